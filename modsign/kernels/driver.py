@@ -1,0 +1,172 @@
+"""The loop round the generated kernels: draw noise, step every chain with it, measure, histogram.
+
+It is the same for every model and for Metropolis, and calls the kernels by address, so it compiles once.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from .layout import BIN_SHIFT, BINS, DRIFT, FIRST_BIN, LANES, PREVIOUS, SIZES, STEP_LIMIT
+from .noise import fill_normal
+
+NOISE_ROWS = 100  # drawn at a time, and used by every chain while they are in the processor's cache
+MAX_PIECES = 20_000  # a step that needs more pieces than this is a runaway
+
+_helper = numba.njit(error_model="numpy", fastmath={"contract"})
+
+
+class Stepping(NamedTuple):
+    """How the chains of one job move."""
+
+    advance: int  # the addresses of the three kernels
+    drift: int
+    measure: int
+    variables: int
+    noise_rows: int  # for one step
+    noise_scale: float
+    averaged: bool  # each step's noise is the mean of two successive deviates
+    step: float
+    steps: int  # between two samples
+
+
+class Chains(NamedTuple):
+    """What each chain of one job owns; the first index of every array is the chain."""
+
+    work: np.ndarray
+    advance_constants: np.ndarray
+    drift_constants: np.ndarray
+    measure_constants: np.ndarray
+    histograms: np.ndarray  # [chain, drift or height, bin]
+    lost: np.ndarray  # set once a replica has diverged; the chain then rests
+    bridged: np.ndarray  # how many deviates its split steps have used
+
+
+class Noise(NamedTuple):
+    """The random numbers that the chains of one job share."""
+
+    generators: np.ndarray
+    buffer: np.ndarray
+    last: np.ndarray  # the previous step's deviates
+    bridge: np.ndarray  # a fixed pool for split steps, so that one chain's needs never move another's noise
+
+
+@intrinsic
+def _call(_: Any, address: Any, z: Any, c: Any, io: Any, n: Any) -> tuple[Any, Any]:
+    """Call the kernel at `address` on the data of three float64 arrays."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        from llvmlite import ir
+
+        data = [context.make_array(signature.args[k])(context, builder, args[k]).data for k in (1, 2, 3)]
+        kind = ir.FunctionType(ir.IntType(64), [*(pointer.type for pointer in data), ir.IntType(64)])
+        return builder.call(builder.inttoptr(args[0], kind.as_pointer()), [*data, args[4]])
+
+    return types.int64(types.int64, z, c, io, types.int64), generate
+
+
+@_helper
+def _draw(how: Stepping, noise: Noise, steps: int) -> None:
+    fill_normal(noise.generators, noise.buffer, steps * how.noise_rows, how.noise_scale)
+    if how.averaged:
+        last = noise.last
+        for step in range(steps):
+            now = noise.buffer[step * last.size :]
+            for k in range(last.size):
+                now[k], last[k] = 0.5 * (now[k] + last[k]), now[k]
+
+
+@_helper
+def _largest_drift(work: np.ndarray, r: int, parts: int) -> float:
+    largest = 0.0
+    for k in range(parts):
+        size = abs(work[(DRIFT * parts + k) * LANES + r])
+        largest = max(largest, size) if size < math.inf else math.inf
+    return largest
+
+
+@_helper
+def _split_step(how: Stepping, chains: Chains, p: int, owed: np.ndarray, pool: np.ndarray) -> None:
+    """Redo the last step in pieces, for each replica whose drift was too large for it.
+
+    The pieces fill the step exactly and their noise is a Brownian bridge that sums to the step's own.
+    So samples stay evenly spaced in Langevin time and need no weights, and shared noise stays shared.
+    """
+    work, constants, parts = chains.work[p], chains.drift_constants[p], 2 * how.variables
+    limit = math.sqrt(STEP_LIMIT / how.step)
+    reach = 0.25 * limit * how.step  # the drift moves a replica no further in one piece
+    for k in range(parts * LANES):
+        work[k], work[PREVIOUS * parts * LANES + k] = work[PREVIOUS * parts * LANES + k], work[k]
+    _call(how.drift, work, constants, work, LANES)
+    for r in range(LANES):
+        size = _largest_drift(work, r, parts)
+        if size < limit:
+            for k in range(parts):
+                work[k * LANES + r] = work[(PREVIOUS * parts + k) * LANES + r]
+            continue
+        left, pieces = how.step, 0
+        remaining = owed[r : how.variables * LANES : LANES].copy()
+        while left > 0:
+            pieces += 1
+            if pieces > MAX_PIECES or size == math.inf:
+                chains.lost[p] = True
+                return
+            h = left if size * left <= reach else reach / size
+            for j in range(how.variables):
+                deviate = pool[chains.bridged[p] % pool.size]
+                chains.bridged[p] += 1
+                kick = remaining[j] * h / left + math.sqrt(2 * h * (1 - h / left)) * deviate
+                remaining[j] -= kick
+                work[2 * j * LANES + r] += kick
+            for k in range(parts):
+                work[k * LANES + r] += h * work[(DRIFT * parts + k) * LANES + r]
+            left -= h
+            _call(how.drift, work[r:], constants, work, 1)
+            size = _largest_drift(work, r, parts)
+
+
+@_helper
+def _sample(how: Stepping, chains: Chains, p: int, sums: np.ndarray) -> None:
+    work = chains.work[p]
+    _call(how.drift, work, chains.drift_constants[p], work, LANES)
+    _call(how.measure, work, chains.measure_constants[p], sums, LANES)
+    for kind in range(2):
+        bits = work[(SIZES * 2 * how.variables + kind) * LANES :].view(np.uint64)
+        counts = chains.histograms[p, kind]
+        for r in range(LANES):
+            counts[np.uint64(min(max(np.int64(bits[r] >> np.uint64(BIN_SHIFT)) - FIRST_BIN, 0), BINS - 1))] += 1
+    chains.lost[p] = chains.histograms[p, 0, BINS - 1] > 0
+
+
+def run(
+    how: Stepping, chains: Chains, noise: Noise, sums: np.ndarray, samples: int, measure: bool, stop: np.ndarray
+) -> None:
+    """Advance every chain by `samples` intervals, adding to `sums[chain]` after each if `measure`.
+
+    Returns early, leaving the chains unfit for use, once another thread sets `stop[0]`.
+    """
+    chunk = max(1, NOISE_ROWS // how.noise_rows)
+    stride = how.noise_rows * LANES
+    for _ in range(samples):
+        for first in range(0, how.steps, chunk):
+            steps = min(chunk, how.steps - first)
+            _draw(how, noise, steps)
+            for p in range(chains.lost.size):
+                work, constants, done = chains.work[p], chains.advance_constants[p], 0
+                while done < steps and not chains.lost[p]:
+                    if stop[0]:
+                        return
+                    done += _call(how.advance, work, constants, noise.buffer[done * stride :], steps - done)
+                    if done < steps:
+                        _split_step(how, chains, p, noise.buffer[done * stride :], noise.bridge)
+                        done += 1
+        if measure:
+            for p in range(chains.lost.size):
+                if chains.lost[p]:
+                    chains.histograms[p, 0, BINS - 1] += LANES
+                else:
+                    _sample(how, chains, p, sums[p])

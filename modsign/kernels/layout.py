@@ -1,0 +1,23 @@
+"""The memory layout that the generated code and the driver agree on.
+
+A chain's workspace is a stack of rows, each with one entry for each of LANES replicas. The inner loop of
+every kernel runs along a row, so a single parameter point vectorizes as well as a sweep does. With N
+variables the rows are: 2N for z (real, imaginary, real, ...), 2N for z before the last step, 2N for the
+drift, and then the two sizes that are histogrammed.
+"""
+
+import numpy as np
+
+LANES = 64
+STATE, PREVIOUS, DRIFT, SIZES = range(4)  # where each group of rows starts, in units of 2N
+
+# An adaptive step is redone in pieces when a part of the drift has D² h ≥ this, and so outruns the noise.
+STEP_LIMIT = 1
+
+# A histogram bin is the leading bits of a squared size, so binning takes no logarithm: 16 bins to an
+# octave of the size, from 2^-32 to 2^48. The first bin reaches down to 0; the last takes the rest and NaN.
+BIN_SHIFT = 49
+FIRST_BIN = (1023 - 64) << 3
+BINS = 160 << 3
+EDGES = np.sqrt(((FIRST_BIN + np.arange(BINS + 1)) << BIN_SHIFT).view(np.float64))
+EDGES[0], EDGES[-1] = 0.0, np.inf

@@ -1,0 +1,182 @@
+"""Lower complex SymPy expressions to straight-line real arithmetic.
+
+Each distinct operation is written once, parts known to be zero cost nothing, and whatever depends on
+parameters alone becomes a constant that the caller evaluates beforehand.
+"""
+
+from collections.abc import Mapping
+from functools import reduce
+
+import numpy as np
+import sympy as sp
+
+from ..expressions import numeric
+
+Real = str | None  # a name or a literal in the generated code; None is zero
+Pair = tuple[Real, Real]
+
+_ONE = "1.0"
+
+
+class Lowering:
+    """Collects the statements for expressions in the symbols that `inputs` maps to (real, imaginary) code."""
+
+    def __init__(self, inputs: Mapping[sp.Symbol, Pair], complex_parameters: frozenset[str]) -> None:
+        self.statements: list[str] = []
+        self.constants: list[sp.Expr] = []  # the k-th has the parts c[2k] and c[2k + 1]
+        self.loads: list[str] = []
+        self._inputs = inputs
+        self._complex = complex_parameters
+        self._names: dict[str, str] = {}
+        self._lowered: dict[sp.Expr, Pair] = {}
+
+    def __call__(self, expr: sp.Expr) -> Pair:
+        if expr not in self._lowered:
+            self._lowered[expr] = self._lower(expr)
+        return self._lowered[expr]
+
+    def let(self, code: str) -> str:
+        """The name of a local that holds `code`."""
+        if code not in self._names:
+            self._names[code] = f"t{len(self._names)}"
+            self.statements.append(f"{self._names[code]} = {code}")
+        return self._names[code]
+
+    def norm(self, z: Pair) -> str:
+        """|z|²."""
+        return self._add(self._mul(z[0], z[0]), self._mul(z[1], z[1])) or "0.0"
+
+    def _varies(self, expr: sp.Expr) -> bool:
+        return not expr.free_symbols.isdisjoint(self._inputs)
+
+    def _lower(self, expr: sp.Expr) -> Pair:
+        if expr in self._inputs:
+            re, im = self._inputs[expr]
+            return re and self.let(re), im and self.let(im)
+        if not self._varies(expr):
+            return self._constant(expr)
+        varying = [arg for arg in expr.args if self._varies(arg)]
+        fixed = [arg for arg in expr.args if not self._varies(arg)]
+        if expr.is_Add:
+            # Quotients take longest, so they join the sum last.
+            varying.sort(key=lambda term: any(p.exp.is_negative for p in term.atoms(sp.Pow)))
+            parts = zip(*map(self, [sp.Add(*fixed), *varying]), strict=True)
+            re, im = (reduce(self._add, terms) for terms in parts)
+            return re, im
+        if expr.is_Mul:
+            return self._product(sp.Mul(*fixed), varying)
+        if expr.is_Pow:
+            return self._power(expr)
+        return self._function(expr.func, expr.args[0])
+
+    def _constant(self, expr: sp.Expr) -> Pair:
+        if expr.is_number:
+            value = complex(expr)
+            return repr(value.real) if value.real else None, repr(value.imag) if value.imag else None
+        slot = 2 * len(self.constants)
+        self.constants.append(expr)
+        has_re, has_im = self._parts(expr)
+        self.loads += [f"c{k} = c[{k}]" for k, used in ((slot, has_re), (slot + 1, has_im)) if used]
+        return f"c{slot}" if has_re else None, f"c{slot + 1}" if has_im else None
+
+    def _parts(self, expr: sp.Expr) -> tuple[bool, bool]:
+        """Whether the real and the imaginary part of a constant can differ from zero."""
+        symbols = tuple(sorted(expr.free_symbols, key=str))
+        if expr.is_real:
+            return True, False
+        analytic = all(p.exp.is_Integer or p.base.is_number for p in expr.atoms(sp.Pow)) and all(
+            f.func in (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.asinh) for f in expr.atoms(sp.Function)
+        )
+        if not analytic or self._complex & {s.name for s in symbols}:
+            return True, True
+        # Without branch points, a part that vanishes at generic real values vanishes at all of them.
+        generic = np.random.default_rng(0).uniform(0.1, 0.9, (len(symbols), 4))
+        with np.errstate(all="ignore"):
+            values = np.asarray(numeric(symbols, expr)(*generic), complex)
+        if not np.all(abs(values) > 0):
+            return True, True
+        return bool(values.real.any()), bool(values.imag.any())
+
+    def _product(self, coefficient: sp.Expr, factors: list[sp.Expr]) -> Pair:
+        below = [1 / f for f in factors if f.is_Pow and f.exp.is_Integer and f.exp < 0]
+        above = [f for f in factors if 1 / f not in below]
+        top = reduce(self._times, map(self, above), self(sp.S.One))
+        scale = self(coefficient)
+        if not below:
+            return self._times(scale, top)
+        bottom = reduce(self._times, map(self, below))
+        if scale[1]:
+            top, scale = self._times(scale, top), (_ONE, None)
+        # One real division, which carries a real coefficient for free and cannot raise.
+        if not bottom[1]:
+            return self._times((self.let(f"{scale[0]} / {bottom[0] or 0.0}"), None), top)
+        inverse = self.let(f"{scale[0]} / {self.norm(bottom)}")
+        return self._times((inverse, None), self._times(top, (bottom[0], self._sub(None, bottom[1]))))
+
+    def _power(self, expr: sp.Expr) -> Pair:
+        base, n = expr.args
+        if not self._varies(base):
+            return self(sp.exp(n * sp.log(base)))
+        if n < 0:
+            return self._product(sp.S.One, [expr])
+        return self._whole_power(self(base), int(n))
+
+    def _whole_power(self, z: Pair, n: int) -> Pair:
+        if n == 1:
+            return z
+        if n % 2:
+            return self._times(self._whole_power(z, n - 1), z)
+        re, im = self._whole_power(z, n // 2)
+        return self._sub(self._mul(re, re), self._mul(im, im)), self._mul(self._add(re, re), im)
+
+    def _function(self, function: type, argument: sp.Expr) -> Pair:
+        multiple, rest = argument.as_coeff_Mul()
+        if function is sp.exp and multiple.is_Integer and abs(multiple) > 1:
+            return self._whole_power(self._function(sp.exp, sp.sign(multiple) * rest), abs(int(multiple)))
+        if function not in (sp.exp, sp.log) and self._points_backwards(argument):
+            re, im = self._function(function, -argument)  # so that cos(x) and cos(c - x) share their work
+            return (re, im) if function in (sp.cos, sp.cosh) else (self._sub(None, re), self._sub(None, im))
+        x, y = self(argument)
+        if function is sp.log:
+            return self.let(f"0.5 * log({self.norm((x, y))})"), self.let(f"atan2({y or 0.0}, {x or 0.0})")
+        circular, hyperbolic = (x, y) if function in (sp.sin, sp.cos) else (y, x)
+        sin, cos = self._sincos(circular)
+        growth = self.let(f"exp({hyperbolic})") if hyperbolic else _ONE
+        if function is sp.exp:
+            return self._mul(growth, cos), self._mul(growth, sin)
+        sinh, cosh = None, _ONE
+        if hyperbolic:
+            sinh, cosh = (self.let(f"0.5 * {growth} {sign} {self.let(f'0.5 / {growth}')}") for sign in "-+")
+        if function is sp.sin:
+            return self._mul(sin, cosh), self._mul(cos, sinh)
+        if function is sp.cos:
+            return self._mul(cos, cosh), self._sub(None, self._mul(sin, sinh))
+        if function is sp.sinh:
+            return self._mul(cos, sinh), self._mul(sin, cosh)
+        return self._mul(cos, cosh), self._mul(sin, sinh)
+
+    def _points_backwards(self, argument: sp.Expr) -> bool:
+        return sp.Add(*filter(self._varies, sp.Add.make_args(argument))).could_extract_minus_sign()
+
+    def _sincos(self, x: Real) -> Pair:
+        if not x:
+            return None, _ONE
+        both = self.let(f"sincos({x})")
+        return self.let(f"{both}[0]"), self.let(f"{both}[1]")
+
+    def _times(self, a: Pair, b: Pair) -> Pair:
+        return (
+            self._sub(self._mul(a[0], b[0]), self._mul(a[1], b[1])),
+            self._add(self._mul(a[0], b[1]), self._mul(a[1], b[0])),
+        )
+
+    def _add(self, a: Real, b: Real) -> Real:
+        return self.let(" + ".join(sorted((a, b)))) if a and b else a or b
+
+    def _sub(self, a: Real, b: Real) -> Real:
+        return self.let(f"{a} - {b}" if a else f"-{b}") if b else a
+
+    def _mul(self, a: Real, b: Real) -> Real:
+        if not a or not b:
+            return None
+        return b if a == _ONE else a if b == _ONE else self.let(" * ".join(sorted((a, b))))

@@ -1,0 +1,128 @@
+"""The paper's two methods: the intersection of many lines, and the direct formula."""
+
+from typing import Unpack
+
+import numpy as np
+import xarray as xr
+
+from . import results
+from .expressions import Formula
+from .intersection import Intersection, by_bands, by_fit, failed, summarize
+from .lines import Family, Line, Problem
+from .model import Model, Observables
+from .settings import Options, Settings, check_confidence, choose
+from .stats.fit import at_known_f
+from .stats.replicas import ratio
+from .sweep import Parameters
+
+
+def multi_modification(
+    model: Model,
+    observables: Observables,
+    parameters: Parameters | None = None,
+    *,
+    g: Formula,
+    family: Family,
+    estimator: str = "fit",
+    confidence: float = 0.95,
+    slope: str = "auto",
+    **options: Unpack[Options],
+) -> xr.Dataset:
+    """⟨O⟩_f and ⟨f⟩ from the point where the lines y = a_g x + b_g meet.
+
+    Takes the arguments and options of `langevin`, and:
+
+    Args:
+        g: The function added to f. It may be a constant.
+        family: The values of g's own parameters, one line for each. A dict of lists gives every
+            combination; a list of dicts gives just those members.
+        estimator: "fit" drives all runs with the same noise and fits the lines that pass the checks.
+            "bands" is the paper's: independent noise, and the overlap of all the lines' error bands.
+        confidence: Of the interval from `lower` to `upper`; it also sets the width of the bands.
+        slope: Where a_g gets ⟨O⟩_g⟨g⟩ from: a "langevin" run for g, or the "quenched" average ⟨gO⟩.
+            "auto" takes the second where ⟨g⟩ is consistent with zero.
+
+    Returns:
+        What `langevin` returns, with `lower`, `upper`, `f_mean`, `f_mean_error`, `chi2` and `p_value`,
+        and for each line `a_g`, `b_g`, their errors, `used` and `line_reason`.
+    """
+    choose("estimator", estimator, "fit", "bands")
+    check_confidence(confidence)
+    settings, problem = Settings.of(options), Problem(model, observables, parameters, g, family)
+    problem.require_lines(2)
+    fitting = estimator == "fit"
+    lines = problem.measure(settings, slope, shared=fitting)
+    used = [[line for line in row if not (fitting and line.reason)] for row in lines]
+    found = []
+    for row, kept in zip(lines, used, strict=True):
+        if len(kept) < 2:
+            fault = f"only {len(kept)} of {len(row)} lines pass the checks, and two are needed; {_faults(row)}"
+            found.append([failed(fault)] * len(problem.observables))
+        elif not all(np.isfinite(line.a).all() for line in kept):
+            found.append([failed("a line has no value")] * len(problem.observables))
+        else:
+            found.append((by_fit if fitting else by_bands)(kept, confidence))
+    result = _result("multi_modification", problem, lines, used, found, settings)
+    for name in ("chi2", "dof", "p_value", *([] if fitting else ["overlap"])):
+        result[name] = problem.sweep.variable([[getattr(one, name) for one in row] for row in found], "observable")
+    return result.assign_attrs(estimator=estimator, confidence=confidence)
+
+
+def direct_modification(
+    model: Model,
+    observables: Observables,
+    parameters: Parameters | None = None,
+    *,
+    g: Formula,
+    family: Family | None = None,
+    confidence: float = 0.95,
+    slope: str = "auto",
+    **options: Unpack[Options],
+) -> xr.Dataset:
+    """⟨O⟩_f = b_g + a_g/⟨f⟩, the paper's Eq. (7), with ⟨f⟩ = ⟨g⟩⟨f/g⟩_g from its Eq. (9).
+
+    Takes the arguments of `multi_modification`, but one g is enough; the lines of a family are averaged.
+    A line with no Langevin run for g takes ⟨f⟩ from the quenched run. The result also holds
+    `reweighting_factor`, which is ⟨f⟩/⟨g⟩.
+    """
+    check_confidence(confidence)
+    settings, problem = Settings.of(options), Problem(model, observables, parameters, g, family)
+    problem.require_lines(1)
+    lines = problem.measure(settings, slope, shared=True, with_f_mean=True)
+    used = [[line for line in row if not line.reason] or row for row in lines]
+    found = []
+    for kept in used:
+        a, b = np.stack([line.a for line in kept], axis=1), np.stack([line.b for line in kept], axis=1)
+        f_mean = np.mean([line.f_mean for line in kept], axis=0)
+        found.append([summarize(at_known_f(*pair, f_mean), confidence) for pair in zip(a, b, strict=True)])
+    result = _result("direct_modification", problem, lines, used, found, settings)
+    factors = np.array([[ratio(line.f_mean, line.g_mean, confidence) for line in row] for row in lines])
+    for k, name in enumerate(("reweighting_factor", "reweighting_factor_error")):
+        result[name] = problem.sweep.variable(factors[:, :, k], problem.dim, "part")
+    return result.assign_attrs(confidence=confidence)
+
+
+def _faults(lines: list[Line]) -> str:
+    return " | ".join(f"{line.label}: {line.reason}" for line in lines if line.reason)
+
+
+def _result(
+    method: str,
+    problem: Problem,
+    lines: list[list[Line]],
+    used: list[list[Line]],
+    found: list[list[Intersection]],
+    settings: Settings,
+) -> xr.Dataset:
+    sweep = problem.sweep
+    reasons = [
+        "; ".join(dict.fromkeys(filter(None, [_faults(kept), *(one.fault for one in row)])))
+        for kept, row in zip(used, found, strict=True)
+    ]
+    is_used = [[line in kept for line in row] for row, kept in zip(lines, used, strict=True)]
+    values, f_means = ([[getattr(one, name) for one in row] for row in found] for name in ("value", "f_mean"))
+    return problem.dataset(method, lines, reasons, settings).assign(
+        results.intervals(sweep, values, "value", "error", "lower", "upper")
+        | results.intervals(sweep, f_means, "f_mean", "f_mean_error", "f_mean_lower", "f_mean_upper")
+        | {"used": sweep.variable(is_used, problem.dim)}
+    )

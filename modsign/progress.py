@@ -1,0 +1,31 @@
+"""Report how far a sweep has come: on a bar, or to the command that is running this notebook."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from tqdm import tqdm
+
+LOG_VARIABLE = "MODSIGN_PROGRESS"  # names a file that gets the line "planned done", in steps, at each event
+
+
+@contextmanager
+def progress(total: int, show: bool | None) -> Iterator[Callable[[int], None]]:
+    """Yield a function to call with the steps just finished. A bar appears only after two seconds."""
+    log = os.environ.get(LOG_VARIABLE)
+    if show is None:
+        show = not log and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+
+    def record(planned: int, done: int) -> None:
+        if log:
+            with suppress(OSError), open(log, "a") as file:
+                print(planned, done, file=file)
+
+    def advance(steps: int) -> None:
+        bar.update(steps)
+        record(0, steps)
+
+    record(total, 0)
+    with tqdm(total=total, disable=not show, delay=2, leave=False, unit="step", unit_scale=True) as bar:
+        yield advance

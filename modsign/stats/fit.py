@@ -1,0 +1,77 @@
+"""The correlated fit of the lines a_g + b_g⟨f⟩ - ⟨fO⟩ = 0: the paper's Eq. (10), times ⟨f⟩.
+
+In this form the lines are linear in both unknowns, regular at ⟨f⟩ = 0, and valid for complex values.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .replicas import RESOLVED, error, parts, product
+
+# No combination of lines is trusted to be quieter than this fraction of one line's noise.
+SHRINKAGE = 1e-3
+
+
+class Crossing(NamedTuple):
+    """Where the lines meet, as replicas, and how well they agree."""
+
+    f: np.ndarray
+    f_observable: np.ndarray
+    chi2: float
+    dof: int
+    p_value: float
+
+
+def are_distinct(b: np.ndarray) -> bool:
+    """Whether the intercepts `b[line, replica]` differ by more than noise. If not, the lines cannot fix ⟨f⟩."""
+    contrasts = parts(b - b.mean(0), 0)
+    return bool(np.any(abs(contrasts.mean(-1)) > RESOLVED * error(contrasts)))
+
+
+def fit_lines(a: np.ndarray, b: np.ndarray) -> Crossing:
+    """Generalized least squares for complex `a[line, replica]` and `b[line, replica]`."""
+    lines, count = a.shape
+    columns = np.stack([-b.mean(1), np.ones(lines)], axis=1)
+    design = np.block([[columns.real, -columns.imag], [columns.imag, columns.real]])
+    f = np.linalg.lstsq(columns, a.mean(1))[0][0]
+    for _ in range(3):  # the residuals' covariance depends on ⟨f⟩, weakly
+        rows = parts(a + b * f, 0).reshape(2 * lines, count)
+        noise = (rows - rows.mean(1, keepdims=True)) / np.sqrt(count * (count - 1))
+        whiten = _whitening(noise)
+        solver = np.linalg.pinv(whiten @ design, rcond=1e-14)
+        target = whiten @ parts(a.mean(1), 0).ravel()
+        best = solver @ target
+        f = best[0] + 1j * best[2]
+
+    # Jackknife: the weights were tuned on these very replicas, which hides part of their scatter.
+    white = whiten @ noise
+    moves = solver @ white
+    unexplained = white - whiten @ design @ moves
+    leverage = np.sum(unexplained**2, axis=0)
+    replicas = best[:, None] + count * _centred(moves / np.maximum(1 - leverage, 1e-9))
+
+    chi2 = float(np.sum((target - whiten @ design @ best) ** 2))
+    dof = round(float(leverage.sum()))  # the constraints whose noise is above the floor
+    # With a measured covariance, χ² follows Hotelling's distribution.
+    p_value = special.fdtrc(dof, count - dof, chi2 * (count - dof) / (dof * (count - 1))) if dof else 1.0
+    if not dof and chi2 > RESOLVED**2:
+        p_value = special.chdtrc(1, chi2)
+    return Crossing(replicas[0] + 1j * replicas[2], replicas[1] + 1j * replicas[3], chi2, dof, float(p_value))
+
+
+def at_known_f(a: np.ndarray, b: np.ndarray, f: np.ndarray) -> Crossing:
+    """The crossing for lines that coincide, with ⟨f⟩ taken from elsewhere."""
+    return Crossing(f, (a + product(b, f)).mean(0), 0.0, 0, 1.0)
+
+
+def _centred(values: np.ndarray) -> np.ndarray:
+    return values - values.mean(-1, keepdims=True)
+
+
+def _whitening(noise: np.ndarray) -> np.ndarray:
+    """W with W C Wᵀ = 1 for C = noise noiseᵀ plus a floor. C itself is too ill-conditioned to form."""
+    scale = np.tile(np.hypot(*np.linalg.norm(noise, axis=1).reshape(2, -1)), 2) + 1e-150
+    axes, strengths, _ = np.linalg.svd(noise / scale[:, None], full_matrices=False)
+    return axes.T / np.hypot(strengths, SHRINKAGE)[:, None] / scale

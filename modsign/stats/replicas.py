@@ -1,0 +1,74 @@
+"""Means, errors, products and ratios of quantities given as one value for each replica."""
+
+import numpy as np
+from scipy import special
+
+RESOLVED = 4.0  # a mean within this many errors of zero counts as zero
+
+
+def parts(z: np.ndarray, axis: int = -1) -> np.ndarray:
+    """Real and imaginary parts along a new axis."""
+    return np.stack([z.real, z.imag], axis=axis)
+
+
+def error(replicas: np.ndarray) -> np.ndarray:
+    """The standard error of the mean of real replicas."""
+    return replicas.std(-1, ddof=1) / np.sqrt(replicas.shape[-1])
+
+
+def is_zero(replicas: np.ndarray) -> bool:
+    """Whether both parts of the mean are consistent with zero."""
+    both = parts(replicas, 0)
+    return bool(np.all(abs(both.mean(-1)) <= RESOLVED * error(both)))
+
+
+def product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Replicas of ⟨a⟩⟨b⟩, to first order in the fluctuations."""
+    mean_a, mean_b = a.mean(-1, keepdims=True), b.mean(-1, keepdims=True)
+    return a * mean_b + mean_a * (b - mean_b)
+
+
+def pulls(replicas: np.ndarray) -> np.ndarray:
+    """|mean|/error of real replicas, less the part that skewness explains (Hall's transformation)."""
+    with np.errstate(all="ignore"):
+        deviations = replicas - replicas.mean(-1, keepdims=True)
+        t = replicas.mean(-1) / error(replicas)
+        skew = (deviations**3).sum(-1) / (deviations**2).sum(-1) ** 1.5
+        return np.nan_to_num(np.fmin(abs(t), abs(t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6)))
+
+
+def subtract_controls(values: np.ndarray, controls: np.ndarray) -> np.ndarray:
+    """Remove from `values[quantity, replica]` what zero-mean `controls[control, replica]` explain.
+
+    The result is the jackknife of the whole regression, so its error includes that of the coefficients.
+    """
+    count = values.shape[-1]
+    sizes = np.linalg.norm(controls, axis=1, keepdims=True)
+    _, strengths, basis = np.linalg.svd(controls / np.where(sizes > 0, sizes, 1), full_matrices=False)
+    design = np.vstack([basis[strengths > 1e-7], np.ones(count)]).T
+    solver = np.linalg.pinv(design)
+    fitted = values @ solver.T
+    leverage = np.einsum("ij,ji->i", design, solver).real
+    left_out = (values - fitted @ design.T) / np.maximum(1 - leverage, 1e-9)
+    return fitted[:, -1:] + (count - 1) * solver[-1] * left_out
+
+
+def ratio(top: np.ndarray, bottom: np.ndarray, confidence: float) -> np.ndarray:
+    """⟨top⟩/⟨bottom⟩ as `[value, error, lower, upper][part]`, with Fieller's interval.
+
+    Where ⟨bottom⟩ is consistent with zero the ratio has no error to speak of: error and bounds are infinite.
+    """
+    with np.errstate(all="ignore"):
+        value = np.complex128(top.mean()) / bottom.mean()
+    if not np.isfinite(top.mean() + bottom.mean()):
+        return np.full((4, 2), np.nan)
+    # In units of ⟨bottom⟩, the pivot for a part of the ratio, `shift` from its estimate, is pivot - shift × scale.
+    quantile = special.stdtrit(top.size - 1, (1 + confidence) / 2)
+    if is_zero(bottom) or quantile * error((bottom / bottom.mean()).real) >= 1:
+        return np.array([parts(value), [np.inf] * 2, [-np.inf] * 2, [np.inf] * 2])
+    pivot, scale = parts((top - value * bottom) / bottom.mean(), 0), (bottom / bottom.mean()).real
+    weight = quantile**2 / (top.size * (top.size - 1))
+    a = 1 - weight * np.sum((scale - 1) ** 2)
+    b, c = weight * pivot @ (scale - 1), weight * np.sum(pivot**2, axis=1)
+    root = np.sqrt(b**2 + a * c)
+    return np.array([parts(value), error(pivot), parts(value) - (b + root) / a, parts(value) + (root - b) / a])

@@ -9,7 +9,7 @@ from scipy import special
 from .lines import Line
 from .stats import bands, fit
 from .stats.checks import MAX_PULL
-from .stats.replicas import error, parts, ratio
+from .stats.replicas import error, is_zero, parts, ratio
 
 MIN_P_VALUE = 1e-4
 
@@ -20,7 +20,7 @@ class Intersection(NamedTuple):
     value: np.ndarray
     f_mean: np.ndarray
     chi2: float = np.nan
-    dof: int = 0
+    dof: float = np.nan
     p_value: float = np.nan
     overlap: str = ""
     fault: str = ""
@@ -47,7 +47,7 @@ def by_fit(lines: Sequence[Line], confidence: float) -> list[Intersection]:
         if crossing is None:
             found.append(failed("the lines coincide within errors, so they fix no point (spread the family wider)"))
         elif crossing.p_value < MIN_P_VALUE:
-            fault = f"the lines disagree: chi2 = {crossing.chi2:.0f} for {crossing.dof} degrees of freedom"
+            fault = f"the lines disagree: chi2 = {crossing.chi2:.0f} for {crossing.dof:.1f} degrees of freedom"
             found.append(summarize(crossing, confidence)._replace(fault=fault))
         else:
             found.append(summarize(crossing, confidence))
@@ -87,7 +87,11 @@ def by_bands(lines: Sequence[Line], confidence: float) -> list[Intersection]:
 
 def _crossings(lines: Sequence[Line]) -> list[fit.Crossing | None]:
     a, b = np.stack([line.a for line in lines], axis=1), np.stack([line.b for line in lines], axis=1)
-    fits = [fit.fit_lines(*pair) if fit.are_distinct(pair[1]) else None for pair in zip(a, b, strict=True)]
-    # An observable that g does not affect, such as one that vanishes by symmetry, borrows another's ⟨f⟩.
+    floor = max(fit.noise_floor(line.run.schedule.samples, line.run.controlled) for line in lines)
+    fits = [fit.fit_lines(a[j], b[j], floor) if fit.are_distinct(b[j]) else None for j in range(len(a))]
     best = min(filter(None, fits), key=lambda crossing: crossing.f.std(), default=None)
-    return [own or (best and fit.at_known_f(a[j], b[j], best.f)) for j, own in enumerate(fits)]
+    for j, own in enumerate(fits):
+        # An observable that g hardly affects, such as one that vanishes by symmetry, borrows another's ⟨f⟩.
+        if best and (own is None or (is_zero(own.f) and not is_zero(best.f))):
+            fits[j] = fit.at_known_f(a[j], b[j], best.f)
+    return fits

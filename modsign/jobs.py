@@ -10,7 +10,7 @@ import numpy as np
 
 from .kernels import compiler
 from .kernels.driver import NOISE_ROWS, Chains, Noise, Stepping
-from .kernels.layout import BINS, LANES, SIZES
+from .kernels.layout import BINS, LANES, REPLICAS, SIZES
 from .kernels.noise import generators
 
 SNAPSHOTS = 2  # of the first variable, in each half of a run
@@ -27,6 +27,11 @@ class Schedule(NamedTuple):
     steps: int  # between two samples
     burn_in: int  # intervals dropped at the start of each replica
     half: int  # samples in each half of each replica
+
+    @property
+    def samples(self) -> int:
+        """The number of samples in the whole run."""
+        return 2 * self.half * REPLICAS
 
 
 class Recipe(NamedTuple):

@@ -52,16 +52,13 @@ def multi_modification(
     problem.require_lines(2)
     fitting = estimator == "fit"
     lines = problem.measure(settings, slope, shared=fitting)
-    used = [[line for line in row if not (fitting and line.reason)] for row in lines]
-    found = []
-    for row, kept in zip(lines, used, strict=True):
-        if len(kept) < 2:
-            fault = f"only {len(kept)} of {len(row)} lines pass the checks, and two are needed; {_faults(row)}"
-            found.append([failed(fault)] * len(problem.observables))
-        elif not all(np.isfinite(line.a).all() for line in kept):
-            found.append([failed("a line has no value")] * len(problem.observables))
-        else:
-            found.append((by_fit if fitting else by_bands)(kept, confidence))
+    used = [_usable(row, 2) if fitting else row for row in lines]
+    found = [
+        (by_fit if fitting else by_bands)(kept, confidence)
+        if len(kept) > 1 and all(np.isfinite(line.a).all() for line in kept)
+        else [failed("")] * len(problem.observables)
+        for kept in used
+    ]
     result = _result("multi_modification", problem, lines, used, found, settings)
     for name in ("chi2", "dof", "p_value", *([] if fitting else ["overlap"])):
         result[name] = problem.sweep.variable([[getattr(one, name) for one in row] for row in found], "observable")
@@ -89,7 +86,7 @@ def direct_modification(
     settings, problem = Settings.of(options), Problem(model, observables, parameters, g, family)
     problem.require_lines(1)
     lines = problem.measure(settings, slope, shared=True, with_f_mean=True)
-    used = [[line for line in row if not line.reason] or row for row in lines]
+    used = [_usable(row, 1) for row in lines]
     found = []
     for kept in used:
         a, b = np.stack([line.a for line in kept], axis=1), np.stack([line.b for line in kept], axis=1)
@@ -102,8 +99,18 @@ def direct_modification(
     return result.assign_attrs(confidence=confidence)
 
 
-def _faults(lines: list[Line]) -> str:
-    return " | ".join(f"{line.label}: {line.reason}" for line in lines if line.reason)
+def _usable(lines: list[Line], least: int) -> list[Line]:
+    """The lines that pass the checks. If they are too few, others give a value, and make it unreliable."""
+    good = [line for line in lines if not line.reason]
+    finite = [line for line in lines if np.isfinite(line.a).all()]
+    return good if len(good) >= least else finite if len(finite) >= least else lines
+
+
+def _faults(lines: list[Line], used: list[Line]) -> str:
+    if not any(line.reason for line in used):
+        return ""
+    bad = [f"{line.label}: {line.reason}" for line in lines if line.reason]
+    return f"too few good lines: {len(bad)} of {len(lines)} fail the checks [{' | '.join(bad)}]"
 
 
 def _result(
@@ -116,8 +123,8 @@ def _result(
 ) -> xr.Dataset:
     sweep = problem.sweep
     reasons = [
-        "; ".join(dict.fromkeys(filter(None, [_faults(kept), *(one.fault for one in row)])))
-        for kept, row in zip(used, found, strict=True)
+        "; ".join(dict.fromkeys(filter(None, [_faults(row, kept), *(one.fault for one in each)])))
+        for row, kept, each in zip(lines, used, found, strict=True)
     ]
     is_used = [[line in kept for line in row] for row, kept in zip(lines, used, strict=True)]
     values, f_means = ([[getattr(one, name) for one in row] for row in found] for name in ("value", "f_mean"))

@@ -11,13 +11,10 @@ import sympy as sp
 
 from .jobs import Inputs, Recipe, Schedule
 from .kernels import compiler, generate
-from .kernels.layout import LANES
+from .kernels.layout import REPLICAS
 from .model import Model, Point
 from .settings import SCHEMES, Settings
 from .survey import Survey, require_periodic, survey
-
-GROUPS = 4
-REPLICAS = GROUPS * LANES
 
 # The defaults, in the model's own unit of Langevin time, which is 1 for the paper's model.
 TIME, DT, BURN_IN, INTERVAL = 1e5, 0.01, 100.0, 1.0

@@ -9,9 +9,9 @@ import numpy as np
 import sympy as sp
 import xarray as xr
 
-from .kernels.layout import EDGES
+from .kernels.layout import EDGES, REPLICAS
 from .model import Model
-from .plan import DT, REPLICAS, TIME
+from .plan import DT, TIME
 from .runs import Run
 from .settings import Settings
 from .stats.replicas import error, parts

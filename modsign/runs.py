@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .jobs import Schedule, Tally
-from .kernels.layout import EDGES
-from .plan import REPLICAS, Plan
+from .kernels.layout import EDGES, REPLICAS
+from .plan import Plan
 from .settings import SCHEMES, Settings
 from .stats import checks
 from .stats.replicas import subtract_controls
@@ -29,6 +29,7 @@ class Run:
     zeros: np.ndarray  # of f, in that variable's plane
     schedule: Schedule
     unit: float
+    controlled: bool  # whether control variates were asked for
 
 
 def assess(plan: Plan, tallies: Sequence[Tally], settings: Settings) -> Run:
@@ -39,29 +40,34 @@ def assess(plan: Plan, tallies: Sequence[Tally], settings: Settings) -> Run:
         np.sum([tally.histograms for tally in tallies], axis=0),
         np.concatenate([tally.cloud for tally in tallies]),
     )
-    count = len(request.observables)
     if np.all(abs(whole.means) < 1e150):
         reason = "; ".join(_faults(plan, whole, settings))
         means = whole.means.mean(1)
-        values = means[:count]
+        values = means[: len(request.observables)]
         floor = _rounding(values, plan.key)
         if settings.control_variates and not reason:  # they assume the very identities that a wrong run breaks
-            values = subtract_controls(values, means[count:])
+            values = subtract_controls(values, means[_controls(plan)], plan.recipe.schedule.samples)
         values = values + floor
     else:
         reason = _divergence(plan, settings)
-        values = np.full((count, REPLICAS), complex(np.nan, np.nan))
+        values = np.full((len(request.observables), REPLICAS), complex(np.nan, np.nan))
     cloud = whole.cloud
     if request.model.periodic[0]:
         with np.errstate(invalid="ignore"):
             cloud = cloud - 2 * np.pi * np.round(cloud.real / (2 * np.pi))
     nearby = zeros(request.model, request.point)
-    return Run(values, reason, whole.histograms[0], cloud, nearby, plan.recipe.schedule, plan.survey.quenched.unit)
+    clock, unit = plan.recipe.schedule, plan.survey.quenched.unit
+    return Run(values, reason, whole.histograms[0], cloud, nearby, clock, unit, bool(settings.control_variates))
+
+
+def _controls(plan: Plan) -> slice:
+    """Among a tally's quantities, the controls stand between the observables and the positions."""
+    return slice(len(plan.request.observables), -plan.recipe.variables)
 
 
 def _faults(plan: Plan, tally: Tally, settings: Settings) -> list[str]:
     request, clock, stiffness = plan.request, plan.recipe.schedule, plan.survey.stiffness
-    samples = 2 * clock.half * REPLICAS
+    samples = clock.samples
     faults = []
     allowance = 0.0
     if not request.quenched:
@@ -80,7 +86,7 @@ def _faults(plan: Plan, tally: Tally, settings: Settings) -> list[str]:
         faults.append(f"too short to judge: {samples} samples (raise time)")
     elif checks.remembers_start(tally.means):
         faults.append("not mixing: replicas are trapped apart or still thermalizing (raise burn_in and time)")
-    pull = checks.violation(tally.means[len(request.observables) :])
+    pull = checks.violation(tally.means[_controls(plan)])
     if pull > checks.MAX_PULL + allowance:
         faults.append(f"the identities <h' + hD> = 0 fail by {pull:.0f} standard errors")
     return faults

@@ -1,5 +1,6 @@
 """Run many requests: each distinct run once, in jobs on an executor, keeping finished work."""
 
+import math
 import uuid
 from collections import defaultdict
 from collections.abc import Generator, Sequence
@@ -9,7 +10,8 @@ from contextlib import ExitStack, closing
 import numpy as np
 
 from .jobs import Job, Recipe, Tally, run_job, stop_flags
-from .plan import GROUPS, Plan, Request, plan
+from .kernels.layout import GROUPS
+from .plan import Plan, Request, plan
 from .progress import progress
 from .runs import Run, assess
 from .settings import Settings
@@ -17,8 +19,9 @@ from .store import Store
 
 MAX_STEPS = 1e15  # in one call: some ten core-days at the least
 
-# Chains in one job share the cost of its noise; a killed job loses its work. These balance the two.
-_JOB_STEPS, _JOB_CHAINS = 1e10, (32, 256)
+# The chains of one job share the cost of its noise, but must fit the processor's cache, and a killed job
+# loses its work.
+_JOB_STEPS, _JOB_CHAINS = 1e10, (32, 80)
 
 
 def sample(requests: Sequence[Request], settings: Settings) -> list[Run]:
@@ -62,8 +65,9 @@ def _execute(
     batches = []
     for (recipe, group), plans in missing.items():
         size = int(np.clip(_JOB_STEPS / Job(recipe, group, (plans[0].inputs,)).cost, *_JOB_CHAINS))
-        for first in range(0, len(plans), size):
-            batch = plans[first : first + size]
+        count = math.ceil(len(plans) / size)
+        for first in range(count):
+            batch = plans[first::count]
             batches.append((first, Job(recipe, group, tuple(p.inputs for p in batch), sweep), batch))
     # A run's groups go together, so that it can be reduced early; long jobs go first, so that cores end together.
     batches.sort(key=lambda batch: (batch[0], -batch[1].cost))

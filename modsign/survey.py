@@ -108,7 +108,7 @@ def _support(log_weight: Function, circle: bool, point: Point) -> tuple[np.ndarr
         top = level[finite].max()
         if zoom == 0 and not circle:
             mass = level[finite] + np.log(abs(t[finite]) + 1e-300)
-            if max(mass[0], mass[-1]) > mass.max() - 10:
+            if max(mass[0], mass[-1]) >= mass.max() - 10:
                 raise ValueError(
                     f"The weight cannot be normalized{_at(point)}: f exp(-S_q) and exp(-S_q) must both "
                     "decay in every direction. Check the action's sign, or mark angles with periodic=True."
@@ -161,7 +161,7 @@ def _quenched(model: Model, values: Values) -> Quenched:
     # On a circle nothing relaxes more slowly than free diffusion, in unit time.
     variance = np.where([_is_circle(model, d) for d in directions], np.minimum(variance, 1), variance)
     levels = np.linspace(0.002, 0.998, 129)
-    spread = np.array([_quantiles(t, np.exp(level / 4), levels) for t, level in profiles[:size]])
+    spread = np.array([_quantiles(t, np.exp(level / 4) * (level > -DEPTH / 2), levels) for t, level in profiles[:size]])
     unit = float(f"{variance.max():.0e}")
     return Quenched(peak, peak + mean[:size], np.sqrt(variance[:size]), directions, unit, peak[:, None] + spread)
 

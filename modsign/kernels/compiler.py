@@ -16,15 +16,13 @@ import platformdirs
 from numba import types
 
 from ..files import write_atomically
+from .elementary import OPTIONS
 
 _POINTER = types.CPointer(types.float64)
 _KERNEL = types.int64(_POINTER, _POINTER, _POINTER, types.int64)
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 
 _DRIVER = """\
-import numba
-from modsign.kernels import driver
-run = numba.njit(driver.run)
+from modsign.kernels.driver import run
 def kernel(how, chains, noise, sums, samples, measure, stop):
     run(how, chains, noise, sums, samples, measure, stop)
 """
@@ -47,13 +45,13 @@ def code_digest() -> str:
 
 def address(source: str) -> int:
     """The address of the machine code for a generated kernel."""
-    return _compile(source, lambda cached: numba.cfunc(_KERNEL, cache=cached, **_OPTIONS)).address
+    return _compile(source, lambda cached: numba.cfunc(_KERNEL, cache=cached, **OPTIONS)).address
 
 
 def driver(*arguments: object) -> Callable[..., None]:
     """`driver.run`, compiled for arguments like these. It releases the GIL."""
     signature = tuple(map(numba.typeof, arguments))
-    return _compile(_DRIVER, lambda cached: numba.njit(signature, cache=cached, nogil=True, **_OPTIONS))
+    return _compile(_DRIVER, lambda cached: numba.njit(signature, cache=cached, nogil=True, **OPTIONS))
 
 
 def _compile(source: str, decorator: Callable[[bool], Any]) -> Any:

@@ -6,18 +6,17 @@ It is the same for every model and for Metropolis, and calls the kernels by addr
 import math
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from .elementary import internal
 from .layout import BIN_SHIFT, BINS, DRIFT, FIRST_BIN, LANES, PREVIOUS, SIZES, STEP_LIMIT
 from .noise import fill_normal
 
 NOISE_ROWS = 100  # drawn at a time, and used by every chain while they are in the processor's cache
 MAX_PIECES = 20_000  # a step that needs more pieces than this is a runaway
-
-_helper = numba.njit(error_model="numpy", fastmath={"contract"})
 
 
 class Stepping(NamedTuple):
@@ -60,8 +59,6 @@ def _call(_: Any, address: Any, z: Any, c: Any, io: Any, n: Any) -> tuple[Any, A
     """Call the kernel at `address` on the data of three float64 arrays."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        from llvmlite import ir
-
         data = [context.make_array(signature.args[k])(context, builder, args[k]).data for k in (1, 2, 3)]
         kind = ir.FunctionType(ir.IntType(64), [*(pointer.type for pointer in data), ir.IntType(64)])
         return builder.call(builder.inttoptr(args[0], kind.as_pointer()), [*data, args[4]])
@@ -69,7 +66,7 @@ def _call(_: Any, address: Any, z: Any, c: Any, io: Any, n: Any) -> tuple[Any, A
     return types.int64(types.int64, z, c, io, types.int64), generate
 
 
-@_helper
+@internal
 def _draw(how: Stepping, noise: Noise, steps: int) -> None:
     fill_normal(noise.generators, noise.buffer, steps * how.noise_rows, how.noise_scale)
     if how.averaged:
@@ -80,7 +77,7 @@ def _draw(how: Stepping, noise: Noise, steps: int) -> None:
                 now[k], last[k] = 0.5 * (now[k] + last[k]), now[k]
 
 
-@_helper
+@internal
 def _largest_drift(work: np.ndarray, r: int, parts: int) -> float:
     largest = 0.0
     for k in range(parts):
@@ -89,7 +86,7 @@ def _largest_drift(work: np.ndarray, r: int, parts: int) -> float:
     return largest
 
 
-@_helper
+@internal
 def _split_step(how: Stepping, chains: Chains, p: int, owed: np.ndarray, pool: np.ndarray) -> None:
     """Redo the last step in pieces, for each replica whose drift was too large for it.
 
@@ -109,7 +106,9 @@ def _split_step(how: Stepping, chains: Chains, p: int, owed: np.ndarray, pool: n
                 work[k * LANES + r] = work[(PREVIOUS * parts + k) * LANES + r]
             continue
         left, pieces = how.step, 0
-        remaining = owed[r : how.variables * LANES : LANES].copy()
+        remaining = work[PREVIOUS * parts * LANES + r :: LANES]  # this replica's cells there are free now
+        for j in range(how.variables):
+            remaining[j] = owed[j * LANES + r]
         while left > 0:
             pieces += 1
             if pieces > MAX_PIECES or size == math.inf:
@@ -129,19 +128,25 @@ def _split_step(how: Stepping, chains: Chains, p: int, owed: np.ndarray, pool: n
             size = _largest_drift(work, r, parts)
 
 
-@_helper
+@internal
 def _sample(how: Stepping, chains: Chains, p: int, sums: np.ndarray) -> None:
+    if chains.lost[p]:
+        chains.histograms[p, 0, BINS - 1] += LANES
+        return
     work = chains.work[p]
     _call(how.drift, work, chains.drift_constants[p], work, LANES)
     _call(how.measure, work, chains.measure_constants[p], sums, LANES)
-    for kind in range(2):
-        bits = work[(SIZES * 2 * how.variables + kind) * LANES :].view(np.uint64)
-        counts = chains.histograms[p, kind]
-        for r in range(LANES):
-            counts[np.uint64(min(max(np.int64(bits[r] >> np.uint64(BIN_SHIFT)) - FIRST_BIN, 0), BINS - 1))] += 1
+    bins = work[SIZES * 2 * how.variables * LANES :].view(np.int64)
+    for k in range(2 * LANES):
+        bins[k] = min(max(((bins[k] >> BIN_SHIFT) & 0x3FFF) - FIRST_BIN, 0), BINS - 1)
+    drifts, heights = chains.histograms[p, 0], chains.histograms[p, 1]
+    for r in range(LANES):
+        drifts[np.uint64(bins[r])] += 1
+        heights[np.uint64(bins[LANES + r])] += 1
     chains.lost[p] = chains.histograms[p, 0, BINS - 1] > 0
 
 
+@internal
 def run(
     how: Stepping, chains: Chains, noise: Noise, sums: np.ndarray, samples: int, measure: bool, stop: np.ndarray
 ) -> None:
@@ -164,9 +169,5 @@ def run(
                     if done < steps:
                         _split_step(how, chains, p, noise.buffer[done * stride :], noise.bridge)
                         done += 1
-        if measure:
-            for p in range(chains.lost.size):
-                if chains.lost[p]:
-                    chains.histograms[p, 0, BINS - 1] += LANES
-                else:
+                if measure and first + steps == how.steps:
                     _sample(how, chains, p, sums[p])

@@ -1,11 +1,18 @@
 """exp, log, sin and cos as plain arithmetic. A call into the C library would stop a loop from vectorizing."""
 
 import math
+from typing import Any
 
 import numba
 import numpy as np
 
-inline = numba.njit(forceinline=True, error_model="numpy", fastmath={"contract"})
+# For all compiled code. Full fastmath would assume away the NaN by which a divergence shows. Nothing here
+# allocates, so numba's reference counting (_nrt) is off.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+
+# For functions that only compiled code calls. Leaving out their Python wrappers halves the time to compile.
+internal = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
+inline = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **OPTIONS)
 
 # Adding this rounds to a whole number and leaves that number in the low bits.
 _ROUND = 1.5 * 2.0**52

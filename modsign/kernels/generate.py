@@ -107,13 +107,14 @@ def drift_kernel(model: Model, complex_parameters: frozenset[str], real: bool) -
 def measure_kernel(
     model: Model, observables: tuple[sp.Expr, ...], complex_parameters: frozenset[str], real: bool
 ) -> Kernel:
-    """Add the observables, then the controls, to the sums in `io`; fill in the sizes. Reads the drift."""
+    """Add the observables, the controls and the positions to the sums in `io`, and fill in the sizes."""
     size = len(model.variables)
     drift = [sp.Symbol(f"#drift{j}") for j in range(size)]
     inputs = _inputs(model, real) | {d: _pair(size, DRIFT, j, real) for j, d in enumerate(drift)}
     lower = Lowering(inputs, complex_parameters)
     identities = controls(model, drift, [*map(centre, range(size))], [*map(width, range(size))])
-    parts = [part for expr in (*observables, *identities) for part in lower(expr)]
+    positions = [sp.exp(sp.I * x) if angle else x for x, angle in zip(model.variables, model.periodic, strict=True)]
+    parts = [part for expr in (*observables, *identities, *positions) for part in lower(expr)]
     stores = [f"io[{k * LANES} + r] += {part}" for k, part in enumerate(parts) if part]
 
     # Size in the imaginary direction, in the measure by which observables grow there.

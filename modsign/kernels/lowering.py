@@ -60,14 +60,23 @@ class Lowering:
         if expr.is_Add:
             # Quotients take longest, so they join the sum last.
             varying.sort(key=lambda term: any(p.exp.is_negative for p in term.atoms(sp.Pow)))
-            parts = zip(*map(self, [sp.Add(*fixed), *varying]), strict=True)
-            re, im = (reduce(self._add, terms) for terms in parts)
-            return re, im
+            total = self(sp.Add(*fixed))
+            for term in varying:
+                total = self._plus(total, term)
+            return total
         if expr.is_Mul:
             return self._product(sp.Mul(*fixed), varying)
         if expr.is_Pow:
             return self._power(expr)
         return self._function(expr.func, expr.args[0])
+
+    def _plus(self, total: Pair, term: sp.Expr) -> Pair:
+        if term.is_Pow and term.exp == 2:  # in this order the real part is two fused multiply-adds
+            re, im = self(term.base)
+            real = self._sub(self._add(total[0], self._mul(re, re)), self._mul(im, im))
+            return real, self._add(total[1], self._mul(self._add(re, re), im))
+        re, im = self(term)
+        return self._add(total[0], re), self._add(total[1], im)
 
     def _constant(self, expr: sp.Expr) -> Pair:
         if expr.is_number:
@@ -111,7 +120,9 @@ class Lowering:
         if not bottom[1]:
             return self._times((self.let(f"{scale[0]} / {bottom[0] or 0.0}"), None), top)
         inverse = self.let(f"{scale[0]} / {self.norm(bottom)}")
-        return self._times((inverse, None), self._times(top, (bottom[0], self._sub(None, bottom[1]))))
+        re = self._add(self._mul(top[0], bottom[0]), self._mul(top[1], bottom[1]))
+        im = self._sub(self._mul(top[1], bottom[0]), self._mul(top[0], bottom[1]))
+        return self._times((inverse, None), (re, im))
 
     def _power(self, expr: sp.Expr) -> Pair:
         base, n = expr.args

@@ -7,10 +7,9 @@ ten times as much as the Langevin step it feeds.
 
 import math
 
-import numba
 import numpy as np
 
-from .elementary import inline, log, sincos
+from .elementary import inline, internal, log, sincos
 from .layout import LANES
 
 _ONE = np.uint64(1023 << 52)  # the bits of 1.0
@@ -33,7 +32,7 @@ def uniform(state: np.ndarray, r: int) -> float:
     return np.uint64(bits >> np.uint64(12) | _ONE).view(np.float64)
 
 
-@numba.njit(error_model="numpy", fastmath={"contract"})
+@internal
 def fill_normal(state: np.ndarray, out: np.ndarray, rows: int, scale: float) -> None:
     """Fill `rows` rows of `out`, rounded up to an even number, with deviates of width `scale`."""
     for pair in range((rows + 1) // 2):

@@ -10,9 +10,6 @@ from scipy import special
 
 from .replicas import RESOLVED, error, parts, product
 
-# No combination of lines is trusted to be quieter than this fraction of one line's noise.
-SHRINKAGE = 1e-3
-
 
 class Crossing(NamedTuple):
     """Where the lines meet, as replicas, and how well they agree."""
@@ -20,7 +17,7 @@ class Crossing(NamedTuple):
     f: np.ndarray
     f_observable: np.ndarray
     chi2: float
-    dof: int
+    dof: float
     p_value: float
 
 
@@ -30,8 +27,18 @@ def are_distinct(b: np.ndarray) -> bool:
     return bool(np.any(abs(contrasts.mean(-1)) > RESOLVED * error(contrasts)))
 
 
-def fit_lines(a: np.ndarray, b: np.ndarray) -> Crossing:
-    """Generalized least squares for complex `a[line, replica]` and `b[line, replica]`."""
+def noise_floor(samples: int, controlled: bool) -> float:
+    """The fraction of one line's noise below which no combination of lines is trusted to be.
+
+    With shared noise some combinations cancel almost wholly. What is left of them comes from rare, large
+    excursions, which a short run has not seen; weighting by their measured scatter gives error bars several
+    times too small. Control variates have spent most of that cancellation already.
+    """
+    return max(0.15, (5e4 / samples) ** 0.5) if controlled else min(2.0, (1e4 / samples) ** 1.5)
+
+
+def fit_lines(a: np.ndarray, b: np.ndarray, floor: float) -> Crossing:
+    """Generalized least squares for complex `a[line, replica]` and `b[line, replica]`; see `noise_floor`."""
     lines, count = a.shape
     columns = np.stack([-b.mean(1), np.ones(lines)], axis=1)
     design = np.block([[columns.real, -columns.imag], [columns.imag, columns.real]])
@@ -39,7 +46,7 @@ def fit_lines(a: np.ndarray, b: np.ndarray) -> Crossing:
     for _ in range(3):  # the residuals' covariance depends on ⟨f⟩, weakly
         rows = parts(a + b * f, 0).reshape(2 * lines, count)
         noise = (rows - rows.mean(1, keepdims=True)) / np.sqrt(count * (count - 1))
-        whiten = _whitening(noise)
+        whiten = _whitening(noise, floor)
         solver = np.linalg.pinv(whiten @ design, rcond=1e-14)
         target = whiten @ parts(a.mean(1), 0).ravel()
         best = solver @ target
@@ -53,25 +60,24 @@ def fit_lines(a: np.ndarray, b: np.ndarray) -> Crossing:
     replicas = best[:, None] + count * _centred(moves / np.maximum(1 - leverage, 1e-9))
 
     chi2 = float(np.sum((target - whiten @ design @ best) ** 2))
-    dof = round(float(leverage.sum()))  # the constraints whose noise is above the floor
-    # With a measured covariance, χ² follows Hotelling's distribution.
-    p_value = special.fdtrc(dof, count - dof, chi2 * (count - dof) / (dof * (count - 1))) if dof else 1.0
-    if not dof and chi2 > RESOLVED**2:
-        p_value = special.chdtrc(1, chi2)
+    # The mean of χ²: 2 × lines - 4 without a floor, less with one. A measured covariance makes it Hotelling's.
+    dof = float(leverage.sum())
+    terms = max(dof, 1.0)
+    p_value = special.fdtrc(terms, count - terms, chi2 * (count - terms) / (terms * (count - 1)))
     return Crossing(replicas[0] + 1j * replicas[2], replicas[1] + 1j * replicas[3], chi2, dof, float(p_value))
 
 
 def at_known_f(a: np.ndarray, b: np.ndarray, f: np.ndarray) -> Crossing:
     """The crossing for lines that coincide, with ⟨f⟩ taken from elsewhere."""
-    return Crossing(f, (a + product(b, f)).mean(0), 0.0, 0, 1.0)
+    return Crossing(f, (a + product(b, f)).mean(0), 0.0, 0.0, 1.0)
 
 
 def _centred(values: np.ndarray) -> np.ndarray:
     return values - values.mean(-1, keepdims=True)
 
 
-def _whitening(noise: np.ndarray) -> np.ndarray:
+def _whitening(noise: np.ndarray, floor: float) -> np.ndarray:
     """W with W C Wᵀ = 1 for C = noise noiseᵀ plus a floor. C itself is too ill-conditioned to form."""
     scale = np.tile(np.hypot(*np.linalg.norm(noise, axis=1).reshape(2, -1)), 2) + 1e-150
     axes, strengths, _ = np.linalg.svd(noise / scale[:, None], full_matrices=False)
-    return axes.T / np.hypot(strengths, SHRINKAGE)[:, None] / scale
+    return axes.T / np.hypot(strengths, floor)[:, None] / scale

@@ -37,11 +37,29 @@ def pulls(replicas: np.ndarray) -> np.ndarray:
         return np.nan_to_num(np.fmin(abs(t), abs(t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6)))
 
 
-def subtract_controls(values: np.ndarray, controls: np.ndarray) -> np.ndarray:
+def subtract_controls(values: np.ndarray, controls: np.ndarray, samples: int) -> np.ndarray:
     """Remove from `values[quantity, replica]` what zero-mean `controls[control, replica]` explain.
 
-    The result is the jackknife of the whole regression, so its error includes that of the coefficients.
+    Controls come lowest order first. Each one more leaves a residue that is smaller but rests on rarer
+    excursions, and whose scatter `samples` draws may not show. So a quantity takes only as many as bring its
+    variance down to a fraction that falls with `samples`, unless all of them together make it exact.
     """
+    centred = values - values.mean(-1, keepdims=True)
+    axes = np.linalg.qr((controls - controls.mean(-1, keepdims=True)).T)[0]
+    shares = centred @ axes.conj()
+    total, rest = (np.sum(abs(x) ** 2, axis=-1, keepdims=True) for x in (centred, centred - shares @ axes.T))
+    left = total - np.cumsum(abs(shares) ** 2, axis=-1)
+    enough = (left < 3e5 / samples**2 * total) & (rest > 1e-20 * total)
+    enough[:, -1] = True
+    taken = enough.argmax(-1) + 1
+    corrected = np.empty_like(values)
+    for count in set(taken):
+        corrected[taken == count] = _regress(values[taken == count], controls[:count])
+    return corrected
+
+
+def _regress(values: np.ndarray, controls: np.ndarray) -> np.ndarray:
+    """The jackknife of the regression's intercept, so that the error includes that of the coefficients."""
     count = values.shape[-1]
     sizes = np.linalg.norm(controls, axis=1, keepdims=True)
     _, strengths, basis = np.linalg.svd(controls / np.where(sizes > 0, sizes, 1), full_matrices=False)

@@ -1,9 +1,9 @@
 """Doi and Tsutsui's multi-modification method for the sign problem. Plots are in `modsign.plot`."""
 
+from .candidates import pilot
 from .methods import langevin, reweighting
 from .model import Model
 from .modification import direct_modification, multi_modification
-from .candidates import pilot
 from .quadrature import exact
 from .storage import load, save
 

@@ -51,7 +51,9 @@ def pilot(
         for line in good:
             others = [other for other in panel if other is not line]
             without, including = error(others), error([*others, line])
-            gain[row.index(line)] = np.divide(without, including, out=np.ones(count), where=including < np.inf)
+            gain[row.index(line)] = np.divide(
+                without, including, out=np.ones(count), where=including < np.inf
+            )
     result = problem.dataset("pilot", lines, [""] * len(lines), settings)
     return result.drop_vars("line_reason").assign(
         reliable=result.line_reason == "",

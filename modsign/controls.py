@@ -22,7 +22,9 @@ def controls(
     for angle in sorted(set(model.periodic)):
         members = [
             (x, d) if angle else ((x - c) / w, d * w)
-            for x, d, c, w, periodic in zip(model.variables, drift, centre, width, model.periodic, strict=True)
+            for x, d, c, w, periodic in zip(
+                model.variables, drift, centre, width, model.periodic, strict=True
+            )
             if periodic == angle
         ]
         total, pull = (sp.Add(*column) for column in zip(*members, strict=True))

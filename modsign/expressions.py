@@ -8,11 +8,11 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy as sp
 
-Formula = str | complex | sp.Expr
+Formula: TypeAlias = str | complex | sp.Expr
 
 MAX_EXPONENT = 1000
 
@@ -24,7 +24,12 @@ _FUNCTIONS = {
         for prefix in ("", "a", "ar", "arc")
         for suffix in ("", "h")
     },
-    **{"ln": sp.log, "abs": sp.Abs, "Abs": sp.Abs, "conj": sp.conjugate, "Re": sp.re, "Im": sp.im},
+    "ln": sp.log,
+    "abs": sp.Abs,
+    "Abs": sp.Abs,
+    "conj": sp.conjugate,
+    "Re": sp.re,
+    "Im": sp.im,
 }
 _CONSTANTS = {"I": sp.I, "i": sp.I, "pi": sp.pi}
 _OPERATORS: dict[type, Callable[..., sp.Expr]] = {

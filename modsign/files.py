@@ -1,8 +1,27 @@
-"""Write a file so that readers see the old contents or the new, and never a part."""
+"""Where the package keeps its files, and how it writes them."""
 
 import os
 import uuid
 from pathlib import Path
+
+import platformdirs
+
+CACHE_VARIABLE, STORE_VARIABLE = "MODSIGN_CACHE", "MODSIGN_STORE"
+
+_ABOVE = Path(__file__).parent.parent
+# The repository, if the package runs from one rather than from an installed copy.
+CHECKOUT = _ABOVE if (_ABOVE / "Makefile").exists() and (_ABOVE / "notebooks").is_dir() else None
+
+
+def cache_folder() -> Path:
+    """Where compiled kernels are kept."""
+    return Path(os.environ.get(CACHE_VARIABLE) or platformdirs.user_cache_dir("modsign"))
+
+
+def store_folder() -> Path:
+    """Where `store=True` keeps finished runs."""
+    default = CHECKOUT / ".store" if CHECKOUT and os.access(CHECKOUT, os.W_OK) else cache_folder() / "runs"
+    return Path(os.environ.get(STORE_VARIABLE) or default)
 
 
 def write_atomically(path: Path, data: bytes) -> None:

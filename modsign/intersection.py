@@ -45,9 +45,13 @@ def by_fit(lines: Sequence[Line], confidence: float) -> list[Intersection]:
     found = []
     for crossing in _crossings(lines):
         if crossing is None:
-            found.append(failed("the lines coincide within errors, so they fix no point (spread the family wider)"))
+            found.append(
+                failed("the lines coincide within errors, so they fix no point (spread the family wider)")
+            )
         elif crossing.p_value < MIN_P_VALUE:
-            fault = f"the lines disagree: chi2 = {crossing.chi2:.0f} for {crossing.dof:.1f} degrees of freedom"
+            fault = (
+                f"the lines disagree: chi2 = {crossing.chi2:.0f} for {crossing.dof:.1f} degrees of freedom"
+            )
             found.append(summarize(crossing, confidence)._replace(fault=fault))
         else:
             found.append(summarize(crossing, confidence))
@@ -64,7 +68,8 @@ def by_bands(lines: Sequence[Line], confidence: float) -> list[Intersection]:
     sigmas = bands.half_width(confidence, 1)
     for j, fitted in enumerate(by_fit(lines, confidence)):
         a, b = np.array([line.a[j].real for line in lines]), np.array([line.b[j].real for line in lines])
-        (var_a, cov_ab), (_, var_b) = np.moveaxis([np.cov(*pair) / a.shape[1] for pair in zip(a, b, strict=True)], 0, -1)
+        moments = np.array([np.cov(*pair) for pair in zip(a, b, strict=True)]) / a.shape[1]
+        var_a, cov_ab, _, var_b = moments.reshape(-1, 4).T
         width = bands.half_width(confidence, len(lines))
         pieces = bands.overlap(bands.Bands(a.mean(1), b.mean(1), var_a, cov_ab, var_b, width))
         y = min((p.y_lower for p in pieces), default=np.nan), max((p.y_upper for p in pieces), default=np.nan)

@@ -40,17 +40,26 @@ class Problem:
     """A model, a sweep and a family of g, checked against each other."""
 
     def __init__(
-        self, model: Model, observables: Observables, parameters: Parameters | None, g: Formula, family: Family | None
+        self,
+        model: Model,
+        observables: Observables,
+        parameters: Parameters | None,
+        g: Formula,
+        family: Family | None,
     ) -> None:
         self.model, self.observables = model, model.observables(observables)
         self.g = model.holomorphic(g, "g")
         own = model.parameters_of(model.action, model.f, *self.observables.values())
         listed = [family or {}] if family is None or isinstance(family, Mapping) else list(family)
         if not listed or not all(isinstance(member, Mapping) for member in listed):
-            raise ValueError("Give family as a dict of lists, such as {'beta': [3.5, 4.5]}, or a list of dicts.")
+            raise ValueError(
+                "Give family as a dict of lists, such as {'beta': [3.5, 4.5]}, or a list of dicts."
+            )
         names = {canonical(str(name)) for name in listed[0]}
         for name in names & set(own):
-            raise ValueError(f"The family varies {name!r}, which the model uses too; give g's own a new name.")
+            raise ValueError(
+                f"The family varies {name!r}, which the model uses too; give g's own a new name."
+            )
         free = set(model.parameters_of(self.g)) - set(own)
         given = {canonical(str(name)) for name in parameters} if isinstance(parameters, Mapping) else set()
         families = [Sweep(member, (free - given) | (free & names)) for member in listed]
@@ -64,7 +73,8 @@ class Problem:
         axes = families[0].axes
         self.dim = next(iter(axes)) if len(families) == len(axes) == 1 else "line"
         self._coords = {
-            str(name): (self.dim, [member[canonical(str(name))] for member in self.members]) for name in listed[0]
+            str(name): (self.dim, [member[canonical(str(name))] for member in self.members])
+            for name in listed[0]
         }
 
     def require_lines(self, least: int) -> None:
@@ -75,7 +85,9 @@ class Problem:
                 f"{len(self.members)}. Give a list such as family={{'beta': [3.5, 4.5, 5.5]}}."
             )
 
-    def measure(self, settings: Settings, slope: str, shared: bool, with_f_mean: bool = False) -> list[list[Line]]:
+    def measure(
+        self, settings: Settings, slope: str, shared: bool, with_f_mean: bool = False
+    ) -> list[list[Line]]:
         """The lines of every point. Within one point the runs have the same noise if `shared`."""
         choose("slope", slope, "auto", "langevin", "quenched")
         model, count, observables = self.model, len(self.members), tuple(self.observables.values())
@@ -97,15 +109,21 @@ class Problem:
         both, quenched = runs[: len(cases)], runs[len(cases) :]
         # Where ⟨g⟩ = 0 the theory Z_g does not exist.
         wanted = [
-            k for k, run in enumerate(quenched) if slope == "langevin" or (slope == "auto" and not is_zero(run.values[0]))
+            k
+            for k, run in enumerate(quenched)
+            if slope == "langevin" or (slope == "auto" and not is_zero(run.values[0]))
         ]
         in_g = (*observables, *(factor / self.g for factor in f))
         requests = [Request(alone, in_g, cases[k][0], 0 if shared else count + cases[k][1]) for k in wanted]
         only_g = dict(zip(wanted, sample(requests, settings), strict=True))
-        lines = [_line(self.members[k % count], both[k], quenched[k], only_g.get(k)) for k in range(len(cases))]
+        lines = [
+            _line(self.members[k % count], both[k], quenched[k], only_g.get(k)) for k in range(len(cases))
+        ]
         return [lines[first : first + count] for first in range(0, len(lines), count)]
 
-    def dataset(self, method: str, lines: list[list[Line]], reasons: list[str], settings: Settings) -> xr.Dataset:
+    def dataset(
+        self, method: str, lines: list[list[Line]], reasons: list[str], settings: Settings
+    ) -> xr.Dataset:
         """A result that holds the lines, and as yet no estimate."""
         sweep, dim = self.sweep, self.dim
 

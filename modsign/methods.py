@@ -52,7 +52,9 @@ def langevin(
     results.check_names(sweep)
     runs = sample([Request(model, tuple(named.values()), point) for point in sweep.points], settings)
     result = results.dataset("langevin", model, named, sweep, [run.reason for run in runs])
-    result = result.assign(results.estimate(sweep, [run.values for run in runs], "value", "error", "observable"))
+    result = result.assign(
+        results.estimate(sweep, [run.values for run in runs], "value", "error", "observable")
+    )
     return results.add_runs(result, sweep, runs, settings)
 
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
 import sympy as sp
 
 from .expressions import Formula, canonical, nearest, numeric, parse
 
-Observables = Formula | Sequence[Formula] | Mapping[str, Formula]
+Observables: TypeAlias = Formula | Sequence[Formula] | Mapping[str, Formula]
 Point = Mapping[str, complex]
 
 _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh)
@@ -86,7 +87,9 @@ class Model:
         """Observables by name. In a list, each is named by its own text."""
         if isinstance(observables, Formula):
             observables = [observables]
-        pairs = list(observables.items() if isinstance(observables, Mapping) else ((o, o) for o in observables))
+        pairs = list(
+            observables.items() if isinstance(observables, Mapping) else ((o, o) for o in observables)
+        )
         named = {str(name): self.holomorphic(o, "the observable") for name, o in pairs}
         if not named or len(named) < len(pairs):
             raise ValueError("Give at least one observable, such as ['x**2'], and none twice.")

@@ -61,7 +61,9 @@ def multi_modification(
     ]
     result = _result("multi_modification", problem, lines, used, found, settings)
     for name in ("chi2", "dof", "p_value", *([] if fitting else ["overlap"])):
-        result[name] = problem.sweep.variable([[getattr(one, name) for one in row] for row in found], "observable")
+        result[name] = problem.sweep.variable(
+            [[getattr(one, name) for one in row] for row in found], "observable"
+        )
     return result.assign_attrs(estimator=estimator, confidence=confidence)
 
 
@@ -122,10 +124,12 @@ def _result(
     settings: Settings,
 ) -> xr.Dataset:
     sweep = problem.sweep
-    reasons = [
-        "; ".join(dict.fromkeys(filter(None, [_faults(row, kept), *(one.fault for one in each)])))
-        for row, kept, each in zip(lines, used, found, strict=True)
-    ]
+    reasons = []
+    for row, kept, each in zip(lines, used, found, strict=True):
+        own = [
+            f"{name}: {one.fault}" for name, one in zip(problem.observables, each, strict=True) if one.fault
+        ]
+        reasons.append("; ".join(filter(None, [_faults(row, kept), *own])))
     is_used = [[line in kept for line in row] for row, kept in zip(lines, used, strict=True)]
     values, f_means = ([[getattr(one, name) for one in row] for row in found] for name in ("value", "f_mean"))
     return problem.dataset(method, lines, reasons, settings).assign(

@@ -40,7 +40,9 @@ def exact(model: Model, observables: Observables, parameters: Parameters | None 
         else:
             reason = reason or "<f> = 0, so the average does not exist"
         f_mean = parts(sums[1] / sums[0])
-        rows.append([[parts(value), [spread] * 2, f_mean] for value, spread in zip(values, spreads, strict=True)])
+        rows.append(
+            [[parts(value), [spread] * 2, f_mean] for value, spread in zip(values, spreads, strict=True)]
+        )
         reasons.append(reason)
     result = results.dataset("exact", model, named, sweep, reasons)
     return result.assign(results.intervals(sweep, rows, "value", "error", "f_mean"))
@@ -66,7 +68,9 @@ def _integrals(model: Model, observables: list[sp.Expr], point: Point) -> tuple[
 
     ends, tolerance = np.ones(angle.size), _TOLERANCE[angle.size]
     with np.errstate(all="ignore"):
-        sizes = integrate.cubature(lambda u: abs(integrand(u)), -ends, ends, rtol=0.05, max_subdivisions=50).estimate
+        sizes = integrate.cubature(
+            lambda u: abs(integrand(u)), -ends, ends, rtol=0.05, max_subdivisions=50
+        ).estimate
         sizes = np.where(sizes > 0, sizes, 1)
         found = integrate.cubature(
             lambda u: parts(integrand(u) / sizes), -ends, ends, rtol=0, atol=tolerance, max_subdivisions=2000

@@ -18,17 +18,17 @@ from .stats.replicas import error, parts
 from .sweep import Sweep
 
 # Names that results use, and that a swept parameter therefore cannot have.
-RESERVED = frozenset(
-    "observable part line drift drift_lower drift_upper drift_count sample samples zero zeros step value error "
-    "lower upper reliable reason f_mean f_mean_error f_mean_lower f_mean_upper a_g a_g_error b_g b_g_error "
-    "ab_covariance g_mean g_mean_error used line_reason quenched_slope chi2 dof p_value overlap gain "
-    "reweighting_factor reweighting_factor_error".split()
-)
+_RESERVED = """
+    observable part line drift drift_lower drift_upper drift_count sample samples zero zeros step value error
+    lower upper reliable reason f_mean f_mean_error f_mean_lower f_mean_upper a_g a_g_error b_g b_g_error
+    ab_covariance g_mean g_mean_error used line_reason quenched_slope chi2 dof p_value overlap gain
+    reweighting_factor reweighting_factor_error
+"""
 
 
 def check_names(*sweeps: Sweep) -> None:
     """Refuse, before anything runs, a swept parameter that would collide with a part of the result."""
-    for name in RESERVED & {name for sweep in sweeps for name in sweep.axes}:
+    for name in set(_RESERVED.split()) & {name for sweep in sweeps for name in sweep.axes}:
         raise ValueError(f"Results use the name {name!r} themselves; give that parameter another name.")
 
 
@@ -53,15 +53,22 @@ def dataset(
 def estimate(sweep: Sweep, replicas: Any, name: str, error_name: str, *dims: str) -> dict[str, xr.Variable]:
     """The mean and the error of complex `replicas[point, *dims, replica]`, with a `part` dimension."""
     both = parts(np.asarray(replicas), -2)
-    return {name: sweep.variable(both.mean(-1), *dims, "part"), error_name: sweep.variable(error(both), *dims, "part")}
+    return {
+        name: sweep.variable(both.mean(-1), *dims, "part"),
+        error_name: sweep.variable(error(both), *dims, "part"),
+    }
 
 
 def intervals(sweep: Sweep, rows: Any, *names: str) -> dict[str, xr.Variable]:
     """One variable for each name, from `rows[point, observable, name, part]`."""
-    return {name: sweep.variable(np.asarray(rows)[:, :, k], "observable", "part") for k, name in enumerate(names)}
+    return {
+        name: sweep.variable(np.asarray(rows)[:, :, k], "observable", "part") for k, name in enumerate(names)
+    }
 
 
-def add_runs(result: xr.Dataset, sweep: Sweep, runs: Sequence[Run], settings: Settings, *dims: str) -> xr.Dataset:
+def add_runs(
+    result: xr.Dataset, sweep: Sweep, runs: Sequence[Run], settings: Settings, *dims: str
+) -> xr.Dataset:
     """Add the protocol, and each run's histogram, samples and zeros. `runs` go by point, then by `dims`."""
     shape = (len(sweep.points), *(result.sizes[dim] for dim in dims))
 
@@ -100,4 +107,6 @@ def add_runs(result: xr.Dataset, sweep: Sweep, runs: Sequence[Run], settings: Se
 @cache
 def versions() -> dict[str, str]:
     """The versions of the packages whose arithmetic is in a result."""
-    return {f"{name}_version": metadata.version(name) for name in ("modsign", "numba", "numpy", "scipy", "sympy")}
+    return {
+        f"{name}_version": metadata.version(name) for name in ("modsign", "numba", "numpy", "scipy", "sympy")
+    }

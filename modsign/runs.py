@@ -45,7 +45,9 @@ def assess(plan: Plan, tallies: Sequence[Tally], settings: Settings) -> Run:
         means = whole.means.mean(1)
         values = means[: len(request.observables)]
         floor = _rounding(values, plan.key)
-        if settings.control_variates and not reason:  # they assume the very identities that a wrong run breaks
+        if (
+            settings.control_variates and not reason
+        ):  # they assume the very identities that a wrong run breaks
             values = subtract_controls(values, means[_controls(plan)], plan.recipe.schedule.samples)
         values = values + floor
     else:
@@ -57,7 +59,9 @@ def assess(plan: Plan, tallies: Sequence[Tally], settings: Settings) -> Run:
             cloud = cloud - 2 * np.pi * np.round(cloud.real / (2 * np.pi))
     nearby = zeros(request.model, request.point)
     clock, unit = plan.recipe.schedule, plan.survey.quenched.unit
-    return Run(values, reason, whole.histograms[0], cloud, nearby, clock, unit, bool(settings.control_variates))
+    return Run(
+        values, reason, whole.histograms[0], cloud, nearby, clock, unit, bool(settings.control_variates)
+    )
 
 
 def _controls(plan: Plan) -> slice:
@@ -71,7 +75,9 @@ def _faults(plan: Plan, tally: Tally, settings: Settings) -> list[str]:
     faults = []
     allowance = 0.0
     if not request.quenched:
-        if abs(tally.cloud.imag).max() < 1e-6 * tally.cloud.real.std() and has_real_zero(request.model, request.point):
+        if abs(tally.cloud.imag).max() < 1e-6 * tally.cloud.real.std() and has_real_zero(
+            request.model, request.point
+        ):
             faults.append("trapped: the chain stays on the real axis and cannot cross the real zeros of f")
         if checks.heavy_tail(tally.histograms[1], EDGES):
             faults.append("slow decay in the imaginary direction")

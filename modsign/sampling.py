@@ -4,11 +4,12 @@ import math
 import uuid
 from collections import defaultdict
 from collections.abc import Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import as_completed
 from contextlib import ExitStack, closing
 
 import numpy as np
 
+from .executors import executor_for
 from .jobs import Job, Recipe, Tally, run_job, stop_flags
 from .kernels.layout import GROUPS
 from .plan import Plan, Request, plan
@@ -76,7 +77,7 @@ def _execute(
     futures = {}
     with ExitStack() as stack:
         stack.callback(stop_flags.pop, sweep)
-        executor = settings.executor or stack.enter_context(ThreadPoolExecutor(settings.threads))
+        executor = stack.enter_context(executor_for(settings))
         advance = stack.enter_context(progress(sum(job.cost for _, job, _ in batches), settings.progress))
         try:
             for _, job, batch in batches:

@@ -2,7 +2,6 @@
 
 import math
 import numbers
-import os
 from concurrent.futures import Executor
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -90,12 +89,6 @@ class Settings:
             if value not in (None, True, False):
                 raise ValueError(f"{name} must be True or False, not {value!r}.")
             object.__setattr__(self, name, self.scheme != "euler" if value is None else bool(value))
-
-    @property
-    def threads(self) -> int:
-        """`workers`, or else every core that this process may use."""
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return self.workers or cores or 1
 
 
 def choose(name: str, value: str, *choices: str) -> None:

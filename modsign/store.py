@@ -1,28 +1,19 @@
 """The store of finished work: one small file for each group of replicas of each run."""
 
 import io
-import os
 from pathlib import Path
 
 import numpy as np
 
-from .files import write_atomically
+from .files import store_folder, write_atomically
 from .jobs import Tally
-from .kernels.compiler import cache_folder
-
-
-def default_folder() -> Path:
-    """$MODSIGN_STORE; or else `.store` in the checkout, if the package runs from one; or else the cache."""
-    checkout = Path(__file__).parent.parent
-    inside = (checkout / "Makefile").exists() and (checkout / "notebooks").is_dir() and os.access(checkout, os.W_OK)
-    return Path(os.environ.get("MODSIGN_STORE") or (checkout / ".store" if inside else cache_folder() / "runs"))
 
 
 class Store:
     """Tallies by key and group. With `where=False` it keeps nothing."""
 
     def __init__(self, where: bool | str | Path) -> None:
-        self.folder = default_folder() if where is True else Path(where).expanduser() if where else None
+        self.folder = store_folder() if where is True else Path(where).expanduser() if where else None
 
     def get(self, key: str, group: int) -> Tally | None:
         """The stored tally; None if it is missing, fails the archive's checksums, or is another run's."""
@@ -31,7 +22,7 @@ class Store:
         name = f"{key}-{group}"
         try:
             with np.load(io.BytesIO((self.folder / f"{name}.npz").read_bytes())) as archive:
-                if archive["name"] == name and archive.zip.testzip() is None:
+                if archive["name"] == name:
                     return Tally(*(archive[field] for field in Tally._fields))
         except Exception:  # damage raises errors of many kinds, and the answer to each is to run again
             return None

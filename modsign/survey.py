@@ -159,14 +159,20 @@ def _quenched(model: Model, values: Values) -> Quenched:
     profiles = [profile(direction) for direction in directions]
     mean, variance = np.array([_moments(*p) for p in profiles]).T
     # On a circle nothing relaxes more slowly than free diffusion, in unit time.
-    variance = np.where([_is_circle(model, d) for d in directions], np.minimum(variance, 1), variance)
+    variance = np.minimum(variance, [1 if _is_circle(model, d) else np.inf for d in directions])
     levels = np.linspace(0.002, 0.998, 129)
-    spread = np.array([_quantiles(t, np.exp(level / 4) * (level > -DEPTH / 2), levels) for t, level in profiles[:size]])
+    spread = np.array(
+        [_quantiles(t, np.exp(level / 4) * (level > -DEPTH / 2), levels) for t, level in profiles[:size]]
+    )
     unit = float(f"{variance.max():.0e}")
-    return Quenched(peak, peak + mean[:size], np.sqrt(variance[:size]), directions, unit, peak[:, None] + spread)
+    return Quenched(
+        peak, peak + mean[:size], np.sqrt(variance[:size]), directions, unit, peak[:, None] + spread
+    )
 
 
-def _valley(model: Model, point: Point, start: np.ndarray, width: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _valley(
+    model: Model, point: Point, start: np.ndarray, width: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The minimum of the action near `start`, and the direction in which it rises most slowly."""
     steps = np.diag(width)
 
@@ -191,11 +197,15 @@ def _survey(model: Model, values: Values) -> Survey:
     point = dict(values)
     shape = _quenched(model.with_f(1), _values(model, point, model.action))
     require_periodic(model, model.f, point, "The factor")
-    generic = shape.peak[:, None] + shape.width[:, None] * np.random.default_rng(0).normal(size=(shape.peak.size, 8))
+    generic = shape.peak[:, None] + shape.width[:, None] * np.random.default_rng(0).normal(
+        size=(shape.peak.size, 8)
+    )
     sizes = abs(model.evaluate(model.f, generic, point))
     if not np.any(sizes > 0):
         fault = "identically zero" if np.all(sizes == 0) else "not finite"
-        raise ValueError(f"f = {model.f} is {fault}{_at(point)}, so no average exists; change the parameters.")
+        raise ValueError(
+            f"f = {model.f} is {fault}{_at(point)}, so no average exists; change the parameters."
+        )
     return Survey(shape, max(_stiffness(model, point, shape, direction) for direction in shape.directions))
 
 

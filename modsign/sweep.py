@@ -23,7 +23,9 @@ class Sweep:
 
     def __init__(self, parameters: Parameters | None, needed: Collection[str]) -> None:
         if parameters is not None and not isinstance(parameters, Mapping):
-            raise TypeError(f"Give parameters as a dict, such as {{'alpha': [0.5, 1.5]}}, not {parameters!r}.")
+            raise TypeError(
+                f"Give parameters as a dict, such as {{'alpha': [0.5, 1.5]}}, not {parameters!r}."
+            )
         given = {str(name): value for name, value in (parameters or {}).items()}
         names = [canonical(name) for name in given]
         for typed, name in zip(given, names, strict=True):
@@ -38,7 +40,12 @@ class Sweep:
             if name[0] in "iI" and len(name) > 1:
                 hint = f" For a product with the imaginary unit, write I*{name[1:]}."
             raise ValueError(f"Missing parameter {name!r}; give it a value, as in {{{name!r}: 1.5}}.{hint}")
-        limit_runs(math.prod(len(v) for v in given.values() if isinstance(v, Sized) and getattr(v, "ndim", 1)))
+        lists = [
+            value
+            for value in given.values()
+            if isinstance(value, Sized) and getattr(value, "shape", None) != ()
+        ]
+        limit_runs(math.prod(map(len, lists)))
         values = {name: _numbers(name, value) for name, value in given.items()}
         self.axes = {name: value for name, value in values.items() if value.ndim}
         self.fixed = {name: value.item() for name, value in values.items() if not value.ndim}
@@ -55,7 +62,9 @@ class Sweep:
 def limit_runs(count: int) -> None:
     """Refuse a sweep that could only be a mistake."""
     if count > MAX_RUNS:
-        raise ValueError(f"This sweep has {count:,} runs, past the limit of {MAX_RUNS:,}; thin it or split it.")
+        raise ValueError(
+            f"This sweep has {count:,} runs, past the limit of {MAX_RUNS:,}; thin it or split it."
+        )
 
 
 def _numbers(name: str, value: Any) -> np.ndarray:
@@ -64,7 +73,9 @@ def _numbers(name: str, value: Any) -> np.ndarray:
             raise TypeError
         numbers = np.asarray(value, complex)
     except (TypeError, ValueError):
-        raise ValueError(f"The parameter {name!r} must be a number or a list of numbers, not {value!r}.") from None
+        raise ValueError(
+            f"The parameter {name!r} must be a number or a list of numbers, not {value!r}."
+        ) from None
     if numbers.ndim > 1 or not numbers.size or not np.isfinite(numbers).all():
         raise ValueError(f"The parameter {name!r} must be a finite number or a flat, non-empty list of them.")
     if np.unique(numbers).size < numbers.size:

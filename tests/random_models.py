@@ -51,7 +51,9 @@ def trial(seed, time, **kinds):
             "kind": kind,
             "method": method,
             "reliable": bool(result.reliable),
-            "pull": float((abs(result.value - exact.value) / np.hypot(result.error, exact.error)).max(skipna=False)),
+            "pull": float(
+                (abs(result.value - exact.value) / np.hypot(result.error, exact.error)).max(skipna=False)
+            ),
             "error": float(result.error.max(skipna=False)),
         }
         for method, result in results.items()

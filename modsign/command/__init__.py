@@ -1,0 +1,1 @@
+"""The `modsign` command, which runs the notebooks. It knows nothing of the physics."""

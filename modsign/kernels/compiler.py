@@ -2,7 +2,6 @@
 
 import hashlib
 import importlib.util
-import os
 import sys
 import threading
 from collections.abc import Callable
@@ -12,10 +11,9 @@ from types import ModuleType
 from typing import Any
 
 import numba
-import platformdirs
 from numba import types
 
-from ..files import write_atomically
+from ..files import cache_folder, write_atomically
 from .elementary import OPTIONS
 
 _POINTER = types.CPointer(types.float64)
@@ -29,11 +27,6 @@ def kernel(how, chains, noise, sums, samples, measure, stop):
 
 _lock = threading.Lock()
 _compiled: dict[str, Any] = {}
-
-
-def cache_folder() -> Path:
-    """Where compiled kernels are kept: $MODSIGN_CACHE, or else the user's cache folder."""
-    return Path(os.environ.get("MODSIGN_CACHE") or platformdirs.user_cache_dir("modsign"))
 
 
 @cache

@@ -54,8 +54,7 @@ class Noise(NamedTuple):
     bridge: np.ndarray  # a fixed pool for split steps, so that one chain's needs never move another's noise
 
 
-@intrinsic
-def _call(_: Any, address: Any, z: Any, c: Any, io: Any, n: Any) -> tuple[Any, Any]:
+def _define_call(_: Any, address: Any, z: Any, c: Any, io: Any, n: Any) -> tuple[Any, Any]:
     """Call the kernel at `address` on the data of three float64 arrays."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -64,6 +63,9 @@ def _call(_: Any, address: Any, z: Any, c: Any, io: Any, n: Any) -> tuple[Any, A
         return builder.call(builder.inttoptr(args[0], kind.as_pointer()), [*data, args[4]])
 
     return types.int64(types.int64, z, c, io, types.int64), generate
+
+
+_call: Any = intrinsic(_define_call)
 
 
 @internal
@@ -148,7 +150,13 @@ def _sample(how: Stepping, chains: Chains, p: int, sums: np.ndarray) -> None:
 
 @internal
 def run(
-    how: Stepping, chains: Chains, noise: Noise, sums: np.ndarray, samples: int, measure: bool, stop: np.ndarray
+    how: Stepping,
+    chains: Chains,
+    noise: Noise,
+    sums: np.ndarray,
+    samples: int,
+    measure: bool,
+    stop: np.ndarray,
 ) -> None:
     """Advance every chain by `samples` intervals, adding to `sums[chain]` after each if `measure`.
 

@@ -11,8 +11,9 @@ import numpy as np
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 
 # For functions that only compiled code calls. Leaving out their Python wrappers halves the time to compile.
-internal = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
-inline = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **OPTIONS)
+_INTERNAL: dict[str, Any] = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+internal: Any = numba.njit(**_INTERNAL)
+inline: Any = numba.njit(forceinline=True, **_INTERNAL)
 
 # Adding this rounds to a whole number and leaves that number in the low bits.
 _ROUND = 1.5 * 2.0**52

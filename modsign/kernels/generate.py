@@ -65,10 +65,14 @@ def langevin_kernel(model: Model, complex_parameters: frozenset[str], adaptive: 
             stores += [f"bits |= np.float64({part}).view(np.int64)" for part in push if part]
             move = [part and f"{lower(STEP / gain)[0]} * {part}" for part in push]
         else:
-            linear, rest = sp.sift(sp.Add.make_args(drift), lambda t, x=x: not (t / x).has(*model.variables), True)
+            linear, rest = sp.sift(
+                sp.Add.make_args(drift), lambda t, x=x: not (t / x).has(*model.variables), True
+            )
             kept = lower(sp.Mul(1 + STEP * sp.Add(*(term / x for term in linear)), x, evaluate=False))
             move = list(lower(sp.Add(*(STEP * term for term in rest))))
-        re, im = (" + ".join(filter(None, terms)) for terms in ((kept[0], noise, move[0]), (kept[1], move[1])))
+        re, im = (
+            " + ".join(filter(None, terms)) for terms in ((kept[0], noise, move[0]), (kept[1], move[1]))
+        )
         stores += _store(size, STATE, j, (re, im))
     return _stepper(lower, stores, size)
 
@@ -79,11 +83,16 @@ def metropolis_kernel(model: Model, complex_parameters: frozenset[str]) -> Kerne
     size = len(model.variables)
     trial = [sp.Dummy() for _ in model.variables]
     noise = [sp.Dummy() for _ in range(size + 2)]
-    inputs = _inputs(model, real=True) | {e: (f"io[row + {k * LANES} + r]", None) for k, e in enumerate(noise)}
+    inputs = _inputs(model, real=True) | {
+        e: (f"io[row + {k * LANES} + r]", None) for k, e in enumerate(noise)
+    }
     lower = Lowering(inputs, complex_parameters)
     for j, x in enumerate(model.variables):
         inputs[trial[j]] = lower(x + sp.Float(2.4 / size**0.5) * width(j) * noise[j])[0], None
-    old, new = lower(model.action)[0], lower(model.action.xreplace(dict(zip(model.variables, trial, strict=True))))[0]
+    old, new = (
+        lower(model.action)[0],
+        lower(model.action.xreplace(dict(zip(model.variables, trial, strict=True))))[0],
+    )
     # Half the sum of two squared normal deviates is distributed as -log(uniform).
     allowance = lower((noise[-1] ** 2 + noise[-2] ** 2) / 2)[0]
     accept = lower.let(f"{new or 0.0} - {old or 0.0} < {allowance}")
@@ -113,7 +122,9 @@ def measure_kernel(
     inputs = _inputs(model, real) | {d: _pair(size, DRIFT, j, real) for j, d in enumerate(drift)}
     lower = Lowering(inputs, complex_parameters)
     identities = controls(model, drift, [*map(centre, range(size))], [*map(width, range(size))])
-    positions = [sp.exp(sp.I * x) if angle else x for x, angle in zip(model.variables, model.periodic, strict=True)]
+    positions = [
+        sp.exp(sp.I * x) if angle else x for x, angle in zip(model.variables, model.periodic, strict=True)
+    ]
     parts = [part for expr in (*observables, *identities, *positions) for part in lower(expr)]
     stores = [f"io[{k * LANES} + r] += {part}" for k, part in enumerate(parts) if part]
 
@@ -135,7 +146,9 @@ def _drift(model: Model) -> tuple[sp.Expr, ...]:
     """`model.drift`, with each quadratic factor of f in its cheapest form."""
     factors = sp.Mul.make_args(model.f)
     return tuple(
-        sp.Add(-derivative(model.action, x), *(_factor_drift(factor, x, model.variables) for factor in factors))
+        sp.Add(
+            -derivative(model.action, x), *(_factor_drift(factor, x, model.variables) for factor in factors)
+        )
         for x in model.variables
     )
 

@@ -89,4 +89,6 @@ def ratio(top: np.ndarray, bottom: np.ndarray, confidence: float) -> np.ndarray:
     a = 1 - weight * np.sum((scale - 1) ** 2)
     b, c = weight * pivot @ (scale - 1), weight * np.sum(pivot**2, axis=1)
     root = np.sqrt(b**2 + a * c)
-    return np.array([parts(value), error(pivot), parts(value) - (b + root) / a, parts(value) + (root - b) / a])
+    return np.array(
+        [parts(value), error(pivot), parts(value) - (b + root) / a, parts(value) + (root - b) / a]
+    )

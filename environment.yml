@@ -1,0 +1,26 @@
+# The same requirements as pyproject.toml, for conda. A test keeps the two in step; conda itself is untested.
+name: modsign
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - h5netcdf>=1.3
+  - h5py>=3.10
+  - ipykernel>=6.29
+  - jupyter_client>=8.6
+  - matplotlib>=3.9
+  - nbformat>=5.10
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=2.2
+  - papermill>=2.6
+  - platformdirs>=4.0
+  - pyyaml>=6.0
+  - scipy>=1.15
+  - sympy>=1.13
+  - tqdm>=4.66
+  - xarray>=2025.9
+  - jupyterlab>=4.2
+  - pip
+  - pip:
+      - -e .

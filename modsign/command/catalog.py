@@ -1,0 +1,67 @@
+"""Which notebook makes which figure, and with what parameters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..expressions import nearest
+from ..files import CHECKOUT
+
+NOTEBOOKS = CHECKOUT / "notebooks" if CHECKOUT else Path(__file__).parent.parent / "notebooks"
+SUFFIXES = (".png", ".pdf", ".nc", ".ipynb")
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One run of one notebook."""
+
+    stem: str
+    notebook: str
+    parameters: dict[str, Any] = field(default_factory=dict)
+    quick: dict[str, Any] = field(default_factory=lambda: {"time": 1e5})  # what --quick changes
+    after: str = ""  # it reuses this figure's runs, so it waits for them
+    weight: float = 1  # its rough share of the work: heavy figures start first, and fill more of the bar
+
+    @property
+    def source(self) -> Path:
+        """The source notebook."""
+        return NOTEBOOKS / f"{self.notebook}.ipynb"
+
+
+def _extra(stem: str, weight: float, **quick: Any) -> Figure:
+    return Figure(stem, stem, quick=quick, weight=weight)
+
+
+PAPER = (
+    Figure("fig01_langevin_failure", "langevin_failure", weight=8),
+    Figure("fig02_drift_alpha2.7", "drift_histogram", {"alpha": 2.7}, after="fig01_langevin_failure"),
+    Figure("fig03_drift_alpha1.5", "drift_histogram", {"alpha": 1.5}, after="fig01_langevin_failure"),
+    Figure("fig04_drift_modified", "drift_histogram", {"alpha": 1.5, "modified": True}, after="fig08_z2"),
+    Figure("fig05_reweighting_factor", "reweighting_factor", weight=3),
+    Figure("fig06_exact_lines", "exact_lines", quick={}),
+    Figure("fig07_line_bands", "line_bands", after="fig08_z2"),
+    Figure("fig08_z2", "moments", {"power": 2}, weight=40),
+    Figure("fig09_z4", "moments", {"power": 4}, after="fig08_z2"),
+    Figure("fig10_z6", "moments", {"power": 6}, after="fig08_z2"),
+    Figure("fig11_mean_f", "mean_f", after="fig08_z2"),
+)
+EXTRAS = (
+    _extra("extra_precision", 40, time=1e4, paper_time=1e5, alphas=[0.5, 1.0, 1.5, 2.5]),
+    _extra("extra_step_size", 4, time=1e4),
+    _extra("extra_validity_map", 10, time=1e4, points=5, seeds=2, times=[1e4]),
+    _extra("extra_methods", 5, times=[1e4, 3e4]),
+    _extra("extra_coverage", 41, seeds=3, other_seeds=3, times=[1e4], time=1e4),
+    _extra("extra_your_model", 2, time=1e4),
+    _extra("extra_one_link", 4, time=1e4),
+    _extra("extra_zero_mean", 2, time=1e4),
+    _extra("extra_thirring", 15, time=2e3, pilot_time=1e3, lengths=[2]),
+)
+
+
+def select(figures: Sequence[Figure], only: Sequence[str]) -> list[Figure]:
+    """The figures whose stems start with one of `only`; all of them if it is empty."""
+    for prefix in only:
+        if not any(figure.stem.startswith(prefix) for figure in figures):
+            raise ValueError(f"No figure is called {prefix!r}; {nearest(prefix, (f.stem for f in figures))}")
+    return [figure for figure in figures if not only or figure.stem.startswith(tuple(only))]

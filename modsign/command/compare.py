@@ -1,0 +1,77 @@
+"""Compare committed figures with their sources and with freshly made ones."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import nbformat
+import numpy as np
+import xarray as xr
+
+from ..storage import load
+from .catalog import Figure
+from .notebook import INJECTED
+
+TOLERANCE = 3.0  # combined standard errors
+
+_PROTOCOL = ("time", "dt", "scheme", "seed", "confidence")
+
+
+def stale_notebook(figure: Figure, folder: Path) -> Iterator[str]:
+    """Complain if the figure is missing, or its executed notebook's cells are not those of its source."""
+
+    def cells(path: Path) -> list[tuple[str, str]]:
+        own = [cell for cell in nbformat.read(path, 4).cells if INJECTED not in cell.metadata.get("tags", ())]
+        return [(cell.cell_type, cell.source) for cell in own]
+
+    missing = [
+        name for end in (".png", ".nc", ".ipynb") if not (folder / (name := figure.stem + end)).exists()
+    ]
+    if missing:
+        yield f"{', '.join(missing)} missing"
+    elif cells(folder / f"{figure.stem}.ipynb") != cells(figure.source):
+        yield f"the executed notebook no longer matches notebooks/{figure.source.name}"
+
+
+def disagreements(committed: Path, fresh: Path) -> Iterator[str]:
+    """Name each variable of two datasets that differs by more than its errors, or at all if it has none."""
+    old, new = load(committed), load(fresh)
+    for name in _PROTOCOL:
+        if old.attrs.get(name) != new.attrs.get(name):
+            yield f"{name} was {old.attrs.get(name)} and is now {new.attrs.get(name)}"
+    if set(old.data_vars) != set(new.data_vars):
+        yield "the datasets hold different variables"
+        return
+    if "density" in old:  # the rarest bins come and go with the processor's rounding
+        histograms = xr.align(
+            old[["density", "density_error"]], new[["density", "density_error"]], join="outer"
+        )
+        old, new = (
+            h.fillna(0).assign(reliable=d.reliable) for h, d in zip(histograms, (old, new), strict=True)
+        )
+    if dict(old.sizes) != dict(new.sizes) or not all(old[dim].equals(new[dim]) for dim in old.indexes):
+        yield "the datasets have different coordinates"
+        return
+    for variable in map(str, old.data_vars):
+        if not variable.endswith("reason") and not _agree(variable, old, new):
+            yield f"{variable} differs beyond its error"
+
+
+def _agree(name: str, old: xr.Dataset, new: xr.Dataset) -> bool:
+    if old[name].dtype.kind != "f":
+        return old[name].equals(new[name])
+    error = (
+        "error"
+        if name in ("value", "lower", "upper")
+        else name
+        if name.endswith("error")
+        else f"{name}_error"
+    )
+    allowed = np.zeros(())
+    if error in old:
+        first, second = (np.nan_to_num(data[error].values, posinf=0) for data in (old, new))
+        # An error bar is itself known to about a tenth; a single count in a histogram is not known at all.
+        allowed = np.hypot(first, second) * (0.2 if name == error and name != "density_error" else TOLERANCE)
+    agree = np.isclose(old[name], new[name], rtol=1e-9, atol=allowed + 1e-12, equal_nan=True)
+    if name == "value" and error in old:  # with an infinite error, any value agrees
+        agree |= np.isinf(old[error].values) & np.isinf(new[error].values)
+    return bool(agree.all())

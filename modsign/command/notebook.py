@@ -1,0 +1,121 @@
+"""Run notebooks with papermill, in a kernel and a folder that nothing else uses."""
+
+import os
+import signal
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+from jupyter_client.kernelspec import KernelSpec
+from jupyter_client.manager import AsyncKernelManager
+from papermill.translators import PythonTranslator, papermill_translators
+
+from ..progress import LOG_VARIABLE
+from .catalog import SUFFIXES, Figure
+
+INJECTED = "injected-parameters"
+
+_RESET = "get_ipython().reset()"
+
+
+class _Kernel(AsyncKernelManager):
+    """This very interpreter, whatever kernelspecs the user has, on sockets in a private folder."""
+
+    def __init__(self, folder: Path, environment: dict[str, str]) -> None:
+        super().__init__(transport="ipc", ip=str(folder / "k"), connection_file=str(folder / "k.json"))
+        self._place = {"cwd": folder, "env": environment}
+        self._client: Any = None
+
+    def client(self, **arguments: Any) -> Any:
+        if self._client:  # papermill leaves the last notebook's client open
+            self._client.stop_channels()
+        self._client = super().client(**arguments)
+        return self._client
+
+    async def start_kernel(self, **arguments: Any) -> None:  # type: ignore[override]
+        await super().start_kernel(**arguments | self._place)
+
+    @property
+    def kernel_spec(self) -> KernelSpec:
+        command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        return KernelSpec(argv=[*command, "--HistoryManager.enabled=False"], language="python")
+
+
+class _Literals(PythonTranslator):
+    """Writes parameters with `repr`, so that complex numbers stay numbers and any text stays text."""
+
+    @classmethod
+    def translate(cls, val: Any) -> str:
+        return repr(val)
+
+
+papermill_translators.register("python", _Literals)
+
+
+class Runner:
+    """Runs notebooks one after another. `folder` is empty, private and short enough to hold sockets.
+
+    They share one kernel, wiped of its variables in between, because importing the libraries takes longer
+    than most notebooks do.
+    """
+
+    def __init__(self, folder: Path, environment: dict[str, str]) -> None:
+        self.warnings: list[str] = []  # what the last notebook wrote to stderr
+        self._folder, self._log = folder, folder / "progress"
+        environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ, **environment}
+        environment |= {LOG_VARIABLE: str(self._log), "IPYTHONDIR": str(folder)}
+        environment.pop("MPLBACKEND", None)  # the pictures belong in the executed notebook
+        self._kernel = _Kernel(folder, environment)
+
+    def execute(self, figure: Figure, parameters: dict[str, Any]) -> list[Path]:
+        """Run the figure's notebook, and return its four files. After a failure, use a new runner."""
+        self._log.write_text("")
+        self.warnings = []
+        source = nbformat.read(figure.source, 4)
+        source.cells.insert(0, nbformat.v4.new_code_cell(_RESET))
+        try:
+            executed = papermill.execute_notebook(
+                source, None, parameters, kernel_name="python3", language="python", km=self._kernel,
+                progress_bar=False, request_save_on_cell_execute=False, coalesce_streams=True,
+            )  # fmt: skip
+        except papermill.PapermillExecutionError as error:
+            raise RuntimeError(f"{error.ename}: {error.evalue} (in {figure.source.name})") from None
+        files = [self._folder / "scratch" / f"{figure.stem}{suffix}" for suffix in SUFFIXES]
+        if not all(file.exists() for file in files[:-1]):
+            raise RuntimeError(
+                "the notebook wrote no figure; it must call plot.save(figure, data, folder, stem)"
+            )
+        del executed.cells[0]
+        executed.metadata = nbformat.read(figure.source, 4).metadata
+        files[-1].write_text(nbformat.writes(self._tidy(executed)) + "\n", encoding="utf-8")
+        return files
+
+    def steps(self) -> tuple[int, int]:
+        """How many steps the notebook has planned, and how many it has taken."""
+        words = self._log.read_text().rpartition("\n")[0].split() if self._log.exists() else []
+        return sum(map(int, words[::2])), sum(map(int, words[1::2]))
+
+    def kill(self) -> None:
+        """End the kernel at once. Any thread may call this."""
+        process = getattr(self._kernel.provisioner, "process", None)
+        if process and process.poll() is None:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+
+    def _tidy(self, notebook: Any) -> Any:
+        """Drop what differs from run to run or names this machine: times, paths and warnings."""
+        for cell in notebook.cells:
+            tags = cell.metadata.get("tags")
+            cell.metadata = {"tags": tags} if tags else {}
+            if INJECTED in (tags or ()):
+                cell.id = INJECTED
+        for count, cell in enumerate((cell for cell in notebook.cells if cell.cell_type == "code"), 1):
+            self.warnings += [out.text for out in cell.outputs if out.get("name") == "stderr"]
+            cell.outputs = [out for out in cell.outputs if out.get("name") != "stderr"]
+            for numbered in (cell, *(out for out in cell.outputs if "execution_count" in out)):
+                numbered.execution_count = count
+        return notebook

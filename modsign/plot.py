@@ -1,0 +1,170 @@
+"""Pictures of results. Each helper draws on `ax`, or on new axes, and returns the axes."""
+
+import io
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from . import storage
+from .files import write_atomically
+from .stats.bands import Bands, half_width
+
+_MOST_CURVES = 8  # one for each colour
+_OWN_DIMENSIONS = ("observable", "part", "drift", "sample", "zero")
+
+
+def style() -> None:
+    """Switch matplotlib to the project's style."""
+    plt.style.use(["default", Path(__file__).with_name("modsign.mplstyle")])
+
+
+def lines(result: xr.Dataset, ax: Axes | None = None, x: tuple[float, float] | None = None) -> Axes:
+    """The lines y = a_g x + b_g with their error bands, and where they meet.
+
+    Draws the first observable at the first parameter point; choose others with `result.sel`. Lines that
+    failed the checks are dotted. Where ⟨f⟩ is complex, each line is cut along Im x = Im 1/⟨f⟩.
+    `x` is the range to draw, by default one round the crossing.
+    """
+    _require(result, "a_g", "lines; they come from multi_modification, direct_modification or pilot")
+    ax = ax or plt.subplots()[1]
+    dim = result.attrs["line_dimension"]
+    result = result if dim in result.dims else result.expand_dims(dim)
+    title, result = next(_cases(result, keep=(dim,)))
+    crossing = np.complex128(np.nan)
+    if "f_mean" in result and np.isfinite(result.error).all():
+        crossing = 1 / _complex(result.f_mean)
+    middle = np.nan_to_num(crossing)
+    reach = 0.75 * abs(middle) or 2.0
+    places = np.linspace(*(x or (middle.real - reach, middle.real + reach)), 1001)
+
+    a, real = _complex(result.a_g), result.sel(part="re")
+    is_bands = result.attrs.get("estimator") == "bands"
+    k = half_width(result.attrs.get("confidence", 0.95), a.size if is_bands else 1)
+    b = real.b_g.values - (0 if is_bands else a.imag * middle.imag)
+    variances = (real.a_g_error**2, real.ab_covariance, real.b_g_error**2)
+    var_a, cov_ab, var_b = (v.values for v in variances)
+    lower, upper = Bands(a.real, b, var_a, cov_ab, var_b, k).edges(places)
+    failed = result.get("line_reason", result.reason).values != ""
+    for j, (label, _) in enumerate(_cases(result[["a_g"]])):
+        ax.fill_between(places, lower[:, j], upper[:, j], color=f"C{j}", alpha=0.18, linewidth=0)
+        ax.plot(places, (lower + upper)[:, j] / 2, ":" if failed[j] else "-", color=f"C{j}", label=label)
+    if is_bands:
+        floor, ceiling = lower.max(1), upper.min(1)
+        ax.fill_between(
+            places, floor, ceiling, floor <= ceiling, color="0.35", linewidth=0, label="overlap", zorder=3
+        )
+    elif np.isfinite(crossing):
+        ax.errorbar(crossing.real, real.value, real.error, fmt="kD", label="estimate", zorder=4)
+    ax.set(xlabel=r"$x = \mathrm{Re}\,1/\langle f\rangle$", ylabel=r"$y = \mathrm{Re}\,\langle O\rangle_f$")
+    ax.set(xlim=places[[0, -1]], title=title)
+    _legend(ax)
+    return ax
+
+
+def drift(result: xr.Dataset, ax: Axes | None = None, **line_style: Any) -> Axes:
+    """The density of |D| on logarithmic axes, where a power law is straight; one curve a run, up to eight."""
+    ax = ax or plt.subplots()[1]
+    for label, run in itertools.islice(_cases(drift_density(result)), _MOST_CURVES):
+        keywords: dict[str, Any] = {"drawstyle": "steps-mid", "label": label, **line_style}
+        ax.plot(run.drift, run.density.where(run.density > 0), **keywords)
+    ax.set(xscale="log", yscale="log", xlabel="$|D|$", ylabel=r"$\rho(|D|)$")
+    typical = result.drift_count.sum([dim for dim in result.drift_count.dims if dim != "drift"]).cumsum()
+    ax.set_xlim(left=float(result.drift[int(np.searchsorted(typical, 0.02 * float(typical[-1])))]))
+    _legend(ax)
+    return ax
+
+
+def cloud(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """Samples of the first variable in the complex plane, with the zeros of f (or f + g) as crosses.
+
+    One colour a run, up to eight. With several variables, the zeros are those for the others held at the
+    peak of exp(-S_q).
+    """
+    _require(result, "samples", "samples; they come from every method but exact")
+    ax = ax or plt.subplots()[1]
+    for j, (label, run) in enumerate(itertools.islice(_cases(result[["samples", "zeros"]]), _MOST_CURVES)):
+        z, zeros = _complex(run.samples), _complex(run.zeros)
+        ax.plot(z.real, z.imag, ".", color=f"C{j}", markersize=2, alpha=0.6, label=label, rasterized=True)
+        ax.plot(zeros.real, zeros.imag, "X", color=f"C{j}", markersize=8, markeredgecolor="k", zorder=3)
+    ax.plot([], [], "X", color="w", markersize=8, markeredgecolor="k", label="zeros")
+    ax.set(xlabel=r"$\mathrm{Re}\,z$", ylabel=r"$\mathrm{Im}\,z$")
+    _legend(ax)
+    return ax
+
+
+def intervals(
+    ax: Axes, x: ArrayLike, value: ArrayLike, lower: ArrayLike, upper: ArrayLike, **marks: Any
+) -> Axes:
+    """Points with intervals, and an arrow wherever one leaves the frame. Set the y limits first."""
+    x, value, lower, upper = (np.asarray(a) for a in (x, value, lower, upper))
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(bottom, top)
+    marks.setdefault("marker", "o")
+    colour = ax.plot(x, value, linestyle="none", **marks)[0].get_color()
+    ax.vlines(x, lower.clip(bottom, top), upper.clip(bottom, top), color=colour, linewidth=1)
+    inset = 0.015 * (top - bottom)
+    for outside, edge, arrow in ((lower < bottom, bottom + inset, "v"), (upper > top, top - inset, "^")):
+        ax.plot(x[outside], np.full(outside.sum(), edge), arrow, color=colour, markersize=5)
+    return ax
+
+
+def drift_density(result: xr.Dataset) -> xr.Dataset:
+    """The histogram of |D| as a `density` with its Poisson `density_error`, beside the `drift_count`."""
+    _require(result, "drift_count", "drift histogram; it comes from every method but exact")
+    counts = result.drift_count
+    unit = 1 / (counts.sum("drift") * (result.drift_upper - result.drift_lower))
+    return xr.Dataset({"density": counts * unit, "density_error": counts**0.5 * unit, "drift_count": counts})
+
+
+def text(words: object) -> str:
+    """A label that matplotlib shows as typed, never as mathematics."""
+    return str(words).replace("$", r"\$")
+
+
+def save(figure: Figure, data: xr.Dataset, folder: str | Path, stem: str) -> None:
+    """Write `stem`.png, .pdf and .nc into `folder`. The same figure gives the same bytes."""
+    if Path(stem).name != stem:
+        raise ValueError(f"The stem {stem!r} must be a plain file name; give its folder separately.")
+    images = {"png": io.BytesIO(), "pdf": io.BytesIO()}
+    figure.savefig(images["png"], format="png", metadata={"Software": None})
+    figure.savefig(
+        images["pdf"], format="pdf", metadata={"CreationDate": None, "Creator": None, "Producer": None}
+    )
+    storage.save(data, Path(folder, f"{stem}.nc"))
+    for suffix, image in images.items():
+        write_atomically(Path(folder, f"{stem}.{suffix}"), image.getvalue())
+
+
+def _require(result: xr.Dataset, name: str, what: str) -> None:
+    if name not in result:
+        raise ValueError(f"This result holds no {what}.")
+
+
+def _complex(array: xr.DataArray) -> np.ndarray:
+    return array.sel(part="re").values + 1j * array.sel(part="im").values
+
+
+def _cases(result: xr.Dataset, keep: tuple[str, ...] = ()) -> Iterator[tuple[str, xr.Dataset]]:
+    """The first observable's result at each parameter point and line, with a label for it."""
+    result = result.isel(observable=0, missing_dims="ignore")
+    dims = [dim for dim in result.dims if dim not in (*_OWN_DIMENSIONS, *keep)]
+    names = [name for name, coord in result.coords.items() if coord.dims and coord.dims[0] in dims]
+    for index in np.ndindex(*(result.sizes[dim] for dim in dims)):
+        case = result.isel(dict(zip(dims, index, strict=True)))
+        yield ", ".join(f"{_GREEK.get(str(n), text(n))} = {case[n].item():.4g}" for n in names), case
+
+
+_GREEK = {name: f"$\\{name}$" for name in ("alpha", "beta", "gamma", "kappa", "lambda", "mu")}
+
+
+def _legend(ax: Axes) -> None:
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1))

@@ -94,7 +94,7 @@ def _parse_text(text: str) -> sp.Expr:
     code = re.sub(r"\b(\d+\.?\d*)i\b", r"\1j", code)
     code = re.sub(r"\w+", lambda word: word[0] + _KEYWORD_MARK * keyword.iskeyword(word[0]), code)
     try:
-        if "#" in code or re.search(r"(?<![\w.])[\d.]+(?![eE][-+]?\d|[jJ]\b)[^\W\d]", code):
+        if "#" in code or re.search(r"(?<![\w.])[\d.]+(?![eE][-+]?\d|[jJ]\b)[^\W\d_]", code):
             raise SyntaxError
         return _build(ast.parse(code, mode="eval").body)
     except SyntaxError:

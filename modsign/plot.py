@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 from numpy.typing import ArrayLike
 
 from . import storage
@@ -75,9 +76,13 @@ def drift(result: xr.Dataset, ax: Axes | None = None, **line_style: Any) -> Axes
     for label, run in itertools.islice(_cases(drift_density(result)), _MOST_CURVES):
         keywords: dict[str, Any] = {"drawstyle": "steps-mid", "label": label, **line_style}
         ax.plot(run.drift, run.density.where(run.density > 0), **keywords)
-    ax.set(xscale="log", yscale="log", xlabel="$|D|$", ylabel=r"$\rho(|D|)$")
-    typical = result.drift_count.sum([dim for dim in result.drift_count.dims if dim != "drift"]).cumsum()
-    ax.set_xlim(left=float(result.drift[int(np.searchsorted(typical, 0.02 * float(typical[-1])))]))
+    counts = result.drift_count.where(np.isfinite(result.drift_upper), 0)
+    below = counts.sum([dim for dim in counts.dims if dim != "drift"]).cumsum().values
+    if below[-1]:  # not so if every run diverged before its first sample
+        ax.set(xscale="log", yscale="log")
+        ax.set_xlim(left=float(result.drift[np.searchsorted(below, 0.02 * below[-1])]))
+        ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.set(xlabel="$|D|$", ylabel=r"$\rho(|D|)$")
     _legend(ax)
     return ax
 

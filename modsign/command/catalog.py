@@ -55,7 +55,7 @@ EXTRAS = (
     _extra("extra_your_model", 2, time=1e4),
     _extra("extra_one_link", 4, time=1e4),
     _extra("extra_zero_mean", 2, time=1e4),
-    _extra("extra_thirring", 15, time=2e3, pilot_time=1e3, lengths=[2]),
+    _extra("extra_thirring", 20, time=2e3, pilot_time=1e3, lengths=[2]),
 )
 
 

@@ -23,8 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Return 0 on success, 1 if a figure or a check failed, 2 for bad input and 130 after Ctrl-C."""
     arguments = _parser().parse_args(argv)
     logging.getLogger("papermill").setLevel(logging.ERROR)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.default_int_handler)
+    handlers = {n: signal.signal(n, signal.default_int_handler) for n in (signal.SIGINT, signal.SIGTERM)}
     try:
         return 0 if arguments.action(arguments) else 1
     except (ValueError, OSError) as error:
@@ -34,6 +33,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         logging.disable()  # the notebooks' threads would now report that their kernels died
         print("\nmodsign: stopped. Finished runs are kept; the same command resumes.", file=sys.stderr)
         return 130
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -127,6 +127,8 @@ def _number(name: str, text: str, kind: type) -> float | complex:
         raise ValueError(
             f"{name} takes one number, and {text!r} is ambiguous; write it with no comma, as in 1.5."
         )
+    if kind is float and re.fullmatch(r"\d{1,15}(\.\d*)?", text):  # spares a long list the parser
+        return float(text)
     try:
         number = parse(re.sub(r"^0+(?=\d)", "", text))
         value = complex(number)

@@ -3,6 +3,7 @@
 `z` is the workspace of `layout`, `c` holds the constants, and `io` is noise or sums.
 """
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -18,6 +19,8 @@ from .lowering import Lowering, Pair, Real
 
 # The engine's own constants. No formula that a user types can spell these names.
 STEP = sp.Symbol("#step", positive=True)
+
+_SHORT_BODY = 80  # statements
 
 
 def centre(j: int) -> sp.Symbol:
@@ -70,10 +73,8 @@ def langevin_kernel(model: Model, complex_parameters: frozenset[str], adaptive: 
             )
             kept = lower(sp.Mul(1 + STEP * sp.Add(*(term / x for term in linear)), x, evaluate=False))
             move = list(lower(sp.Add(*(STEP * term for term in rest))))
-        re, im = (
-            " + ".join(filter(None, terms)) for terms in ((kept[0], noise, move[0]), (kept[1], move[1]))
-        )
-        stores += _store(size, STATE, j, (re, im))
+        moved = (" + ".join(filter(None, terms)) for terms in ((kept[0], noise, move[0]), (kept[1], move[1])))
+        stores += _store(size, STATE, j, (next(moved), next(moved)))
     return _stepper(lower, stores, size)
 
 
@@ -184,14 +185,14 @@ def _indent(lines: Iterable[str]) -> list[str]:
 
 
 def _stepper(lower: Lowering, stores: list[str], rows: int) -> Kernel:
-    step = [
-        f"row = step * {rows * LANES}",
-        "bits = 0",
-        f"for r in range({LANES}):",
-        *_indent([*lower.statements, *stores]),
-        "if bits & (1 << 62):",
-        "    return step",
-    ]
+    body, lanes = [*lower.statements, *stores], LANES
+    if len(body) < _SHORT_BODY:
+        # A short step is one chain of operations, each waiting for the last. Weave two replicas' together.
+        lanes //= 2
+        twins = (re.sub(r"\bt(?=\d)", "u", line).replace("+ r]", f"+ r + {lanes}]") for line in body)
+        body = [line for pair in zip(body, twins, strict=True) for line in pair]
+    step = [f"row = step * {rows * LANES}", "bits = 0", f"for r in range({lanes}):", *_indent(body)]
+    step += ["if bits & (1 << 62):", "    return step"]
     return _kernel(lower, ["for step in range(n):", *_indent(step)], rows)
 
 

@@ -40,7 +40,6 @@ def fill_normal(state: np.ndarray, out: np.ndarray, rows: int, scale: float) -> 
         # Short loops, so that the processor can overlap the long chains of several replicas.
         for r in range(LANES):
             both[r] = 2.0 - uniform(state, r)
-        for r in range(LANES):
             both[LANES + r] = 2.0 * math.pi * uniform(state, r)
         for r in range(LANES):
             both[r] = -2.0 * scale * scale * log(both[r])

@@ -7,14 +7,17 @@ from .replicas import parts, pulls
 
 # For a tail u^-p, the logarithms of the largest samples exceed the next one's by 1/p on average (Hill's
 # estimator). A pole that the process reaches gives p ≈ 2; exponential decay looks like p ≈ 10 or more.
-LIGHT_TAIL = 5.0
+# Among the FAR_SAMPLES largest, a tail fails if p is below the first figure. Further in, even an
+# exponential looks like p ≈ 4, so there the second holds.
+FAR_POWER, NEAR_POWER = 5.0, 3.0
+FAR_SAMPLES = 200
 TAIL_SIGNIFICANCE = 1e-4
 MAX_PULL = 5.0
 MAX_MEMORY = 0.6  # the correlation between the two halves of a replica
 
 
 def heavy_tail(counts: np.ndarray, edges: np.ndarray) -> float | None:
-    """The power p of a histogram's tail if it is significantly below LIGHT_TAIL, and otherwise None.
+    """The power p of a histogram's tail if it is significantly too small, and otherwise None.
 
     The top hundredth of the samples is tested at every threshold, so a faint tail far out counts too.
     """
@@ -24,7 +27,7 @@ def heavy_tail(counts: np.ndarray, edges: np.ndarray) -> float | None:
     excess = np.cumsum(counts[filled] * logs)[:-1] - above[:-1] * logs[1:]
     tested = above[:-1] <= counts.sum() / 100
     above, excess = above[:-1][tested], excess[tested]
-    chance = special.gammaincc(above, excess * LIGHT_TAIL)
+    chance = special.gammaincc(above, excess * np.where(above <= FAR_SAMPLES, FAR_POWER, NEAR_POWER))
     if not chance.size or chance.min() > TAIL_SIGNIFICANCE:
         return None
     return float(above[chance.argmin()] / excess[chance.argmin()])

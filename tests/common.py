@@ -1,0 +1,38 @@
+"""The paper's model, and the assertions that many tests share."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import modsign as ms
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, "-c", "import sys; from modsign.command.cli import main; sys.exit(main())"]
+
+GAUSSIAN = ms.Model("x**2/2", "(x + I*alpha)**2")
+MODIFIED = ms.Model("x**2/2", "(x + I*alpha)**2 + (x + I*beta)**2")
+MOMENTS = ["x**2", "x**4", "x**6"]
+BETAS = [3.5, 4.5, 5.5, 6.5, 7.5, 8.5]
+FAMILY = {"g": "(x + I*beta)**2", "family": {"beta": BETAS}}
+
+
+def first(result):
+    """The real part of the first observable."""
+    return result.isel(observable=0).sel(part="re")
+
+
+def assert_agrees(result, exact, max_error, sigmas=4):
+    """Bounds the deviation and the error bar, so that neither a wrong value nor a wide bar can pass."""
+    assert np.all(result.error.values <= max_error), result.error.values
+    assert np.all(abs(result.value.values - exact) <= sigmas * result.error.values), (
+        result.value.values,
+        exact,
+    )
+
+
+def modsign(*arguments, command=COMMAND, **options):
+    return subprocess.run(
+        [*command, *map(str, arguments)], capture_output=True, text=True, timeout=900, **options
+    )

@@ -1,0 +1,17 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already run in parallel
+os.environ["MPLBACKEND"] = "Agg"
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def private_store(tmp_path, monkeypatch):
+    """No test reads or writes the user's finished runs, or uses the user's cluster."""
+    monkeypatch.setenv("MODSIGN_STORE", str(tmp_path / "store"))
+    monkeypatch.delenv("MODSIGN_SCHEDULER", raising=False)

@@ -1,0 +1,211 @@
+"""The notebooks and the command that runs them, faults included."""
+
+import errno
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import nbformat
+import pytest
+import xarray as xr
+from common import COMMAND, ROOT, modsign
+
+import modsign as ms
+from modsign.command import catalog, cli, compare, publish
+
+slow = pytest.mark.slow
+FIG02, FIG06 = catalog.select(catalog.PAPER, ["fig02", "fig06"])
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def names(figures):
+    return {figure.stem + suffix for figure in figures for suffix in catalog.SUFFIXES}
+
+
+def test_every_paper_notebook_runs_small(tmp_path):
+    out = tmp_path / "with a space"
+    made = modsign("figures", "-p", "time", "1e4", "-p", "alphas", "1,1.5,2.7", "--out", out)
+    assert made.returncode == 0, made.stderr
+    assert "Warning" not in made.stderr
+    assert set(contents(out)) == names(catalog.PAPER)
+    steps = {row.split()[0][:5]: float(row.split()[2]) for row in made.stdout.splitlines()[1:12]}
+    assert {stem for stem, count in steps.items() if count} == {"fig01", "fig05", "fig08"}
+    assert ms.load(out / "fig08_z2.nc").attrs["time"] == 1e4
+    for figure in catalog.PAPER:
+        assert not list(compare.stale_notebook(figure, out))
+        text = (out / f"{figure.stem}.ipynb").read_text()
+        assert "image/png" in text and str(tmp_path) not in text and "start_time" not in text
+
+
+@slow
+def test_every_extra_notebook_runs_small(tmp_path):
+    made = modsign("extras", "--quick", "--out", tmp_path / "out")
+    assert made.returncode == 0, made.stderr
+    assert "Warning" not in made.stderr
+    assert set(contents(tmp_path / "out")) == names(catalog.EXTRAS)
+
+
+@slow
+def test_the_tutorial_takes_another_model(tmp_path):
+    typed = {
+        "action": "-β*cos(φ)",
+        "f": "cos(φ)",
+        "variables": "φ",
+        "periodic": "yes",
+        "parameters": "{β: 0.5}",
+    }
+    typed |= {"observables": "cos(φ)", "g": "c", "candidates": "{c: [0.5, 1.5, 2, 5]}", "time": "1e5"}
+    made = modsign(
+        "extras", "--only", "extra_your", *(w for pair in typed.items() for w in ("-p", *pair)), cwd=tmp_path
+    )
+    assert made.returncode == 0, made.stderr
+    found = ms.load(tmp_path / "scratch" / "extra_your_model.nc").sel(
+        approach="multi-modification", part="re"
+    )
+    assert found.reliable and abs(found.value - 2.123718) < 4 * found.error < 0.2
+
+
+@slow
+def test_plain_papermill_runs_a_notebook(tmp_path):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    arguments = FIG02.source, "out.ipynb", "-p", "time", "1e4"
+    made = modsign(
+        *arguments, command=[sys.executable, "-m", "papermill"], cwd=tmp_path, env=os.environ | {"PATH": path}
+    )
+    assert made.returncode == 0, made.stderr
+    assert ms.load(tmp_path / "scratch" / f"{FIG02.stem}.nc").reliable
+
+
+@slow
+def test_make_passes_text_on_as_text(tmp_path):
+    out = tmp_path / "a b'c\"$(touch x);`d`"
+    made = modsign("figures", "ONLY=fig06", "QUICK=1", f"OUT={out}", command=["make", "-C", ROOT])
+    assert made.returncode == 0, made.stderr
+    assert set(contents(out)) == names([FIG06])
+
+
+@slow
+def test_a_failing_notebook_harms_nothing(tmp_path):
+    arguments = "figures", "--quick", "--only", "fig02,fig06", "--out", tmp_path / "out"
+    assert modsign(*arguments).returncode == 0
+    before = contents(tmp_path / "out")
+    failed = modsign(*arguments, "-p", "betas", "3.5")
+    assert (
+        failed.returncode == 1 and "at least two lines" in failed.stderr and "Traceback" not in failed.stderr
+    )
+    assert contents(tmp_path / "out") == before  # which also shows that the same run gives the same bytes
+
+
+@slow
+def test_two_runs_at_once_leave_one_whole_figure(tmp_path):
+    arguments = [*COMMAND, "figures", "--quick", "--only", "fig02", "--out"]
+    runs = [
+        subprocess.Popen([*arguments, tmp_path / out, "-p", "seed", seed])
+        for out, seed in ("a1", "a2", "b1", "c2")
+    ]
+    assert [run.wait() for run in runs] == [0] * 4
+    assert contents(tmp_path / "a") in (contents(tmp_path / "b"), contents(tmp_path / "c"))
+
+
+def children(pid):
+    return subprocess.run(["pgrep", "-P", str(pid)], capture_output=True, text=True).stdout.split()
+
+
+def is_running(pid):
+    state = subprocess.run(["ps", "-o", "stat=", "-p", pid], capture_output=True, text=True).stdout
+    return state.strip()[:1] not in ("", "Z")
+
+
+@slow
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_run_resumes_to_the_same_digits(stop, tmp_path, monkeypatch):
+    arguments = ["figures", "--only", "fig07", "-p", "time", "2e6", "--out"]
+    with subprocess.Popen([*COMMAND, *arguments, tmp_path / "out"], stderr=subprocess.PIPE, text=True) as run:
+        while len(list(tmp_path.glob("store/*.npz"))) < 6:
+            assert run.poll() is None
+            time.sleep(0.02)
+        kernels, start = children(run.pid), time.monotonic()
+        run.send_signal(stop)
+        run.wait()
+        if stop == signal.SIGKILL:  # an orphaned kernel notices by itself
+            while any(map(is_running, kernels)) and time.monotonic() < start + 10:
+                time.sleep(0.1)
+        else:
+            assert time.monotonic() - start < 2 and run.returncode == 130
+            assert "Traceback" not in run.stderr.read()
+    assert kernels and not any(map(is_running, kernels))
+    assert not contents(tmp_path / "out")
+
+    resumed = modsign(*arguments, tmp_path / "out")
+    monkeypatch.setenv("MODSIGN_STORE", str(tmp_path / "empty"))
+    unbroken = modsign(*arguments, tmp_path / "unbroken")
+    steps = [float(made.stdout.splitlines()[1].split()[2]) for made in (resumed, unbroken)]
+    assert 0 < steps[0] < steps[1]
+    assert contents(tmp_path / "out") == contents(tmp_path / "unbroken")
+
+
+@pytest.fixture
+def published(tmp_path):
+    """A folder that holds an old figure, and the files of a new one."""
+    for folder, text in (("out", "old"), ("new", "new")):
+        (tmp_path / folder).mkdir()
+        for name in names([FIG06]):
+            (tmp_path / folder / name).write_text(text)
+    return tmp_path / "out", sorted((tmp_path / "new").iterdir())
+
+
+def test_a_full_disk_leaves_the_old_figure(published, monkeypatch):
+    def fill_up(source, target, copy=shutil.copyfile):
+        copy(source, target)
+        if source.suffix == ".pdf":
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    out, files = published
+    monkeypatch.setattr(shutil, "copyfile", fill_up)
+    with pytest.raises(OSError, match="No space"):
+        publish.publish(files, out)
+    assert list(contents(out).values()) == [b"old"] * 4
+
+
+def test_a_figure_cut_off_among_its_renames_is_completed(published):
+    out, files = published
+    files[0].replace(out / files[0].name)
+    files[0].parent.rename(out / ".complete")
+    publish.publish([], out)
+    assert list(contents(out).values()) == [b"new"] * 4
+
+
+@pytest.mark.parametrize(
+    ("stem", "name", "error"),
+    [
+        ("fig01_langevin_failure", "value", "error"),
+        ("fig02_drift_alpha2.7", "density", "density_error"),
+        ("fig07_line_bands", "a", "a_error"),
+        ("fig08_z2", "upper", "error"),
+    ],
+)
+def test_check_allows_noise_and_no_more(stem, name, error, tmp_path):
+    committed = ROOT / "figures" / f"{stem}.nc"
+    data = ms.load(committed)
+    for shift, expected in ((1, []), (6, [f"{name} differs beyond its error"])):
+        with xr.set_options(keep_attrs=True):
+            ms.save(data.assign({name: data[name] + shift * data[error]}), tmp_path / "fresh.nc")
+        assert list(compare.disagreements(committed, tmp_path / "fresh.nc")) == expected
+
+
+def test_check_notices_a_stale_notebook(tmp_path, monkeypatch, capsys):
+    shutil.copytree(ROOT / "figures", tmp_path / "figures")
+    path = tmp_path / "figures" / f"{FIG06.stem}.ipynb"
+    notebook = nbformat.read(path, 4)
+    notebook.cells[0].source += " An edit."
+    nbformat.write(notebook, path)
+    monkeypatch.chdir(tmp_path)
+    assert cli.main(["check", "--only", "fig06"]) == 1
+    assert "no longer matches" in capsys.readouterr().err

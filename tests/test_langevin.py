@@ -1,0 +1,172 @@
+"""Plain complex Langevin: values, errors, the step's bias, and the verdict."""
+
+import numpy as np
+import pytest
+from common import GAUSSIAN, MODIFIED, MOMENTS, assert_agrees, first
+
+import modsign as ms
+from modsign import gaussian
+
+PLAIN = {"control_variates": False, "adaptive": False}
+
+
+def test_result_has_the_documented_shape():
+    result = ms.langevin(MODIFIED, {"square": "x**2"}, {"beta": [4, 5, 6], "α": [1, 2]}, time=1e4, seed=3)
+    assert result.value.dims == result.error.dims == ("observable", "part", "beta", "α")
+    assert result.reliable.dims == ("beta", "α") and result.reliable.dtype == bool
+    assert result.observable.values.tolist() == ["square"]
+    assert [result.attrs[name] for name in ("time", "dt", "scheme", "seed")] == [
+        1e4,
+        0.01,
+        "leimkuhler-matthews",
+        3,
+    ]
+    assert_agrees(first(result).sel(beta=6, α=1), gaussian.moment(2, np.sqrt(18.5)), 1e-3)
+
+
+@pytest.mark.parametrize("interval", [0.05, 1.0])
+def test_error_bar_of_a_chain_with_known_autocorrelation(interval):
+    # For f = 1, Euler's x is an AR(1) chain: x' = (1 - dt) x + noise.
+    dt, time = 0.01, 102_400
+    result = first(
+        ms.langevin(ms.Model("x**2/2"), ["x"], time=time, dt=dt, interval=interval, scheme="euler")
+    )
+    rho = (1 - dt) ** round(interval / dt)
+    expected = np.sqrt((1 + rho) / (1 - rho) / (1 - dt / 2) * interval / time)
+    assert result.error == pytest.approx(expected, rel=0.15)
+    assert_agrees(result, 0, 0.006)
+
+
+def test_eulers_bias_extrapolates_away_and_the_default_scheme_has_none():
+    def run(dt, scheme):
+        return first(ms.langevin(GAUSSIAN, MOMENTS, {"alpha": 3.5}, time=4e6, dt=dt, scheme=scheme, **PLAIN))
+
+    exact, coarse, fine = gaussian.moment(2, 3.5), run(0.1, "euler"), run(0.05, "euler")
+    assert fine.value - exact > 15 * fine.error
+    assert abs(2 * fine.value - coarse.value - exact) < 4 * np.hypot(2 * fine.error, coarse.error) < 0.011
+    assert_agrees(run(0.1, "leimkuhler-matthews"), exact, 0.0012)
+
+
+def test_leimkuhler_matthews_is_of_second_order():
+    model = ms.Model("x**2/2 - cos(2*x)")
+    exact = first(ms.exact(model, ["x**2"])).value
+    runs = [first(ms.langevin(model, ["x**2"], time=8e6, dt=dt, **PLAIN)) for dt in (0.25, 0.125)]
+    coarse, fine = (abs(run.value - exact) for run in runs)
+    assert coarse > 20 * runs[0].error
+    assert fine < coarse / 3
+
+
+def test_control_variates_shrink_the_error_and_keep_the_value():
+    on, off = (
+        first(ms.langevin(GAUSSIAN, MOMENTS, {"alpha": 3.5}, time=1e5, control_variates=c))
+        for c in (True, False)
+    )
+    assert_agrees(on, gaussian.moment(2, 3.5), off.error.item() / 10)
+
+
+def test_control_variates_leave_a_wrong_run_alone():
+    on, off = (
+        ms.langevin(GAUSSIAN, MOMENTS, {"alpha": 1.5}, time=3e4, control_variates=c) for c in (True, False)
+    )
+    assert not on.reliable
+    assert on.equals(off)
+
+
+# (α, β) of f + g; on the diagonal it is 2f. Runs of time 1e7 put each of these clearly on one side.
+SINGULAR = [(0.5, 0.5), (1.5, 1.5), (2, 2), (2.4, 2.4), (2.5, 2.5), (1.5, 2.5), (1.5, 2.8), (0.5, 3)]
+REGULAR = [(2.7, 2.7), (3.5, 3.5), (1.5, 3), (0.5, 3.5), (1.5, 3.5)]
+
+
+@pytest.mark.parametrize(
+    ("scale", "scheme"), [(1, "euler"), (1, "leimkuhler-matthews"), (10, "euler"), (0.1, "euler")]
+)
+def test_verdict_on_the_clear_cases_at_any_scale(scale, scheme):
+    model = ms.Model("x**2/(2*s**2)", "(x + I*s*re(case))**2 + (x + I*s*im(case))**2")
+    parameters = {"s": scale, "case": [complex(*case) for case in SINGULAR + REGULAR]}
+    result = ms.langevin(model, ["x**2"], parameters, time=2e6 * scale**2, dt=0.01 * scale**2, scheme=scheme)
+    assert result.reliable.values.tolist() == [False] * len(SINGULAR) + [True] * len(REGULAR)
+    assert result.reason[: len(SINGULAR)].str.contains("singular drift").all()
+
+
+def test_histogram_keeps_every_sample_and_the_wrong_value_is_the_known_one():
+    result = ms.langevin(GAUSSIAN, MOMENTS, {"alpha": 1.5}, time=512_000, scheme="euler")
+    assert result.drift_count.sum() == 512_000
+    assert result.drift.max() > 200
+    assert_agrees(first(result), 1.793, 0.006)
+
+
+@pytest.mark.parametrize(
+    ("action", "f", "options", "max_error"),
+    [
+        ("5000*x^2", "x + I/10", {"dt": 0.01, "time": 3}, 1e-6),  # a step fifty times too long
+        ("x^2/2", "exp(-50*x^2)", {"time": 2e3}, 1e-4),  # stiff through f
+        ("x^6", "1", {"time": 3e4}, 1e-3),  # a drift that steepens
+        ("(x - 1000)^2/200", "1", {}, 1e-3),  # wide, and far from the origin
+    ],
+)
+def test_stiff_and_slow_models_come_out_right(action, f, options, max_error):
+    model = ms.Model(action, f)
+    result = ms.langevin(model, ["x^2"], **options)
+    assert result.reliable, result.reason
+    assert_agrees(first(result), first(ms.exact(model, ["x^2"])).value.item(), max_error)
+
+
+def test_split_steps_do_not_bias_the_average():
+    # The walls are too steep for the step, and hold too little weight to shorten it: only splitting helps.
+    model = ms.Model("x^2/2 + (x/2.4)^80")
+    result = ms.langevin(model, ["x^2"], time=1e6, control_variates=False)
+    assert result.step == pytest.approx(0.009)
+    assert_agrees(first(result), first(ms.exact(model, ["x^2"])).value.item(), 1.5e-3)
+    assert "diverged" in ms.langevin(model, ["x^2"], time=1e6, adaptive=False).reason.item()
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "reason"),
+    [
+        (ms.Model("x^4"), {"scheme": "euler", "dt": 0.3}, "diverged: a replica ran away"),
+        (ms.Model("x^2/2", "x^2"), {"start": 0}, "the start is a zero of f"),
+        (ms.Model("x^2/2", "x^2"), {}, "trapped: the chain stays on the real axis"),
+        (ms.Model("x^2/2", "x^8"), {"start": 1}, "trapped: the chain stays on the real axis"),
+        (ms.Model("-cos(x)/2", "exp(I*cos(x))", periodic=True), {}, "slow decay in the imaginary direction"),
+        (ms.Model("12*(x^2 - 1)^2"), {"time": 2e3, "burn_in": 5}, "not mixing"),
+        (ms.Model("x^2/2"), {"start": 30, "burn_in": 1}, "not mixing"),
+        (ms.Model("x^2/2"), {"scheme": "euler", "dt": 0.9}, "too coarse"),
+        (ms.Model("x^2/2"), {"time": 100}, "too short"),
+        (ms.Model("-cos(x)", "1 + 2*cos(x - I)", periodic=True), {"time": 2e5}, "identities"),
+    ],
+)
+def test_a_run_that_cannot_be_trusted_says_why(model, options, reason):
+    result = ms.langevin(model, ["cos(x)"], **{"time": 2e4} | options)
+    assert not result.reliable
+    assert reason in result.reason.item()
+    assert np.isnan(result.value).all() == ("diverged" in result.reason.item())
+
+
+def test_one_diverging_point_does_not_touch_the_others():
+    model = ms.Model("x^2/2 + c*x^4")
+    result = ms.langevin(model, ["x^2"], {"c": [0, 3]}, time=1e4, dt=0.1, scheme="euler")
+    assert result.reliable.values.tolist() == [True, False]
+    assert_agrees(first(result).sel(c=0), 1 / (1 - 0.05), 0.02)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "options", "message"),
+    [
+        ({"alpha": 1}, {"dt": 0}, "dt must be a positive"),
+        ({"alpha": 1}, {"time": -1}, "time must be a positive"),
+        ({"alpha": 1}, {"time": np.nan}, "time must be a positive"),
+        ({"alpha": 1}, {"seed": 1.5}, "seed must be a whole"),
+        ({"alpha": 1}, {"scheme": "eular"}, "did you mean 'euler'"),
+        ({"alpha": 1}, {"tiem": 5}, "did you mean 'time'"),
+        ({"alpha": 1}, {"time": 1e20}, "past the limit"),
+        ({}, {}, "Missing parameter 'alpha'"),
+        ({"alpah": 1}, {}, "did you mean 'alpha'"),
+        ({"alpha": "1,5"}, {}, "must be a number"),
+        ({"alpha": []}, {}, "non-empty"),
+        ({"alpha": [1, 1.0]}, {}, "repeats"),
+        ({"alpha": range(10**9)}, {}, "past the limit"),
+    ],
+)
+def test_bad_input_names_its_cause(parameters, options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        ms.langevin(GAUSSIAN, ["x**2"], parameters, **options)

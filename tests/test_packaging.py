@@ -1,0 +1,71 @@
+"""The requirement lists, and installing the package outside the checkout."""
+
+import json
+import os
+import stat
+import subprocess
+import sys
+import tomllib
+import venv
+
+import pytest
+import yaml
+from common import ROOT, modsign
+from packaging.requirements import Requirement
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+
+
+def test_environment_yml_is_in_step_with_pyproject():
+    *packages, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    wanted = [
+        f"python{PROJECT['requires-python']}",
+        *PROJECT["dependencies"],
+        *PROJECT["optional-dependencies"]["lab"],
+    ]
+    assert [name.replace("_", "-") for name in packages] == [*wanted, "pip"]
+    assert pip == {"pip": ["-e ."]}
+
+
+def test_the_lock_file_pins_every_requirement():
+    lines = (ROOT / "requirements.lock").read_text().splitlines()
+    pins = [Requirement(line) for line in lines if not line.startswith("#")]
+    extras = [text for extra in PROJECT["optional-dependencies"].values() for text in extra]
+    for wanted in map(Requirement, PROJECT["dependencies"] + extras):
+        versions = [next(iter(pin.specifier)).version for pin in pins if pin.name == wanted.name]
+        assert versions and all(version in wanted.specifier for version in versions), wanted
+
+
+@pytest.mark.slow
+def test_installs_from_a_wheel_and_from_git_make_every_figure(tmp_path):
+    home = tmp_path / "a home"
+    venv.create(home / "env", with_pip=True)
+    tools = home / "env" / "bin"
+    pip = [tools / "python", "-m", "pip", "install", "--quiet", "--constraint", ROOT / "requirements.lock"]
+    stray = home / "jupyter" / "kernels" / "python3"
+    stray.mkdir(parents=True)
+    (stray / "kernel.json").write_text(
+        json.dumps({"argv": ["false"], "display_name": "x", "language": "python"})
+    )
+    own = {"JUPYTER_PATH": str(home / "jupyter"), "XDG_CACHE_HOME": str(home / "cache"), "MODSIGN_STORE": ""}
+
+    def make_figures(out):
+        (package,) = home.glob("env/lib/*/site-packages/modsign")
+        installed = [package, *package.rglob("*")]
+        for path in installed:
+            path.chmod(path.stat().st_mode & ~0o222)
+        made = modsign(
+            "figures", "--quick", "--out", out, command=[tools / "modsign"], cwd=home, env=os.environ | own
+        )
+        assert [package, *package.rglob("*")] == installed  # root could write there; nothing may
+        for path in installed:
+            path.chmod(path.stat().st_mode | stat.S_IWUSR)
+        assert made.returncode == 0, made.stderr
+        assert len(list((home / out).glob("fig*"))) == 44
+
+    subprocess.run([sys.executable, "-m", "build", "--outdir", tmp_path, ROOT], check=True)
+    subprocess.run([*pip, *tmp_path.glob("*.whl")], check=True)
+    make_figures("from a wheel")
+    if (ROOT / ".git").exists():
+        subprocess.run([*pip, "--force-reinstall", "--no-deps", f"git+{ROOT.as_uri()}"], check=True)
+        make_figures("from git")

@@ -43,7 +43,7 @@ class Survey:
     """What is known of f exp(-S_q) at one parameter point without sampling it."""
 
     quenched: Quenched
-    stiffness: float  # |∂D| is below this for nine tenths of the weight
+    stiffness: float  # the typical size of |∂D|
 
 
 def survey(model: Model, point: Point) -> Survey:
@@ -232,10 +232,12 @@ def _stiffness(model: Model, point: Point, shape: Quenched, direction: np.ndarra
                         f"where {denominator} = 0. Move the pole off the axis."
                     )
         t, level = _support(log_weight, _is_circle(model, direction), point)
-        factor = f(t)
-        second = np.log(factor[2:] / factor[1:-1] * factor[:-2] / factor[1:-1]) - np.diff(action(t), 2)
-        curvature = np.nan_to_num(abs(second), posinf=0) / (t[1] - t[0]) ** 2
-    return float(_quantiles(curvature, np.exp(level[1:-1]), 0.9))
+        factor, spacing, weight = f(t), t[1] - t[0], np.exp(level[1:-1])
+        of_action = np.diff(action(t), 2) / spacing**2
+        of_f = np.log(factor[2:] / factor[1:-1] * factor[:-2] / factor[1:-1]) / spacing**2
+        whole, own = (np.nan_to_num(abs(c), posinf=0) * (weight > 0) for c in (of_f - of_action, of_action))
+    # A quantile ignores the poles at zeros of f. A mean square notices a steep wall in the action.
+    return max(float(_quantiles(whole, weight, 0.9)), float(np.average(own**2, weights=weight)) ** 0.5)
 
 
 def _roots(function: Function, width: float) -> np.ndarray:

@@ -48,12 +48,11 @@ def test_eulers_bias_extrapolates_away_and_the_default_scheme_has_none():
 
 
 def test_leimkuhler_matthews_is_of_second_order():
-    model = ms.Model("x**2/2 - cos(2*x)")
-    exact = first(ms.exact(model, ["x**2"])).value
-    runs = [first(ms.langevin(model, ["x**2"], time=8e6, dt=dt, **PLAIN)) for dt in (0.25, 0.125)]
-    coarse, fine = (abs(run.value - exact) for run in runs)
-    assert coarse > 20 * runs[0].error
-    assert fine < coarse / 3
+    problem = ms.Model("x**2/2 - cos(2*x)"), ["cos(2*x)"]
+    runs = [first(ms.langevin(*problem, time=1e7, dt=dt, **PLAIN)) for dt in (0.125, 0.0625)]
+    coarse, fine = (run.value - first(ms.exact(*problem)).value for run in runs)
+    assert abs(fine) > 10 * runs[1].error
+    assert 3 < coarse / fine < 5.5
 
 
 def test_control_variates_shrink_the_error_and_keep_the_value():
@@ -101,6 +100,7 @@ def test_histogram_keeps_every_sample_and_the_wrong_value_is_the_known_one():
         ("5000*x^2", "x + I/10", {"dt": 0.01, "time": 3}, 1e-6),  # a step fifty times too long
         ("x^2/2", "exp(-50*x^2)", {"time": 2e3}, 1e-4),  # stiff through f
         ("x^6", "1", {"time": 3e4}, 1e-3),  # a drift that steepens
+        ("x^2/2 + (x/2.4)^80", "1", {"time": 3e4, "control_variates": False}, 0.01),  # a wall
         ("(x - 1000)^2/200", "1", {}, 1e-3),  # wide, and far from the origin
     ],
 )
@@ -112,12 +112,10 @@ def test_stiff_and_slow_models_come_out_right(action, f, options, max_error):
 
 
 def test_split_steps_do_not_bias_the_average():
-    # The walls are too steep for the step, and hold too little weight to shorten it: only splitting helps.
-    model = ms.Model("x^2/2 + (x/2.4)^80")
-    result = ms.langevin(model, ["x^2"], time=1e6, control_variates=False)
-    assert result.step == pytest.approx(0.009)
-    assert_agrees(first(result), first(ms.exact(model, ["x^2"])).value.item(), 1.5e-3)
-    assert "diverged" in ms.langevin(model, ["x^2"], time=1e6, adaptive=False).reason.item()
+    # The drift 2/x throws a fixed step far out. By symmetry it does no harm that replicas keep to one side.
+    problem = ms.Model("x^2/2", "x^2"), ["x^4"]
+    assert_agrees(first(ms.langevin(*problem, time=2e6)), 15, 0.03)
+    assert first(ms.langevin(*problem, time=2e6, adaptive=False)).value > 16
 
 
 @pytest.mark.parametrize(
@@ -132,7 +130,7 @@ def test_split_steps_do_not_bias_the_average():
         (ms.Model("x^2/2"), {"start": 30, "burn_in": 1}, "not mixing"),
         (ms.Model("x^2/2"), {"scheme": "euler", "dt": 0.9}, "too coarse"),
         (ms.Model("x^2/2"), {"time": 100}, "too short"),
-        (ms.Model("-cos(x)", "1 + 2*cos(x - I)", periodic=True), {"time": 2e5}, "identities"),
+        (ms.Model("x^2/2", "(x + 1.5*I)^2"), {"time": 1e6}, "identities"),
     ],
 )
 def test_a_run_that_cannot_be_trusted_says_why(model, options, reason):

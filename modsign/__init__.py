@@ -1,5 +1,8 @@
 """Doi and Tsutsui's multi-modification method for the sign problem. Plots are in `modsign.plot`."""
 
+from importlib import import_module
+from types import ModuleType
+
 from .candidates import pilot
 from .methods import langevin, reweighting
 from .model import Model
@@ -18,3 +21,9 @@ __all__ = [
     "reweighting",
     "save",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name != "plot":  # which is imported on first use, as matplotlib is slow to load
+        raise AttributeError(f"module 'modsign' has no attribute {name!r}")
+    return import_module(".plot", __name__)

@@ -11,7 +11,7 @@ from .plan import Plan
 from .settings import SCHEMES, Settings
 from .stats import checks
 from .stats.replicas import subtract_controls
-from .survey import has_real_zero, zeros
+from .survey import has_real_zero, overlap_depth, zeros
 
 MIN_SAMPLES = 1000  # fewer say nothing about a tail
 MAX_COARSENESS = 0.5  # step × stiffness
@@ -74,7 +74,10 @@ def _faults(plan: Plan, tally: Tally, settings: Settings) -> list[str]:
     samples = clock.samples
     faults = []
     allowance = 0.0
-    if not request.quenched:
+    if request.quenched:
+        if overlap_depth(request.model, request.point) > np.log(samples):
+            faults.append("poor overlap: the average is decided where exp(-S_q) is too small to be sampled")
+    else:
         if abs(tally.cloud.imag).max() < 1e-6 * tally.cloud.real.std() and has_real_zero(
             request.model, request.point
         ):

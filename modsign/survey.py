@@ -68,6 +68,20 @@ def has_real_zero(model: Model, point: Point) -> bool:
     return False
 
 
+def overlap_depth(model: Model, point: Point) -> float:
+    """How far above its minimum S_q is where |f|² exp(-S_q) peaks, and so sets the error of a quenched ⟨f⟩."""
+    shape, depths = _shape(model, point), []
+    for direction in shape.directions:
+        t = _CIRCLE if _is_circle(model, direction) else _FAR
+        f, action = (_along(model, e, point, shape.peak, direction)(t) for e in (model.f, model.action))
+        with np.errstate(all="ignore"):
+            level = 2 * np.log(abs(f)) - action.real
+        finite = np.isfinite(level)
+        if finite.any():
+            depths.append(action.real[finite][level[finite].argmax()] - action.real[finite].min())
+    return max(depths, default=0.0)
+
+
 def require_periodic(model: Model, expr: sp.Expr, point: Point, role: str) -> None:
     """Refuse an expression that changes when an angle turns by 2π."""
     if any(model.periodic):
@@ -83,6 +97,10 @@ def require_periodic(model: Model, expr: sp.Expr, point: Point, role: str) -> No
 
 def _values(model: Model, point: Point, *exprs: sp.Expr) -> Values:
     return tuple((name, point[name]) for name in model.parameters_of(*exprs))
+
+
+def _shape(model: Model, point: Point) -> Quenched:
+    return _quenched(model.with_f(1), _values(model, point, model.action))
 
 
 def _at(point: Point) -> str:
@@ -195,7 +213,7 @@ def _valley(
 @lru_cache(maxsize=4096)
 def _survey(model: Model, values: Values) -> Survey:
     point = dict(values)
-    shape = _quenched(model.with_f(1), _values(model, point, model.action))
+    shape = _shape(model, point)
     require_periodic(model, model.f, point, "The factor")
     generic = shape.peak[:, None] + shape.width[:, None] * np.random.default_rng(0).normal(
         size=(shape.peak.size, 8)
@@ -264,7 +282,7 @@ def _real_roots(function: Function, width: float) -> np.ndarray:
 
 @lru_cache(maxsize=4096)
 def _nearest_zeros(model: Model, values: Values) -> np.ndarray:
-    shape = _survey(model, values).quenched
+    shape = _shape(model, dict(values))
     f = _along(model, model.f, dict(values), shape.peak, shape.directions[0])
     roots = shape.peak[0] + _roots(f, shape.width[0])
     if model.periodic[0]:

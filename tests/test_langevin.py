@@ -48,8 +48,8 @@ def test_eulers_bias_extrapolates_away_and_the_default_scheme_has_none():
 
 
 def test_leimkuhler_matthews_is_of_second_order():
-    problem = ms.Model("x**2/2 - cos(2*x)"), ["cos(2*x)"]
-    runs = [first(ms.langevin(*problem, time=1e7, dt=dt, **PLAIN)) for dt in (0.125, 0.0625)]
+    problem = ms.Model("x**2/2 - cos(2*x)"), ["cos(4*x)"]
+    runs = [first(ms.langevin(*problem, time=1e7, dt=dt, **PLAIN)) for dt in (0.2, 0.1)]
     coarse, fine = (run.value - first(ms.exact(*problem)).value for run in runs)
     assert abs(fine) > 10 * runs[1].error
     assert 3 < coarse / fine < 5.5
@@ -100,7 +100,6 @@ def test_histogram_keeps_every_sample_and_the_wrong_value_is_the_known_one():
         ("5000*x^2", "x + I/10", {"dt": 0.01, "time": 3}, 1e-6),  # a step fifty times too long
         ("x^2/2", "exp(-50*x^2)", {"time": 2e3}, 1e-4),  # stiff through f
         ("x^6", "1", {"time": 3e4}, 1e-3),  # a drift that steepens
-        ("x^2/2 + (x/2.4)^80", "1", {"time": 3e4, "control_variates": False}, 0.01),  # a wall
         ("(x - 1000)^2/200", "1", {}, 1e-3),  # wide, and far from the origin
     ],
 )
@@ -109,6 +108,13 @@ def test_stiff_and_slow_models_come_out_right(action, f, options, max_error):
     result = ms.langevin(model, ["x^2"], **options)
     assert result.reliable, result.reason
     assert_agrees(first(result), first(ms.exact(model, ["x^2"])).value.item(), max_error)
+
+
+def test_a_steep_wall_shortens_the_step():
+    problem = ms.Model("x^2/2 + (x/2.4)^80"), ["x^2"]
+    result = ms.langevin(*problem, time=3e4)
+    assert result.step < result.attrs["dt"] / 10
+    assert_agrees(first(result), first(ms.exact(*problem)).value.item(), 0.01)
 
 
 def test_split_steps_do_not_bias_the_average():

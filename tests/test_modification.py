@@ -165,6 +165,17 @@ def test_reweighting_with_and_without_control_variates():
     assert_agrees(ms.reweighting(*problem), exact, 0.005)
 
 
+@pytest.mark.parametrize("f", ["exp(5*x)", "exp(0.4*x^2)"])
+def test_reweighting_reports_an_overlap_problem(f):
+    assert "poor overlap" in ms.reweighting(ms.Model("x^2/2", f), ["x"]).reason.item()
+
+
+def test_a_member_with_g_zero_is_plain_langevin():
+    result = fitted(3.5, g="c*(x + 5*I)^2", family={"c": [0, 1, 3]})
+    assert result.reliable and first(result).a_g[0] == 0
+    assert_agrees(first(result), gaussian.moment(2, 3.5), 1e-3)
+
+
 def test_pilot_finds_the_papers_threshold():
     betas = [1.8, 2.2, 2.5, 3.5, 3.6, 3.7, 9.0]
     result = ms.pilot(GAUSSIAN, MOMENTS, {"alpha": 1.5}, g=FAMILY["g"], family={"beta": betas}).isel(

@@ -44,7 +44,7 @@ def read_file(path: Path) -> dict[str, Any]:
         text = data.decode(encoding)
     except UnicodeError:
         raise ValueError(f"{path} is not Unicode text; save it as UTF-8.") from None
-    pairs = _yaml(text.replace("\xa0", " ").expandtabs(2).rstrip("\x1a"), str(path)) or {}
+    pairs = _yaml(text.replace("\xa0", " ").expandtabs(2).rstrip("\x1a"), str(path))
     if not isinstance(pairs, dict):
         raise ValueError(f"{path} must hold lines of the form 'name: value', with a space after the colon.")
     return pairs

@@ -5,6 +5,7 @@ import importlib.util
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -55,6 +56,9 @@ def _compile(source: str, decorator: Callable[[bool], Any]) -> Any:
             try:
                 _compiled[source] = decorator(True)(_import(path, source).kernel)
             except Exception:  # an unwritable, full or damaged cache costs only time
+                for damaged in path.parent.glob(f"__pycache__/{name}*"):
+                    with suppress(OSError):
+                        damaged.unlink()
                 namespace: dict[str, Any] = {}
                 exec(source, namespace)
                 _compiled[source] = decorator(False)(namespace["kernel"])

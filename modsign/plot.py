@@ -97,7 +97,8 @@ def cloud(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax = ax or plt.subplots()[1]
     for j, (label, run) in enumerate(itertools.islice(_cases(result[["samples", "zeros"]]), _MOST_CURVES)):
         z, zeros = _complex(run.samples), _complex(run.zeros)
-        ax.plot(z.real, z.imag, ".", color=f"C{j}", markersize=2, alpha=0.6, label=label, rasterized=True)
+        ax.plot(z.real, z.imag, ".", color=f"C{j}", markersize=2, alpha=0.6, rasterized=True)
+        ax.plot([], [], "o", color=f"C{j}", label=label)
         ax.plot(zeros.real, zeros.imag, "X", color=f"C{j}", markersize=8, markeredgecolor="k", zorder=3)
     ax.plot([], [], "X", color="w", markersize=8, markeredgecolor="k", label="zeros")
     ax.set(xlabel=r"$\mathrm{Re}\,z$", ylabel=r"$\mathrm{Im}\,z$")

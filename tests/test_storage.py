@@ -79,7 +79,7 @@ def test_lines_are_drawn_from_the_result(result, ax):
 
 
 def test_cloud_marks_the_zeros(result, ax):
-    samples, zeros, *_ = plot.cloud(result.sel(α=1.5, beta=3.5), ax).lines
+    samples, _, zeros, *_ = plot.cloud(result.sel(α=1.5, beta=3.5), ax).lines
     assert len(samples.get_xdata()) == 1024
     np.testing.assert_allclose(sorted(zeros.get_xydata()[:2].tolist()), [[-1, -2.5], [1, -2.5]], atol=1e-6)
 

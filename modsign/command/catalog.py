@@ -47,7 +47,7 @@ PAPER = (
     Figure("fig11_mean_f", "mean_f", after="fig08_z2"),
 )
 EXTRAS = (
-    _extra("extra_precision", 40, time=1e4, paper_time=1e5, alphas=[0.5, 1.0, 1.5, 2.5]),
+    _extra("extra_precision", 40, time=1e4, paper_time=1e5, paper_stride=1, alphas=[0.5, 1.0, 1.5, 2.5]),
     _extra("extra_step_size", 4, time=1e4),
     _extra("extra_validity_map", 10, time=1e4, points=5, seeds=2, times=[1e4]),
     _extra("extra_methods", 5, times=[1e4, 3e4]),

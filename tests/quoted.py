@@ -1,0 +1,167 @@
+"""The numbers that the docs quote from the datasets in figures/. `make docs` writes them in.
+
+In a page, each stands between the comments <!--q:NAME--> and <!--/q-->.
+"""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+import modsign as ms
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MARK = re.compile(r"<!--q:(\w+)-->(.*?)<!--/q-->", re.S)
+
+
+def figure(prefix):
+    (path,) = (ROOT / "figures").glob(f"{prefix}*.nc")
+    return ms.load(path)
+
+
+def holds(data):
+    """Among the bounded intervals, which hold the exact value."""
+    bounded = data.isel(alpha=np.isfinite(data.upper - data.lower))
+    return (bounded.lower <= bounded.exact) & (bounded.exact <= bounded.upper)
+
+
+def measured(value, error):
+    """As 13.02(45)."""
+    if not np.isfinite(error):
+        return "unbounded"
+    places = max(0, 1 - int(np.floor(np.log10(error))))
+    return f"{value:.{places}f}({error * 10**places:.0f})"
+
+
+def entry(data):
+    return measured(data.value.item(), data.error.item()) + ("" if data.reliable else " ✗")
+
+
+def table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n\n" + "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines) + "\n"
+
+
+def paper():
+    plain, factor, crossing = figure("fig01"), figure("fig05"), figure("fig06")
+    good = plain.isel(alpha=plain.reliable)
+    moments = [figure(stem) for stem in ("fig08", "fig09", "fig10")]
+    counts = [holds(data) for data in (*moments, figure("fig11"))]
+    tails = [
+        data.drift_count.where(data.drift_lower >= 10, 0).sum()
+        for data in map(figure, ("fig02", "fig03", "fig04"))
+    ]
+    x, y = np.linalg.lstsq(np.column_stack([-crossing.a, np.ones(crossing.a.size)]), crossing.b)[0]
+    overlap = figure("fig07")
+    return {
+        "last_failure": f"{plain.alpha.where(~plain.reliable).max():g}",
+        "plain_wrong": measured(*(plain[name].sel(alpha=1.5).item() for name in ("value", "error"))),
+        "euler_bias": f"{(good.value - good.exact).mean():.4f}",
+        "euler_pull": f"{((good.value - good.exact) / good.error).mean():.0f}",
+        "tail_counts": "{:,}, {:,} and {:,}".format(*map(int, tails)),
+        "largest_factor": f"{abs(factor.value).max():.2f}",
+        "crossing": f"({x:.6f}, {y:.6f})",
+        "overlap": f"{overlap.lower:.2f} to {overlap.upper:.2f}",
+        "moments_hold": f"{sum(int(c.sum()) for c in counts[:3])} of {sum(c.size for c in counts[:3])}",
+        "mean_f_holds": f"{int(counts[3].sum())} of {counts[3].size}",
+        "error_by_alpha": ", ".join(
+            f"{e:.2g}" for e in moments[0].error.sel(alpha=[0.5, 0.8, 1.2, 1.5, 2.5]).values
+        ),
+        "error_by_power": ", ".join(f"{data.error.sel(alpha=1.5):.2g}" for data in moments),
+    }
+
+
+def precision():
+    data, race, coverage = figure("extra_precision"), figure("extra_methods"), figure("extra_coverage")
+    value, error = data.equal_time_value.values, data.equal_time_error.values
+    names = ["the paper's protocol", "shared noise and the fit", "the defaults: control variates too"]
+    race = race.isel(length=-1).drop_sel(approach="plain Langevin")
+    cost = race.error * np.sqrt(race.seconds)
+    by_lines = coverage.error_by_lines
+    return {
+        "precision_table": table(
+            ["method", "⟨x²⟩", "times the paper's precision"],
+            [(n, measured(v, e), f"{error[0] / e:.0f}") for n, v, e in zip(names, value, error, strict=True)],
+        ),
+        "gain": f"{round(error[0] / error[2], -1):.0f}",
+        "race_table": table(
+            ["method", "without control variates", "with them"],
+            [(name, *(f"{e:.2g}" for e in cost.sel(approach=name).values)) for name in race.approach.values],
+        ),
+        "reweighting_lead": f"{round(float(cost.sel(approach='bands')[0] / cost.sel(approach='reweighting')[0]), -2):.0f}",
+        "coverage": f"{coverage.coverage.min():.1%} to {coverage.coverage.max():.1%}",
+        "other_coverage": f"{coverage.other_coverage.min():.1%} to {coverage.other_coverage.max():.1%}",
+        "bands_by_lines": f"{by_lines[0, 0]:.3f} to {by_lines[0, -1]:.3f}",
+        "fit_by_lines": f"{by_lines[1, 0]:.3f} to {by_lines[1, -1]:.3f}",
+    }
+
+
+def verdicts():
+    data = figure("extra_validity_map")
+    seeds, rows = data.attrs["seeds"], []
+    for length in data.length.values:
+        passed = data.passed.sel(length=length)
+        wrong = (1 - passed[~data.singular], passed[data.singular])
+        rows.append(
+            [f"{length:.0e}", *(f"{round(seeds * float(w.sum()))} of {seeds * w.size}" for w in wrong)]
+        )
+    return {
+        "last_bad_beta": f"{data.beta.where(~data.reliable.all('alpha')).max():g}",
+        "verdict_table": table(["Langevin time", "false alarms", "misses"], rows),
+    }
+
+
+def other_models():
+    link, zero, thirring = figure("extra_one_link"), figure("extra_zero_mean"), figure("extra_thirring")
+    cosine = link[["cosine_value", "cosine_error", "cosine_reliable"]]
+    cosine = cosine.rename({name: name.removeprefix("cosine_") for name in cosine})
+    rows = [
+        [
+            "cosine, β = 0.5: ⟨cos x⟩",
+            f"{link.cosine_exact:.6f}",
+            *(entry(cosine.isel(cosine_approach=k)) for k in (0, 1)),
+            "",
+        ]
+    ]
+    for kappa in link.kappa.values:
+        at = link.sel(kappa=kappa)
+        rows.append(
+            [
+                f"U(1), κ = {kappa:g}: ⟨exp ix⟩",
+                f"{at.exact:.6f}",
+                *(entry(at.isel(approach=k)) for k in range(3)),
+            ]
+        )
+    cost = thirring.error_in_one_second
+    lead = cost.sel(approach="mirror") / cost.sel(approach="reweighting")
+    by_length = [
+        [n.replace("$", "").replace(r"\mu", "μ"), *(entry(thirring.sel(approach=n, L=L)) for L in thirring.L)]
+        for n in thirring.approach.values
+    ]
+    return {
+        "one_link_table": table(
+            ["model", "exact", "plain Langevin", "constant g", "g that makes f + g real"], rows
+        ),
+        "zero_mean": entry(zero.sel(family="zero mean", controls="on")),
+        "zero_mean_rival": entry(zero.sel(family="paper's", controls="on")),
+        "thirring_table": table(
+            ["⟨cos A⟩", *(f"L = {L}" for L in thirring.L.values)],
+            [["exact", *(f"{e:.5f}" for e in thirring.exact.values)], *by_length],
+        ),
+        "thirring_lead": ", ".join(f"{ratio:.0f}" for ratio in lead.values),
+    }
+
+
+def refreshed(text, numbers):
+    return MARK.sub(lambda mark: f"<!--q:{mark[1]}-->{numbers[mark[1]]}<!--/q-->", text)
+
+
+def numbers():
+    return paper() | precision() | verdicts() | other_models()
+
+
+if __name__ == "__main__":
+    current = numbers()
+    for page in PAGES:
+        page.write_text(refreshed(page.read_text(encoding="utf-8"), current), encoding="utf-8")

@@ -1,0 +1,139 @@
+"""The paper's claims, and the docs, against the committed datasets. `make check` ties those to the code."""
+
+import re
+
+import numpy as np
+import pytest
+import quoted
+from quoted import ROOT, figure, holds
+
+from modsign import gaussian
+from modsign.command import catalog
+
+
+def test_docs_quote_the_stored_numbers():
+    numbers, pages = quoted.numbers(), [page.read_text(encoding="utf-8") for page in quoted.PAGES]
+    for text in pages:
+        assert quoted.refreshed(text, numbers) == text, "run `make docs`"
+    assert {name for text in pages for name, _ in quoted.MARK.findall(text)} == set(numbers)
+
+
+def test_docs_name_tests_that_exist():
+    defined = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "tests").glob("test_*.py"))
+    named = re.findall(r"`(test_\w+)`", "".join(page.read_text(encoding="utf-8") for page in quoted.PAGES))
+    assert named and not [name for name in named if f"def {name}(" not in defined]
+
+
+def test_the_readmes_example():
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.S)
+    exec(code, namespace := {})
+    result = namespace["result"].sel(observable="x**2", part="re")
+    assert result.reliable.all() and (result.error < 0.01).all()
+    assert (abs(result.value - gaussian.moment(2, result.alpha)) < 4 * result.error).all()
+
+
+@pytest.mark.parametrize("stem", [f.stem for f in catalog.PAPER if "exact" not in f.stem])
+def test_figures_follow_the_papers_protocol(stem):
+    attrs = figure(stem).attrs
+    assert [attrs[name] for name in ("time", "dt", "scheme", "control_variates", "adaptive")] == [
+        1e7,
+        0.01,
+        "euler",
+        0,
+        0,
+    ]
+    assert {"seed", "modsign_version", "numba_version"} <= set(attrs)
+
+
+def test_plain_langevin_against_an_independent_implementation():
+    data = figure("fig01").sel(alpha=[0.5, 1.5, 2.0, 2.5, 2.7, 3.0])
+    values, errors = (
+        [2.875, 1.793, 0.995, 0.630, 0.6887, 0.7564],
+        [0.002, 0.002, 0.001, 0.001, 0.0008, 0.0007],
+    )
+    assert (abs(data.value - values) < 4 * np.hypot(data.error, errors)).all()
+    assert (data.error < 0.004).all()
+
+
+def test_threshold_in_alpha():
+    data = figure("fig01")
+    above, below = data.sel(alpha=slice(2.7, None)), data.sel(alpha=slice(None, 2.5))
+    assert above.reliable.all() and not below.reliable.any()
+    assert (abs(above.value - above.exact - 0.01 / 2) < 4 * above.error).all()  # less Euler's bias
+
+
+def test_drift_verdicts():
+    assert [bool(figure(stem).reliable) for stem in ("fig02", "fig03", "fig04")] == [True, False, True]
+
+
+def test_threshold_in_beta():
+    reliable = figure("extra_validity_map").reliable
+    assert reliable.sel(beta=slice(3.5, None)).all() and not reliable.sel(beta=3.0).all()
+    assert figure("fig08").reliable.all()
+
+
+def test_reweighting_factor_is_small():
+    data = figure("fig05")
+    assert abs(data.value).max() < 1 and abs(data.value.sel(alpha=1)).max() < 1e-3
+    assert abs(data.value - data.exact).max() < 3e-4
+
+
+def test_lines_meet_at_the_exact_point():
+    exact, measured = figure("fig06"), figure("fig07")
+    np.testing.assert_allclose(exact.a * -0.8 + exact.b, -0.6)
+    assert measured.lower < -0.6 < measured.upper < measured.lower + 1.5
+
+
+@pytest.mark.parametrize("stem", ["fig08", "fig09", "fig10", "fig11"])
+def test_intervals_hold_the_exact_values(stem):
+    held = holds(figure(stem))
+    assert held.size >= 24 and held.mean() >= 0.85
+
+
+def test_errors_grow_near_the_pole_and_with_the_power():
+    second, fourth, sixth = (figure(stem).error for stem in ("fig08", "fig09", "fig10"))
+    assert second.sel(alpha=0.8) > 3 * second.sel(alpha=0.3) and second.sel(alpha=1.2) > 10 * second.sel(
+        alpha=2
+    )
+    assert np.isinf(second.sel(alpha=1))
+    assert ((second <= fourth) & (fourth <= sixth)).drop_sel(alpha=[0.9, 1.1]).all()
+
+
+def test_only_the_slopes_coincide_at_the_pole():
+    a, b = gaussian.line(2, 1, np.array([3.5, 8.5]))
+    np.testing.assert_allclose(a, 2)
+    assert b[1] - b[0] > 0.25
+
+
+def test_more_lines_help_slowly():
+    error = figure("extra_coverage").error_by_lines
+    assert ((error[:, 0] / 3 < error[:, -1]) & (error[:, -1] < error[:, 0])).all()
+
+
+def test_reweighting_and_the_direct_formula_beat_the_bands():
+    race = figure("extra_methods").isel(length=-1)
+    cost = race.error * np.sqrt(race.seconds)
+    assert (cost.sel(approach=["reweighting", "direct modification"]) < cost.sel(approach="fit")).all()
+    assert (cost.sel(approach="fit") < cost.sel(approach="bands")).all()
+
+
+def test_the_defaults_are_a_hundred_times_more_precise():
+    data = figure("extra_precision")
+    assert data.equal_time_error[0] > 100 * data.equal_time_error[-1]
+    assert (abs(data.equal_time_value + 0.6) < 4 * data.equal_time_error).all()
+    assert abs(data.pull).max() < 4
+
+
+def test_coverage_of_the_fit():
+    data = figure("extra_coverage")
+    assert data.attrs["seeds"] >= 200 and data.coverage.size == 24
+    assert data.coverage.min() >= 0.9 and data.coverage.max() <= 0.99
+
+
+def test_thirring_has_one_good_family_and_it_loses_to_reweighting():
+    data = figure("extra_thirring")
+    good = data.sel(approach=data.reliable.all("L"))
+    assert good.approach.values.tolist() == ["reweighting", "mirror"]
+    assert abs(good.pull).max() < 4 and good.error.max() < 0.003
+    assert data.exact.sel(L=4) == pytest.approx(0.8472960)
+    assert (good.error_in_one_second.diff("approach") > 0).all()

@@ -7,11 +7,11 @@ import numpy as np
 
 from .jobs import Schedule, Tally
 from .kernels.layout import EDGES, REPLICAS
-from .plan import Plan
+from .plan import Plan, Request
 from .settings import SCHEMES, Settings
 from .stats import checks
 from .stats.replicas import subtract_controls
-from .survey import has_real_zero, overlap_depth, zeros
+from .survey import has_real_zero, overlap_depth, zero_in_path, zeros
 
 MIN_SAMPLES = 1000  # fewer say nothing about a tail
 MAX_COARSENESS = 0.5  # step × stiffness
@@ -70,34 +70,40 @@ def _controls(plan: Plan) -> slice:
 
 
 def _faults(plan: Plan, tally: Tally, settings: Settings) -> list[str]:
-    request, clock, stiffness = plan.request, plan.recipe.schedule, plan.survey.stiffness
-    samples = clock.samples
-    faults = []
-    allowance = 0.0
-    if request.quenched:
-        if overlap_depth(request.model, request.point) > np.log(samples):
-            faults.append("poor overlap: the average is decided where exp(-S_q) is too small to be sampled")
-    else:
-        if abs(tally.cloud.imag).max() < 1e-6 * tally.cloud.real.std() and has_real_zero(
-            request.model, request.point
-        ):
-            faults.append("trapped: the chain stays on the real axis and cannot cross the real zeros of f")
-        if checks.heavy_tail(tally.histograms[1], EDGES):
-            faults.append("slow decay in the imaginary direction")
-        if power := checks.heavy_tail(tally.histograms[0], EDGES):
-            faults.append(f"singular drift: |D| has a power-law tail, P(|D| > u) ~ u^-{power:.1f}")
-        coarseness = clock.step * stiffness
-        if coarseness > MAX_COARSENESS:
-            faults.append("the step is too coarse for this drift (lower dt, or pass adaptive=True)")
-        # The pull that the step's own bias can give the identities.
-        allowance = coarseness ** SCHEMES[settings.scheme].order * np.sqrt(samples * clock.steps * coarseness)
-    if samples < MIN_SAMPLES:
-        faults.append(f"too short to judge: {samples} samples (raise time)")
+    request, clock = plan.request, plan.recipe.schedule
+    faults = [] if request.quenched else _excursion_faults(request, tally, clock.samples)
+    if request.quenched and overlap_depth(request.model, request.point) > np.log(clock.samples):
+        faults.append("poor overlap: the average is decided where exp(-S_q) is too small to be sampled")
+    coarseness = clock.step * plan.survey.stiffness  # zero for Metropolis
+    if coarseness > MAX_COARSENESS:
+        faults.append("the step is too coarse for this drift (lower dt, or pass adaptive=True)")
+    if clock.samples < MIN_SAMPLES:
+        faults.append(f"too short to judge: {clock.samples} samples (raise time)")
     elif checks.remembers_start(tally.means):
         faults.append("not mixing: replicas are trapped apart or still thermalizing (raise burn_in and time)")
+    # The pull that the step's own bias can give the identities.
+    allowance = coarseness ** SCHEMES[settings.scheme].order * np.sqrt(
+        clock.samples * clock.steps * coarseness
+    )
     pull = checks.violation(tally.means[_controls(plan)])
     if pull > checks.MAX_PULL + allowance:
         faults.append(f"the identities <h' + hD> = 0 fail by {pull:.0f} standard errors")
+    return faults
+
+
+def _excursion_faults(request: Request, tally: Tally, samples: int) -> list[str]:
+    """What is wrong with where in the complex plane a Langevin run went."""
+    model, point, cloud = request.model, request.point, tally.cloud
+    is_real = abs(cloud.imag).max() < 1e-6 * cloud.real.std()
+    faults = []
+    if is_real and has_real_zero(model, point):
+        faults.append("trapped: the chain stays on the real axis and cannot cross the real zeros of f")
+    if power := checks.heavy_tail(tally.histograms[0], EDGES):
+        faults.append(f"singular drift: |D| has a power-law tail, P(|D| > u) ~ u^-{power:.1f}")
+    elif not is_real and len(model.variables) == 1 and zero_in_path(model, point, cloud, np.log(samples) + 3):
+        faults.append("a zero of f lies in the chain's path, though this run shows no tail from it")
+    if checks.heavy_tail(tally.histograms[1], EDGES):
+        faults.append("slow decay in the imaginary direction")
     return faults
 
 

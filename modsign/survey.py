@@ -16,6 +16,7 @@ from .model import Model, Point
 
 DEPTH = 40.0  # a weight below exp(-DEPTH) of its peak is outside the support
 MAX_ZEROS = 8
+CLEARANCE = 0.3  # in widths of the quenched weight
 
 _FAR = np.geomspace(1e-9, 1e9, 361)
 _FAR = np.concatenate([-_FAR[::-1], [0.0], _FAR])
@@ -66,6 +67,18 @@ def has_real_zero(model: Model, point: Point) -> bool:
         if np.any(action(roots).real - action(np.zeros(1)).real < DEPTH / 2):
             return True
     return False
+
+
+def zero_in_path(model: Model, point: Point, cloud: np.ndarray, depth: float) -> bool:
+    """Whether f of one variable has a zero level with the samples, and within `depth` of the action's minimum.
+
+    The chain meets such a zero whenever it strays that far along the real axis, if too rarely to show a tail.
+    """
+    shape, found = _shape(model, point), zeros(model, point)
+    margin = CLEARANCE * shape.width[0]
+    level = (found.imag > cloud.imag.min() - margin) & (found.imag < cloud.imag.max() + margin)
+    action = model.evaluate(model.action, np.append(shape.peak, found[level].real)[None], point).real
+    return bool(np.any(action[1:] - action[0] < depth))
 
 
 def overlap_depth(model: Model, point: Point) -> float:

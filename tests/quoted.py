@@ -78,6 +78,7 @@ def precision():
     names = ["the paper's protocol", "shared noise and the fit", "the defaults: control variates too"]
     race = race.isel(length=-1).drop_sel(approach="plain Langevin")
     cost = race.error * np.sqrt(race.seconds)
+    lead = float(cost.sel(approach="bands")[0] / cost.sel(approach="reweighting")[0])
     by_lines = coverage.error_by_lines
     return {
         "precision_table": table(
@@ -89,7 +90,7 @@ def precision():
             ["method", "without control variates", "with them"],
             [(name, *(f"{e:.2g}" for e in cost.sel(approach=name).values)) for name in race.approach.values],
         ),
-        "reweighting_lead": f"{round(float(cost.sel(approach='bands')[0] / cost.sel(approach='reweighting')[0]), -2):.0f}",
+        "reweighting_lead": f"{round(lead, -2):.0f}",
         "coverage": f"{coverage.coverage.min():.1%} to {coverage.coverage.max():.1%}",
         "other_coverage": f"{coverage.other_coverage.min():.1%} to {coverage.other_coverage.max():.1%}",
         "bands_by_lines": f"{by_lines[0, 0]:.3f} to {by_lines[0, -1]:.3f}",

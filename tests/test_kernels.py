@@ -58,6 +58,7 @@ EVERY_FUNCTION = ms.Model(
     ["a", "b"],
     periodic=["b"],
 )
+SIX_VARIABLES = ms.Model("(a^2 + b^2 + c^2 + d^2 + e^2 + f^2 + a*b)/2", "a + c + f + 5*I", "a b c d e f")
 
 
 @pytest.mark.parametrize(
@@ -65,6 +66,7 @@ EVERY_FUNCTION = ms.Model(
     [
         (MODIFIED, "x**2", {"alpha": 1.5, "beta": 3.5}, {"scheme": "euler"}),
         (MODIFIED, "x**2", {"alpha": 1.5, "beta": 3.5}, {"scheme": "leimkuhler-matthews"}),
+        (SIX_VARIABLES, "a*f", {}, {"scheme": "leimkuhler-matthews"}),
         (EVERY_FUNCTION, "a^3*exp(-2*I*b) + tan(a/9)", {"c": 0.3 - 0.2j}, {"scheme": "euler"}),
     ],
 )

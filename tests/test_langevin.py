@@ -135,6 +135,7 @@ def test_split_steps_do_not_bias_the_average():
         (ms.Model("12*(x^2 - 1)^2"), {"time": 2e3, "burn_in": 5}, "not mixing"),
         (ms.Model("x^2/2"), {"start": 30, "burn_in": 1}, "not mixing"),
         (ms.Model("x^2/2"), {"scheme": "euler", "dt": 0.9}, "too coarse"),
+        (ms.Model("x^2/2", "x + 4.5 - I/20"), {}, "a zero of f lies in the chain's path"),
         (ms.Model("x^2/2"), {"time": 100}, "too short"),
         (ms.Model("x^2/2", "(x + 1.5*I)^2"), {"time": 1e6}, "identities"),
     ],

@@ -51,8 +51,10 @@ def test_plain_langevin_against_an_independent_implementation():
         [2.875, 1.793, 0.995, 0.630, 0.6887, 0.7564],
         [0.002, 0.002, 0.001, 0.001, 0.0008, 0.0007],
     )
-    assert (abs(data.value - values) < 4 * np.hypot(data.error, errors)).all()
-    assert (data.error < 0.004).all()
+    assert (abs(data.value - values) < 4 * np.hypot(data.error.values, errors)).all()
+    assert (
+        data.error < [0.02, 0.02, 0.02, 0.002, 0.002, 0.002]
+    ).all()  # kicks from the pole widen the first three
 
 
 def test_threshold_in_alpha():

@@ -21,6 +21,7 @@ from .lowering import Lowering, Pair, Real
 STEP = sp.Symbol("#step", positive=True)
 
 _SHORT_BODY = 80  # statements
+_FEW_VARIABLES = 4
 
 
 def centre(j: int) -> sp.Symbol:
@@ -75,7 +76,7 @@ def langevin_kernel(model: Model, complex_parameters: frozenset[str], adaptive: 
             move = list(lower(sp.Add(*(STEP * term for term in rest))))
         moved = (" + ".join(filter(None, terms)) for terms in ((kept[0], noise, move[0]), (kept[1], move[1])))
         stores += _store(size, STATE, j, (next(moved), next(moved)))
-    return _stepper(lower, stores, size)
+    return _stepper(lower, stores, size, size)
 
 
 @lru_cache(maxsize=256)
@@ -101,7 +102,7 @@ def metropolis_kernel(model: Model, complex_parameters: frozenset[str]) -> Kerne
         f"{_cell(size, STATE, 2 * j)} = {lower(trial[j])[0]} if {accept} else {lower(x)[0]}"
         for j, x in enumerate(model.variables)
     ]
-    return _stepper(lower, stores, size + 2)
+    return _stepper(lower, stores, size, size + 2)
 
 
 @lru_cache(maxsize=256)
@@ -184,15 +185,21 @@ def _indent(lines: Iterable[str]) -> list[str]:
     return ["    " + line for line in lines]
 
 
-def _stepper(lower: Lowering, stores: list[str], rows: int) -> Kernel:
+def _stepper(lower: Lowering, stores: list[str], size: int, rows: int) -> Kernel:
     body, lanes = [*lower.statements, *stores], LANES
     if len(body) < _SHORT_BODY:
         # A short step is one chain of operations, each waiting for the last. Weave two replicas' together.
         lanes //= 2
         twins = (re.sub(r"\bt(?=\d)", "u", line).replace("+ r]", f"+ r + {lanes}]") for line in body)
         body = [line for pair in zip(body, twins, strict=True) for line in pair]
-    step = [f"row = step * {rows * LANES}", "bits = 0", f"for r in range({lanes}):", *_indent(body)]
-    step += ["if bits & (1 << 62):", "    return step"]
+    step = [f"row = step * {rows * LANES}", "bits = 0"]
+    if size > _FEW_VARIABLES:
+        # LLVM gives up checking many rows of two arrays for overlap, and with that on vectorizing. So the
+        # noise moves into the drift's rows, which are idle between samples.
+        idle = 2 * size * DRIFT * LANES
+        step += [f"for k in range({rows * LANES}):", f"    z[{idle} + k] = io[row + k]"]
+        body = [line.replace("io[row + ", f"z[{idle} + ") for line in body]
+    step += [f"for r in range({lanes}):", *_indent(body), "if bits & (1 << 62):", "    return step"]
     return _kernel(lower, ["for step in range(n):", *_indent(step)], rows)
 
 

@@ -4,7 +4,7 @@ import sys
 
 from random_models import MISS, sweep
 
-MODELS, TIME = 200, 1e5
+MODELS, TIME = 300, 1e5
 
 
 def main():

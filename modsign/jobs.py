@@ -54,7 +54,7 @@ class Inputs(NamedTuple):
     advance: np.ndarray  # the three kernels' constants
     drift: np.ndarray
     measure: np.ndarray
-    spread: np.ndarray  # [variable, quantile] of the starting points
+    starts: np.ndarray  # [variable, point]
 
 
 class Tally(NamedTuple):
@@ -115,10 +115,9 @@ def prepare(job: Job) -> tuple[Chains, Noise]:
     steps, others = np.random.SeedSequence(recipe.seed, spawn_key=(*recipe.stream, job.group)).spawn(2)
     rng = np.random.default_rng(others)
     work = _aligned(count, (SIZES * 2 * recipe.variables + 2) * LANES)
-    for j, quantiles in enumerate(rng.random((recipe.variables, LANES))):
-        for rows, chain in zip(work, job.chains, strict=True):
-            levels = np.linspace(0, 1, chain.spread.shape[1])
-            rows[2 * j * LANES : (2 * j + 1) * LANES] = np.interp(quantiles, levels, chain.spread[j])
+    picks = rng.random(LANES)
+    for rows, chain in zip(work.reshape(count, -1, LANES), job.chains, strict=True):
+        rows[: 2 * recipe.variables : 2] = chain.starts[:, (picks * chain.starts.shape[1]).astype(int)]
     chains = Chains(
         work,
         np.array([chain.advance for chain in job.chains]),

@@ -1,6 +1,6 @@
 """The integrand f(x) exp(-S_q(x)) as expressions, and what follows from them symbolically."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import TypeAlias
 
@@ -79,13 +79,18 @@ class Model:
         """The names in `exprs` that are not variables, sorted."""
         return _parameters(exprs, self.variables)
 
+    def denominators(self, *exprs: sp.Expr) -> set[sp.Expr]:
+        """The subexpressions whose zeros are poles of `exprs`."""
+        powers = {power for expr in exprs for power in expr.atoms(sp.Pow)}
+        return {power.base for power in powers if power.exp.is_negative and power.base.has(*self.variables)}
+
     def holomorphic(self, formula: Formula, role: str, logarithms: bool = False) -> sp.Expr:
         """Parse a formula, and refuse one that has no single continuation to complex variables."""
         return _holomorphic(parse(formula), self.variables, role, logarithms)
 
     def observables(self, observables: Observables) -> dict[str, sp.Expr]:
         """Observables by name. In a list, each is named by its own text."""
-        if isinstance(observables, Formula):
+        if isinstance(observables, str) or not isinstance(observables, Iterable):
             observables = [observables]
         pairs = list(
             observables.items() if isinstance(observables, Mapping) else ((o, o) for o in observables)

@@ -14,7 +14,7 @@ from .kernels import compiler, generate
 from .kernels.layout import REPLICAS
 from .model import Model, Point
 from .settings import SCHEMES, Settings
-from .survey import Survey, require_periodic, survey
+from .survey import Survey, require_average, survey
 
 # The defaults, in the model's own unit of Langevin time, which is 1 for the paper's model.
 TIME, DT, BURN_IN, INTERVAL = 1e5, 0.01, 100.0, 1.0
@@ -53,7 +53,7 @@ def plan(request: Request, settings: Settings) -> Plan:
     size, real = len(model.variables), request.quenched
     seen = survey(model, request.point)
     for observable in request.observables:
-        require_periodic(model, observable, request.point, "The observable")
+        require_average(model, observable, request.point)
     shape = seen.quenched
     clock = _schedule(seen, settings)
     complex_parameters = frozenset(name for name, value in request.point.items() if value.imag)
@@ -70,8 +70,8 @@ def plan(request: Request, settings: Settings) -> Plan:
     values = {**request.point, generate.STEP.name: clock.step}
     for j in range(size):
         values |= {generate.centre(j).name: shape.mean[j], generate.width(j).name: shape.width[j]}
-    spread = shape.spread if settings.start is None else np.full((size, 2), float(settings.start))
-    inputs = Inputs(advance.bind(values), drift.bind(values), measure.bind(values), spread)
+    starts = shape.starts if settings.start is None else np.full((size, 1), float(settings.start))
+    inputs = Inputs(advance.bind(values), drift.bind(values), measure.bind(values), starts)
     sources = advance.source, drift.source, measure.source
     stream = int(request.quenched), request.stream
     recipe = Recipe(sources, size, advance.rows, measure.rows, *noise, clock, settings.seed, stream)

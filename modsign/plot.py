@@ -37,8 +37,9 @@ def lines(result: xr.Dataset, ax: Axes | None = None, x: tuple[float, float] | N
     _require(result, "a_g", "lines; they come from multi_modification, direct_modification or pilot")
     ax = ax or plt.subplots()[1]
     dim = result.attrs["line_dimension"]
-    result = result if dim in result.dims else result.expand_dims(dim)
-    title, result = next(_cases(result, keep=(dim,)))
+    result = next(_cases(result, keep=(dim,)))[1]
+    chosen = [name for name, coord in result.coords.items() if not coord.dims and name not in _OWN_DIMENSIONS]
+    title = _label(result, chosen)
     crossing = np.complex128(np.nan)
     if "f_mean" in result and np.isfinite(result.error).all():
         crossing = 1 / _complex(result.f_mean)
@@ -46,14 +47,14 @@ def lines(result: xr.Dataset, ax: Axes | None = None, x: tuple[float, float] | N
     reach = 0.75 * abs(middle) or 2.0
     places = np.linspace(*(x or (middle.real - reach, middle.real + reach)), 1001)
 
-    a, real = _complex(result.a_g), result.sel(part="re")
+    a, real = np.atleast_1d(_complex(result.a_g)), result.sel(part="re")
     is_bands = result.attrs.get("estimator") == "bands"
     k = half_width(result.attrs.get("confidence", 0.95), a.size if is_bands else 1)
     b = real.b_g.values - (0 if is_bands else a.imag * middle.imag)
     variances = (real.a_g_error**2, real.ab_covariance, real.b_g_error**2)
     var_a, cov_ab, var_b = (v.values for v in variances)
     lower, upper = Bands(a.real, b, var_a, cov_ab, var_b, k).edges(places)
-    failed = result.get("line_reason", result.reason).values != ""
+    failed = np.atleast_1d(result.get("line_reason", result.reason) != "")
     for j, (label, _) in enumerate(_cases(result[["a_g"]])):
         ax.fill_between(places, lower[:, j], upper[:, j], color=f"C{j}", alpha=0.18, linewidth=0)
         ax.plot(places, (lower + upper)[:, j] / 2, ":" if failed[j] else "-", color=f"C{j}", label=label)
@@ -155,6 +156,8 @@ def _require(result: xr.Dataset, name: str, what: str) -> None:
 
 
 def _complex(array: xr.DataArray) -> np.ndarray:
+    if array.sizes.get("part") != 2:
+        raise ValueError("This plot needs the real and the imaginary part; leave out sel(part=...).")
     return array.sel(part="re").values + 1j * array.sel(part="im").values
 
 
@@ -165,7 +168,11 @@ def _cases(result: xr.Dataset, keep: tuple[str, ...] = ()) -> Iterator[tuple[str
     names = [name for name, coord in result.coords.items() if coord.dims and coord.dims[0] in dims]
     for index in np.ndindex(*(result.sizes[dim] for dim in dims)):
         case = result.isel(dict(zip(dims, index, strict=True)))
-        yield ", ".join(f"{_GREEK.get(str(n), text(n))} = {case[n].item():.4g}" for n in names), case
+        yield _label(case, names), case
+
+
+def _label(case: xr.Dataset, names: list[Any]) -> str:
+    return ", ".join(f"{_GREEK.get(name, text(name))} = {case[name].item():.4g}" for name in names)
 
 
 _GREEK = {name: f"$\\{name}$" for name in ("alpha", "beta", "gamma", "kappa", "lambda", "mu")}

@@ -9,9 +9,10 @@ from .jobs import Schedule, Tally
 from .kernels.layout import EDGES, REPLICAS
 from .plan import Plan, Request
 from .settings import SCHEMES, Settings
+from .singularities import has_real_zero, pole_in_path, zero_in_path, zeros
 from .stats import checks
 from .stats.replicas import subtract_controls
-from .survey import has_real_zero, overlap_depth, zero_in_path, zeros
+from .survey import overlap_depth
 
 MIN_SAMPLES = 1000  # fewer say nothing about a tail
 MAX_COARSENESS = 0.5  # step × stiffness
@@ -100,8 +101,16 @@ def _excursion_faults(request: Request, tally: Tally, samples: int) -> list[str]
         faults.append("trapped: the chain stays on the real axis and cannot cross the real zeros of f")
     if power := checks.heavy_tail(tally.histograms[0], EDGES):
         faults.append(f"singular drift: |D| has a power-law tail, P(|D| > u) ~ u^-{power:.1f}")
-    elif not is_real and len(model.variables) == 1 and zero_in_path(model, point, cloud, np.log(samples) + 3):
+    elif (
+        not is_real
+        and len(model.variables) == 1
+        and zero_in_path(model, point, cloud.imag, np.log(samples) + 3)
+    ):
         faults.append("a zero of f lies in the chain's path, though this run shows no tail from it")
+    if not is_real and pole_in_path(model, request.observables, point, cloud.imag):
+        faults.append(
+            "a pole of f or of an observable lies between the real axis and the samples, or near them"
+        )
     if checks.heavy_tail(tally.histograms[1], EDGES):
         faults.append("slow decay in the imaginary direction")
     return faults

@@ -4,7 +4,6 @@ It refuses integrands that define no average, and measures the model's own scale
 weight lies, how wide it is, and how stiff the drift is. It computes no expectation value.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -13,18 +12,16 @@ import sympy as sp
 from scipy import optimize
 
 from .model import Model, Point
+from .roots import Function, real_roots
 
 DEPTH = 40.0  # a weight below exp(-DEPTH) of its peak is outside the support
-MAX_ZEROS = 8
-CLEARANCE = 0.3  # in widths of the quenched weight
 
 _FAR = np.geomspace(1e-9, 1e9, 361)
 _FAR = np.concatenate([-_FAR[::-1], [0.0], _FAR])
+_STARTS = 128
 _CIRCLE = np.linspace(-np.pi, np.pi, 1025)
-_NEWTON_STARTS = (np.linspace(-1, 1, 12)[:, None] + 1j * np.array([-0.9, -0.4, -0.05, 0.1, 0.45, 1])).ravel()
 
 Values = tuple[tuple[str, complex], ...]
-Function = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +33,7 @@ class Quenched:
     width: np.ndarray
     directions: np.ndarray  # the axes first, then the oblique lines that were also checked
     unit: float  # the natural Langevin time: the largest variance, to one digit
-    spread: np.ndarray  # [variable, quantile] of exp(-S_q/4), where replicas start
+    starts: np.ndarray  # [variable, point]: each replica starts at one of these
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,53 +46,41 @@ class Survey:
 
 def survey(model: Model, point: Point) -> Survey:
     """Check the integrand at `point` and measure its scales."""
-    return _survey(model, _values(model, point, model.action, model.f))
+    return _survey(model, values_in(model, point, model.action, model.f))
 
 
-def zeros(model: Model, point: Point) -> np.ndarray:
-    """The zeros of f nearest the peak in the first variable's plane, padded with NaN."""
-    return _nearest_zeros(model, _values(model, point, model.action, model.f))
-
-
-def has_real_zero(model: Model, point: Point) -> bool:
-    """Whether f vanishes somewhere on the real domain where the quenched weight matters."""
-    shape = survey(model, point).quenched
-    for direction in shape.directions:
-        f = _along(model, model.f, point, shape.peak, direction)
-        action = _along(model, model.action, point, shape.peak, direction)
-        roots = _real_roots(f, float(abs(direction) @ shape.width))
-        if np.any(action(roots).real - action(np.zeros(1)).real < DEPTH / 2):
-            return True
-    return False
-
-
-def zero_in_path(model: Model, point: Point, cloud: np.ndarray, depth: float) -> bool:
-    """Whether f of one variable has a zero level with the samples, and within `depth` of the action's minimum.
-
-    The chain meets such a zero whenever it strays that far along the real axis, if too rarely to show a tail.
-    """
-    shape, found = _shape(model, point), zeros(model, point)
-    margin = CLEARANCE * shape.width[0]
-    level = (found.imag > cloud.imag.min() - margin) & (found.imag < cloud.imag.max() + margin)
-    action = model.evaluate(model.action, np.append(shape.peak, found[level].real)[None], point).real
-    return bool(np.any(action[1:] - action[0] < depth))
+def require_average(model: Model, observable: sp.Expr, point: Point) -> None:
+    """Refuse an observable whose average does not exist."""
+    _require_periodic(model, observable, point, "The observable")
+    if not observable.is_polynomial(*model.variables) and (
+        model.denominators(observable) or not all(model.periodic)
+    ):
+        weighted, shape = model.with_f(model.f * observable), survey(model, point).quenched
+        try:
+            for direction in shape.directions:
+                _stiffness(weighted, point, shape, direction)
+        except ValueError:
+            raise ValueError(
+                f"The average of {observable} does not exist{_at(point)}: it has a pole on the real axis, "
+                "or grows faster than the weight decays. Choose another observable."
+            ) from None
 
 
 def overlap_depth(model: Model, point: Point) -> float:
     """How far above its minimum S_q is where |f|² exp(-S_q) peaks, and so sets the error of a quenched ⟨f⟩."""
-    shape, depths = _shape(model, point), []
+    shape, depths = shape_of(model, point), []
     for direction in shape.directions:
         t = _CIRCLE if _is_circle(model, direction) else _FAR
-        f, action = (_along(model, e, point, shape.peak, direction)(t) for e in (model.f, model.action))
+        action = along(model, model.action, point, shape.peak, direction)(t)
         with np.errstate(all="ignore"):
-            level = 2 * np.log(abs(f)) - action.real
+            level = 2 * _log_size(model, point, shape.peak, direction)(t) - action.real
         finite = np.isfinite(level)
         if finite.any():
             depths.append(action.real[finite][level[finite].argmax()] - action.real[finite].min())
     return max(depths, default=0.0)
 
 
-def require_periodic(model: Model, expr: sp.Expr, point: Point, role: str) -> None:
+def _require_periodic(model: Model, expr: sp.Expr, point: Point, role: str) -> None:
     """Refuse an expression that changes when an angle turns by 2π."""
     if any(model.periodic):
         z = np.random.default_rng(0).uniform(-1, 1, (len(model.variables), 1, 4))
@@ -108,20 +93,30 @@ def require_periodic(model: Model, expr: sp.Expr, point: Point, role: str) -> No
             )
 
 
-def _values(model: Model, point: Point, *exprs: sp.Expr) -> Values:
+def values_in(model: Model, point: Point, *exprs: sp.Expr) -> Values:
+    """The part of `point` that `exprs` depend on, as a key for a cache."""
     return tuple((name, point[name]) for name in model.parameters_of(*exprs))
 
 
-def _shape(model: Model, point: Point) -> Quenched:
-    return _quenched(model.with_f(1), _values(model, point, model.action))
+def shape_of(model: Model, point: Point) -> Quenched:
+    """The shape of the quenched weight, with no demand on f."""
+    return _quenched(model.with_f(1), values_in(model, point, model.action))
 
 
 def _at(point: Point) -> str:
     return " at " + ", ".join(f"{name}={value:g}" for name, value in point.items()) if point else ""
 
 
-def _along(model: Model, expr: sp.Expr, point: Point, origin: np.ndarray, direction: np.ndarray) -> Function:
+def along(model: Model, expr: sp.Expr, point: Point, origin: np.ndarray, direction: np.ndarray) -> Function:
+    """`expr` as a function of the distance along a line."""
     return lambda t: model.evaluate(expr, origin[:, None] + direction[:, None] * t, point)
+
+
+def _log_size(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray) -> Function:
+    """log|f| on a line, factor by factor, so that an exponential cannot overflow."""
+    pairs = [factor.as_base_exp() for factor in sp.Mul.make_args(model.f)]
+    parts = [[along(model, e, point, origin, direction) for e in pair] for pair in pairs]
+    return lambda t: np.sum([(power(t) * np.log(base(t))).real for base, power in parts], axis=0)
 
 
 def _is_circle(model: Model, direction: np.ndarray) -> bool:
@@ -165,11 +160,11 @@ def _quantiles(values: np.ndarray, weights: np.ndarray, levels: np.ndarray | flo
 @lru_cache(maxsize=256)
 def _quenched(model: Model, values: Values) -> Quenched:
     point, size = dict(values), len(model.variables)
-    require_periodic(model, model.action, point, "The action")
+    _require_periodic(model, model.action, point, "The action")
     axes, peak = np.eye(size), np.zeros(size)
 
     def profile(direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        action = _along(model, model.action, point, peak, direction)
+        action = along(model, model.action, point, peak, direction)
         probe = action(np.array([-2.3, -0.61, 0.013, 0.37, 1.7]))
         if np.any(abs(probe.imag) > 1e-10 * (1 + abs(probe.real))):
             raise ValueError(
@@ -185,20 +180,27 @@ def _quenched(model: Model, values: Values) -> Quenched:
     if size > 1:
         width = np.sqrt([_moments(*profile(axis))[1] for axis in axes])
         peak, softest = _valley(model, point, peak, width)
-        oblique = np.array([softest, np.ones(size), np.random.default_rng(0).normal(size=size)])
+        mirror = [peak] if np.any(abs(peak) > 0.1 * width) else []  # a symmetric action has a well at -peak
+        oblique = np.array([softest, np.ones(size), np.random.default_rng(0).normal(size=size), *mirror])
         directions = np.vstack([axes, oblique / np.linalg.norm(oblique, axis=1, keepdims=True)])
     profiles = [profile(direction) for direction in directions]
     mean, variance = np.array([_moments(*p) for p in profiles]).T
     # On a circle nothing relaxes more slowly than free diffusion, in unit time.
     variance = np.minimum(variance, [1 if _is_circle(model, d) else np.inf for d in directions])
-    levels = np.linspace(0.002, 0.998, 129)
-    spread = np.array(
-        [_quantiles(t, np.exp(level / 4) * (level > -DEPTH / 2), levels) for t, level in profiles[:size]]
-    )
     unit = float(f"{variance.max():.0e}")
-    return Quenched(
-        peak, peak + mean[:size], np.sqrt(variance[:size]), directions, unit, peak[:, None] + spread
-    )
+    starts = _starts(peak, directions, profiles)
+    return Quenched(peak, peak + mean[:size], np.sqrt(variance[:size]), directions, unit, starts)
+
+
+def _starts(
+    peak: np.ndarray, directions: np.ndarray, profiles: list[tuple[np.ndarray, np.ndarray]]
+) -> np.ndarray:
+    """Points spread as exp(-S_q/4), so that replicas start in every well that the profiles cross."""
+    levels = (np.arange(_STARTS) + 0.5) / _STARTS
+    t = np.array([_quantiles(t, np.exp(level / 4) * (level > -DEPTH / 2), levels) for t, level in profiles])
+    on_axes = np.random.default_rng(0).permuted(t[: peak.size], axis=1)
+    oblique = [np.outer(direction, row) for direction, row in zip(directions, t, strict=True)][peak.size :]
+    return peak[:, None] + np.hstack([on_axes, *(points[:, ::2] for points in oblique)])
 
 
 def _valley(
@@ -226,8 +228,8 @@ def _valley(
 @lru_cache(maxsize=4096)
 def _survey(model: Model, values: Values) -> Survey:
     point = dict(values)
-    shape = _shape(model, point)
-    require_periodic(model, model.f, point, "The factor")
+    shape = shape_of(model, point)
+    _require_periodic(model, model.f, point, "The factor")
     generic = shape.peak[:, None] + shape.width[:, None] * np.random.default_rng(0).normal(
         size=(shape.peak.size, 8)
     )
@@ -240,22 +242,18 @@ def _survey(model: Model, values: Values) -> Survey:
     return Survey(shape, max(_stiffness(model, point, shape, direction) for direction in shape.directions))
 
 
-@lru_cache(maxsize=256)
-def _denominators(model: Model) -> tuple[sp.Expr, ...]:
-    powers = model.f.atoms(sp.Pow) | model.action.atoms(sp.Pow)
-    return tuple(p.base for p in powers if p.exp.is_negative and p.base.has(*model.variables))
-
-
 def _stiffness(model: Model, point: Point, shape: Quenched, direction: np.ndarray) -> float:
-    f, action = (_along(model, e, point, shape.peak, direction) for e in (model.f, model.action))
+    """The typical |∂D| on one line. Refuses a weight that cannot be normalized there."""
+    f, action = (along(model, e, point, shape.peak, direction) for e in (model.f, model.action))
+    size = _log_size(model, point, shape.peak, direction)
 
     def log_weight(t: np.ndarray) -> np.ndarray:
-        return np.log(abs(f(t))) - action(t).real
+        return size(t) - action(t).real
 
     width = float(abs(direction) @ shape.width)
     with np.errstate(all="ignore"):
-        for denominator in _denominators(model):
-            poles = _real_roots(_along(model, denominator, point, shape.peak, direction), width)
+        for denominator in model.denominators(model.f, model.action):
+            poles = real_roots(along(model, denominator, point, shape.peak, direction), width)
             for side in (width, -width):
                 if np.any(log_weight(poles + 1e-5 * side) > log_weight(poles + 1e-3 * side) + 4):
                     raise ValueError(
@@ -269,35 +267,3 @@ def _stiffness(model: Model, point: Point, shape: Quenched, direction: np.ndarra
         whole, own = (np.nan_to_num(abs(c), posinf=0) * (weight > 0) for c in (of_f - of_action, of_action))
     # A quantile ignores the poles at zeros of f. A mean square notices a steep wall in the action.
     return max(float(_quantiles(whole, weight, 0.9)), float(np.average(own**2, weights=weight)) ** 0.5)
-
-
-def _roots(function: Function, width: float) -> np.ndarray:
-    """Roots within some widths of 0, by a Newton iteration that keeps its speed at multiple roots."""
-    t = 7 * width * _NEWTON_STARTS
-    stencil = 1e-4 * width * np.array([[-1], [0], [1]])
-    with np.errstate(all="ignore"):
-        for _ in range(16):
-            left, here, right = function((t + stencil).ravel()).reshape(3, -1)
-            first, second = (right - left) / 2, right - 2 * here + left
-            step = np.where(here == 0, 0, stencil[2] * here * first / (first**2 - here * second))
-            t = t - step
-        is_root = abs(function(t)) < 1e-3 * abs(function(t + 0.02 * width))
-    found = t[is_root & (abs(t) < 30 * width)]
-    found = found[np.argsort(abs(found))]
-    return found[~np.tril(abs(found[:, None] - found) < 1e-2 * width, -1).any(1)]
-
-
-def _real_roots(function: Function, width: float) -> np.ndarray:
-    roots = _roots(function, width)
-    with np.errstate(all="ignore"):
-        return roots.real[abs(function(roots.real)) < 1e-3 * abs(function(roots.real + 0.01 * width))]
-
-
-@lru_cache(maxsize=4096)
-def _nearest_zeros(model: Model, values: Values) -> np.ndarray:
-    shape = _shape(model, dict(values))
-    f = _along(model, model.f, dict(values), shape.peak, shape.directions[0])
-    roots = shape.peak[0] + _roots(f, shape.width[0])
-    if model.periodic[0]:
-        roots = roots[abs(roots.real) <= np.pi + 1e-6]
-    return np.concatenate([roots, np.full(MAX_ZEROS, complex(np.nan, np.nan))])[:MAX_ZEROS]

@@ -67,7 +67,7 @@ SIX_VARIABLES = ms.Model("(a^2 + b^2 + c^2 + d^2 + e^2 + f^2 + a*b)/2", "a + c +
         (MODIFIED, "x**2", {"alpha": 1.5, "beta": 3.5}, {"scheme": "euler"}),
         (MODIFIED, "x**2", {"alpha": 1.5, "beta": 3.5}, {"scheme": "leimkuhler-matthews"}),
         (SIX_VARIABLES, "a*f", {}, {"scheme": "leimkuhler-matthews"}),
-        (EVERY_FUNCTION, "a^3*exp(-2*I*b) + tan(a/9)", {"c": 0.3 - 0.2j}, {"scheme": "euler"}),
+        (EVERY_FUNCTION, "a^3*exp(-2*I*b) + tan(a/9 + I)", {"c": 0.3 - 0.2j}, {"scheme": "euler"}),
     ],
 )
 def test_kernel_against_a_plain_loop_on_the_same_noise(model, observable, point, options):

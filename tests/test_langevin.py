@@ -133,6 +133,12 @@ def test_split_steps_do_not_bias_the_average():
         (ms.Model("x^2/2", "x^8"), {"start": 1}, "trapped: the chain stays on the real axis"),
         (ms.Model("-cos(x)/2", "exp(I*cos(x))", periodic=True), {}, "slow decay in the imaginary direction"),
         (ms.Model("12*(x^2 - 1)^2"), {"time": 2e3, "burn_in": 5}, "not mixing"),
+        (
+            ms.Model("8*(x^2 - 1)^2 + 8*(y^2 - 1)^2 + 10*(x + y)^2", 1, "x y"),
+            {"time": 2e3, "burn_in": 2},
+            "not mixing",
+        ),
+        (ms.Model("x^2/2", "exp(3*I*x)/(x - I)"), {}, "a pole of f"),
         (ms.Model("x^2/2"), {"start": 30, "burn_in": 1}, "not mixing"),
         (ms.Model("x^2/2"), {"scheme": "euler", "dt": 0.9}, "too coarse"),
         (ms.Model("x^2/2", "x + 4.5 - I/20"), {}, "a zero of f lies in the chain's path"),
@@ -145,6 +151,21 @@ def test_a_run_that_cannot_be_trusted_says_why(model, options, reason):
     assert not result.reliable
     assert reason in result.reason.item()
     assert np.isnan(result.value).all() == ("diverged" in result.reason.item())
+
+
+def test_an_observable_with_a_pole():
+    model = ms.Model("x^2/2", "exp(1.5*I*x)")
+    assert "pole" in ms.langevin(model, ["1/(x^2 + 1)"], time=1e4).reason.item()
+    clear = ms.langevin(model, ["1/(x^2 + 16)"], time=1e4)
+    assert clear.reliable
+    assert_agrees(first(clear), first(ms.exact(model, ["1/(x^2 + 16)"])).value.item(), 1e-3)
+
+
+@pytest.mark.parametrize("method", [ms.langevin, ms.reweighting, ms.exact])
+@pytest.mark.parametrize("observable", ["1/x^2", "exp(x^2/2)"])
+def test_an_average_that_does_not_exist_is_refused(method, observable):
+    with pytest.raises(ValueError, match="does not exist"):
+        method(ms.Model("x^2/2"), [observable])
 
 
 def test_one_diverging_point_does_not_touch_the_others():

@@ -114,6 +114,10 @@ def test_no_exact_value_where_the_partition_function_vanishes():
     assert np.isnan(result.value) and not result.reliable
 
 
+def test_quadrature_finds_narrow_wells():
+    assert first(ms.exact(ms.Model("1e4*(x^2 - 1)^2"), ["x^2"])).value == pytest.approx(1 - 1 / 4e4, abs=1e-8)
+
+
 def test_quadrature_over_angles():
     cosine = ms.exact(ms.Model("-cos(x)/2", "cos(x)", periodic=True), ["cos(x)"])
     assert first(cosine).value == pytest.approx(iv(0, 0.5) / iv(1, 0.5) - 2, rel=1e-10)

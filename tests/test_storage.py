@@ -78,6 +78,12 @@ def test_lines_are_drawn_from_the_result(result, ax):
     assert plot.lines(result.sel(α=1.0), ax).get_xlim() == (-2, 2)
 
 
+def test_lines_after_a_selection(result, ax):
+    assert plot.lines(result.sel(α=1.5, beta=3.5), ax).get_title().endswith("= 3.5")
+    with pytest.raises(ValueError, match="imaginary part"):
+        plot.lines(result.sel(part="re"), ax)
+
+
 def test_cloud_marks_the_zeros(result, ax):
     samples, _, zeros, *_ = plot.cloud(result.sel(α=1.5, beta=3.5), ax).lines
     assert len(samples.get_xdata()) == 1024

@@ -83,18 +83,16 @@ def langevin_kernel(model: Model, complex_parameters: frozenset[str], adaptive: 
 def metropolis_kernel(model: Model, complex_parameters: frozenset[str]) -> Kernel:
     """Take n Metropolis steps in exp(-S_q). Each uses one normal deviate a variable, and two to decide."""
     size = len(model.variables)
-    trial = [sp.Dummy() for _ in model.variables]
-    noise = [sp.Dummy() for _ in range(size + 2)]
+    trial = [sp.Symbol(f"#trial{j}") for j in range(size)]
+    noise = [sp.Symbol(f"#noise{k}") for k in range(size + 2)]
     inputs = _inputs(model, real=True) | {
         e: (f"io[row + {k * LANES} + r]", None) for k, e in enumerate(noise)
     }
     lower = Lowering(inputs, complex_parameters)
     for j, x in enumerate(model.variables):
         inputs[trial[j]] = lower(x + sp.Float(2.4 / size**0.5) * width(j) * noise[j])[0], None
-    old, new = (
-        lower(model.action)[0],
-        lower(model.action.xreplace(dict(zip(model.variables, trial, strict=True))))[0],
-    )
+    proposed = model.action.xreplace(dict(zip(model.variables, trial, strict=True)))
+    old, new = lower(model.action)[0], lower(proposed)[0]
     # Half the sum of two squared normal deviates is distributed as -log(uniform).
     allowance = lower((noise[-1] ** 2 + noise[-2] ** 2) / 2)[0]
     accept = lower.let(f"{new or 0.0} - {old or 0.0} < {allowance}")

@@ -30,7 +30,7 @@ lint: .venv/.with-dev
 	$(BIN)/mypy
 
 lab: .venv/.with-lab
-	PATH="$$PWD/$(BIN):$$PATH" jupyter lab notebooks
+	PATH="$$PWD/$(BIN):$$PATH" jupyter lab notebooks $(ARGS)
 
 bench: .venv/.with-bench
 	$(BIN)/python tests/benchmarks/speed.py

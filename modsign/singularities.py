@@ -23,7 +23,7 @@ def has_real_zero(model: Model, point: Point) -> bool:
     """Whether f vanishes somewhere on the real domain where the quenched weight matters."""
     shape = shape_of(model, point)
     for direction in shape.directions:
-        found = real_roots(along(model, model.f, point, shape.peak, direction), abs(direction) @ shape.width)
+        found = real_roots(along(model, model.f, point, shape.peak, direction), shape.width_along(direction))
         if np.any(_rise(model, point, direction, found) < DEPTH / 2):
             return True
     return False
@@ -48,7 +48,7 @@ def pole_in_path(model: Model, observables: Sequence[sp.Expr], point: Point, hei
     shape = shape_of(model, point)
     for denominator in model.denominators(model.f, model.action, *observables):
         for direction in shape.directions:
-            width = abs(direction) @ shape.width
+            width = shape.width_along(direction)
             low, high = min(0, heights.min() - CLEARANCE * width), max(0, heights.max() + CLEARANCE * width)
             if direction.size > 1:  # only the first variable's heights are known; allow for all to move so
                 high = max(high, -low) * abs(direction).sum()

@@ -35,6 +35,10 @@ class Quenched:
     unit: float  # the natural Langevin time: the largest variance, to one digit
     starts: np.ndarray  # [variable, point]: each replica starts at one of these
 
+    def width_along(self, direction: np.ndarray) -> float:
+        """The scale of the weight on a line through the peak."""
+        return float(abs(direction) @ self.width)
+
 
 @dataclass(frozen=True, eq=False)
 class Survey:
@@ -250,7 +254,7 @@ def _stiffness(model: Model, point: Point, shape: Quenched, direction: np.ndarra
     def log_weight(t: np.ndarray) -> np.ndarray:
         return size(t) - action(t).real
 
-    width = float(abs(direction) @ shape.width)
+    width = shape.width_along(direction)
     with np.errstate(all="ignore"):
         for denominator in model.denominators(model.f, model.action):
             poles = real_roots(along(model, denominator, point, shape.peak, direction), width)

@@ -56,16 +56,17 @@ def disagreements(committed: Path, fresh: Path) -> Iterator[str]:
             yield f"{variable} differs beyond its error"
 
 
+def _error_of(name: str) -> str:
+    """The variable that sets the scale on which `name` may differ. An error bar sets its own."""
+    if name in ("value", "lower", "upper"):
+        return "error"
+    return name if name.endswith("error") else f"{name}_error"
+
+
 def _agree(name: str, old: xr.Dataset, new: xr.Dataset) -> bool:
     if old[name].dtype.kind != "f":
         return old[name].equals(new[name])
-    error = (
-        "error"
-        if name in ("value", "lower", "upper")
-        else name
-        if name.endswith("error")
-        else f"{name}_error"
-    )
+    error = _error_of(name)
     allowed = np.zeros(())
     if error in old:
         first, second = (np.nan_to_num(data[error].values, posinf=0) for data in (old, new))

@@ -28,6 +28,7 @@ lint: .venv/.with-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 lab: .venv/.with-lab
 	PATH="$$PWD/$(BIN):$$PATH" jupyter lab notebooks $(ARGS)

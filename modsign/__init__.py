@@ -3,12 +3,12 @@
 from importlib import import_module
 from types import ModuleType
 
-from .candidates import pilot
-from .methods import langevin, reweighting
-from .model import Model
-from .modification import direct_modification, multi_modification
-from .quadrature import exact
-from .storage import load, save
+from .methods.exact import exact
+from .methods.langevin import langevin, reweighting
+from .methods.modification import direct_modification, multi_modification
+from .methods.pilot import pilot
+from .model.integrand import Model
+from .netcdf import load, save
 
 __all__ = [
     "Model",

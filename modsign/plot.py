@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 from numpy.typing import ArrayLike
 
-from . import storage
+from . import netcdf
 from .files import write_atomically
 from .stats.bands import Bands, half_width
 
@@ -145,7 +145,7 @@ def save(figure: Figure, data: xr.Dataset, folder: str | Path, stem: str) -> Non
     figure.savefig(
         images["pdf"], format="pdf", metadata={"CreationDate": None, "Creator": None, "Producer": None}
     )
-    storage.save(data, Path(folder, f"{stem}.nc"))
+    netcdf.save(data, Path(folder, f"{stem}.nc"))
     for suffix, image in images.items():
         write_atomically(Path(folder, f"{stem}.{suffix}"), image.getvalue())
 

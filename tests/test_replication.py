@@ -19,7 +19,7 @@ def test_docs_quote_the_stored_numbers():
 
 
 def test_docs_name_tests_that_exist():
-    defined = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "tests").glob("test_*.py"))
+    defined = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "tests").rglob("test_*.py"))
     named = re.findall(r"`(test_\w+)`", "".join(page.read_text(encoding="utf-8") for page in quoted.PAGES))
     assert named and not [name for name in named if f"def {name}(" not in defined]
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..expressions import nearest
 from ..files import CHECKOUT
+from ..model.formulas import nearest
 
 NOTEBOOKS = CHECKOUT / "notebooks" if CHECKOUT else Path(__file__).parent.parent / "notebooks"
 SUFFIXES = (".png", ".pdf", ".nc", ".ipynb")

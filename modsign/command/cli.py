@@ -10,8 +10,8 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..executors import SCHEDULER_VARIABLE, connect
 from ..files import CACHE_VARIABLE, CHECKOUT, STORE_VARIABLE
+from ..sampling.executors import SCHEDULER_VARIABLE, connect
 from . import catalog, compare, parameters
 from .build import build
 

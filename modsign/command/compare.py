@@ -7,7 +7,7 @@ import nbformat
 import numpy as np
 import xarray as xr
 
-from ..storage import load
+from ..netcdf import load
 from .catalog import Figure
 from .notebook import INJECTED
 

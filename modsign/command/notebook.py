@@ -13,7 +13,7 @@ from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from papermill.translators import PythonTranslator, papermill_translators
 
-from ..progress import LOG_VARIABLE
+from ..sampling.progress import LOG_VARIABLE
 from .catalog import SUFFIXES, Figure
 
 INJECTED = "injected-parameters"

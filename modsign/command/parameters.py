@@ -12,9 +12,9 @@ from typing import Any
 import nbformat
 import yaml
 
-from ..expressions import canonical, nearest, parse
-from ..settings import Settings, check_confidence
-from ..sweep import limit_runs
+from ..model.formulas import canonical, nearest, parse
+from ..model.parameters import limit_runs
+from ..sampling.settings import Settings, check_confidence
 from .catalog import Figure
 
 _OWN = ("stem", "folder")  # the command decides where a figure goes

@@ -11,9 +11,9 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from ..controls import controls
-from ..expressions import numeric
-from ..model import Model, Point, derivative, logarithmic_derivative
+from ..model.controls import controls
+from ..model.formulas import numeric
+from ..model.integrand import Model, Point, derivative, logarithmic_derivative
 from .layout import DRIFT, LANES, PREVIOUS, SIZES, STATE, STEP_LIMIT
 from .lowering import Lowering, Pair, Real
 

@@ -10,7 +10,7 @@ from functools import reduce
 import numpy as np
 import sympy as sp
 
-from ..expressions import numeric
+from ..model.formulas import numeric
 
 Real = str | None  # a name or a literal in the generated code; None is zero
 Pair = tuple[Real, Real]

@@ -21,9 +21,9 @@ import numpy as np
 import sympy as sp
 
 import modsign as ms
-from modsign.plan import BURN_IN, Request
-from modsign.sampling import sample
-from modsign.settings import Settings
+from modsign.sampling.plan import BURN_IN, Request
+from modsign.sampling.sample import sample
+from modsign.sampling.settings import Settings
 
 jax.config.update("jax_enable_x64", True)
 

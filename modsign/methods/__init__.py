@@ -1,0 +1,1 @@
+"""Which runs a method needs, how they combine, and the labelled result."""

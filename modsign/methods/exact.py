@@ -1,0 +1,93 @@
+"""Exact values by quadrature, for plots and tests. No estimate reads them."""
+
+import numpy as np
+import sympy as sp
+import xarray as xr
+from scipy import integrate
+
+from ..model.integrand import Model, Observables, Point
+from ..model.parameters import Parameters, Sweep
+from ..model.survey import require_average, survey
+from ..stats.replicas import parts
+from . import results
+
+MAX_VARIABLES = 3
+_TOLERANCE = {1: 1e-12, 2: 1e-10, 3: 1e-8}  # by the number of variables, relative to ∫|integrand|
+
+
+def exact(model: Model, observables: Observables, parameters: Parameters | None = None) -> xr.Dataset:
+    """⟨O⟩_f and `f_mean` = ⟨f⟩ by adaptive quadrature, for up to three variables.
+
+    `error` is the quadrature's own estimate. Where it cannot tell ⟨f⟩ from zero, `value` is NaN.
+    """
+    if len(model.variables) > MAX_VARIABLES:
+        raise ValueError(
+            f"Quadrature takes {MAX_VARIABLES} variables at most, and this model has {len(model.variables)}; "
+            "compare with reweighting instead."
+        )
+    named = model.observables(observables)
+    sweep = Sweep(parameters, model.parameters_of(model.action, model.f, *named.values()))
+    results.check_names(sweep)
+    rows, reasons = [], []
+    for point in sweep.points:
+        sums, errors, converged = _integrals(model, list(named.values()), point)
+        reason = "" if converged else "the quadrature did not converge; does the average exist?"
+        values = np.full(len(named), complex(np.nan, np.nan))
+        spreads = np.full(len(named), np.inf)
+        if abs(sums[1]) > 10 * errors[1]:
+            values = sums[2:] / sums[1]
+            spreads = (errors[2:] + abs(values) * errors[1]) / abs(sums[1])
+        else:
+            reason = reason or "<f> is zero, or too small for quadrature to tell from zero"
+        f_mean = parts(sums[1] / sums[0])
+        rows.append(
+            [[parts(value), [spread] * 2, f_mean] for value, spread in zip(values, spreads, strict=True)]
+        )
+        reasons.append(reason)
+    result = results.dataset("exact", model, named, sweep, reasons)
+    return result.assign(results.intervals(sweep, rows, "value", "error", "f_mean"))
+
+
+def _integrals(model: Model, observables: list[sp.Expr], point: Point) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The integrals of exp(-S_q) × (1, f, fO, ...), their errors, and whether they converged."""
+    shape = survey(model, point).quenched
+    for observable in observables:
+        require_average(model, observable, point)
+    angle = np.array(model.periodic)[:, None]
+    stretch = 3 * shape.width[:, None]
+    least = model.evaluate(model.action, shape.peak[:, None], point).real
+
+    def integrand(u: np.ndarray) -> np.ndarray:
+        # Each real line is folded into (-1, 1), with the bulk of the weight in the middle half.
+        u = u.T
+        x = np.where(angle, shape.peak[:, None] + np.pi * u, shape.mean[:, None] + stretch * u / (1 - u**2))
+        jacobian = np.where(angle, 1, (1 + u**2) / (1 - u**2) ** 2).prod(0)
+        weight = jacobian * np.exp(least - model.evaluate(model.action, x, point).real)
+        f = weight * model.evaluate(model.f, x, point)
+        terms = np.array([weight, f, *(f * model.evaluate(o, x, point) for o in observables)])
+        return np.where(weight > 0, terms, 0).T
+
+    ends, tolerance = np.ones(angle.size), _TOLERANCE[angle.size]
+    # Cuts at a few points of the weight, so that no narrow well falls between the nodes.
+    x = shape.starts[:, :: shape.starts.shape[1] // (16 // angle.size**2)]
+    r = (x - shape.mean[:, None]) / stretch
+    cuts = list(np.where(angle, (x - shape.peak[:, None]) / np.pi, 2 * r / (1 + np.hypot(1, 2 * r))).T)
+    with np.errstate(all="ignore"):
+        sizes = integrate.cubature(
+            lambda u: abs(integrand(u)), -ends, ends, rtol=0.05, max_subdivisions=50, points=cuts
+        ).estimate
+        sizes = np.where(sizes > 0, sizes, 1)
+        found = integrate.cubature(
+            lambda u: parts(integrand(u) / sizes),
+            -ends,
+            ends,
+            rtol=0,
+            atol=tolerance,
+            max_subdivisions=2000,
+            points=cuts,
+        )
+        errors = sizes * (found.error.sum(1) + 1e-14)
+        converged = (
+            found.status == "converged" and found.estimate[0, 0] > 0 and np.isfinite(found.estimate).all()
+        )
+        return sizes * (found.estimate @ [1, 1j]), errors, converged

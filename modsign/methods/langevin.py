@@ -1,0 +1,88 @@
+"""The methods that need one run for each parameter point: complex Langevin and reweighting."""
+
+from typing import Unpack
+
+import xarray as xr
+
+from ..model.integrand import Model, Observables
+from ..model.parameters import Parameters, Sweep
+from ..model.survey import survey
+from ..sampling.plan import Request
+from ..sampling.sample import sample
+from ..sampling.settings import Options, Settings, check_confidence
+from ..stats.replicas import ratio
+from . import results
+
+
+def langevin(
+    model: Model, observables: Observables, parameters: Parameters | None = None, **options: Unpack[Options]
+) -> xr.Dataset:
+    """⟨O⟩_f by plain complex Langevin.
+
+    Args:
+        model: The integrand.
+        observables: A list of formulas, or a dict of name to formula.
+        parameters: A number or a list for each parameter. Each list becomes a dimension of the result;
+            its points share their noise.
+
+    The options are the same for every sampling function. τ is the model's own unit of Langevin time,
+    the variance of exp(-S_q) to one digit, which is 1 for S_q = x²/2.
+
+    Keyword Args:
+        time: Langevin time of each run, shared among 256 replicas. Default 1e5 τ.
+        dt: The step, or the longest step if `adaptive`. Default 0.01 τ.
+        scheme: "leimkuhler-matthews" (default, bias of order dt²) or "euler" (the paper's, of order dt).
+        seed: Default 0. The same seed gives the same digits.
+        control_variates: Subtract the noise that ⟨h' + hD⟩ = 0 explains. On, unless the scheme is Euler.
+        adaptive: Shorten the step for stiff or singular drifts. On, unless the scheme is Euler.
+        burn_in: Time dropped from the start of each replica. Default 100 τ.
+        interval: Time between samples. Default τ.
+        start: Start every variable of every replica here. By default they are spread over the real axis.
+        workers: The number of threads. Default: every core.
+        executor: A `concurrent.futures.Executor` to use in place of threads.
+        store: Keep finished runs and reuse them: True for the default folder, or a folder. Default False.
+        progress: Whether to show a bar. Default: in a terminal or a notebook.
+
+    Returns:
+        `value` and `error` on (observable, part, ...); `reliable` and `reason` for each point; and the
+        drift histogram and samples that `modsign.plot` draws.
+    """
+    settings, named = Settings.of(options), model.observables(observables)
+    sweep = Sweep(parameters, model.parameters_of(model.action, model.f, *named.values()))
+    results.check_names(sweep)
+    runs = sample([Request(model, tuple(named.values()), point) for point in sweep.points], settings)
+    result = results.dataset("langevin", model, named, sweep, [run.reason for run in runs])
+    result = result.assign(
+        results.estimate(sweep, [run.values for run in runs], "value", "error", "observable")
+    )
+    return results.add_runs(result, sweep, runs, settings)
+
+
+def reweighting(
+    model: Model,
+    observables: Observables,
+    parameters: Parameters | None = None,
+    *,
+    confidence: float = 0.95,
+    **options: Unpack[Options],
+) -> xr.Dataset:
+    """⟨O⟩_f = ⟨fO⟩/⟨f⟩, the paper's Eq. (5), by Metropolis sampling of exp(-S_q).
+
+    Takes the arguments of `langevin`, and draws as many samples as it would. With f = 1 this is the plain
+    quenched average. The result also holds `lower`, `upper`, `f_mean` and `f_mean_error`.
+    """
+    check_confidence(confidence)
+    settings, named = Settings.of(options), model.observables(observables)
+    sweep = Sweep(parameters, model.parameters_of(model.action, model.f, *named.values()))
+    results.check_names(sweep)
+    for point in sweep.points:
+        survey(model, point)
+    weighted = (model.f, *(model.f * observable for observable in named.values()))
+    runs = sample([Request(model, weighted, point, quenched=True) for point in sweep.points], settings)
+    rows = [[ratio(top, run.values[0], confidence) for top in run.values[1:]] for run in runs]
+    f_mean = [[run.values[0]] * len(named) for run in runs]
+    result = results.dataset("reweighting", model, named, sweep, [run.reason for run in runs]).assign(
+        results.intervals(sweep, rows, "value", "error", "lower", "upper")
+        | results.estimate(sweep, f_mean, "f_mean", "f_mean_error", "observable")
+    )
+    return results.add_runs(result, sweep, runs, settings).assign_attrs(confidence=confidence)

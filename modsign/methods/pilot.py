@@ -1,0 +1,63 @@
+"""Help in choosing g: short runs over a wide range of candidates."""
+
+from typing import Unpack
+
+import numpy as np
+import xarray as xr
+
+from ..model.formulas import Formula
+from ..model.integrand import Model, Observables
+from ..model.parameters import Parameters
+from ..sampling.settings import Options, Settings
+from .intersection import by_fit
+from .lines import MAX_LINES, Family, Line, Problem
+
+
+def pilot(
+    model: Model,
+    observables: Observables,
+    parameters: Parameters | None = None,
+    *,
+    g: Formula,
+    family: Family,
+    slope: str = "auto",
+    **options: Unpack[Options],
+) -> xr.Dataset:
+    """Which candidates for g pass the checks, and how much each narrows the result.
+
+    Takes the arguments of `multi_modification`, with as many candidates as you like. A short run can miss
+    a faint tail, so the real run checks its lines again.
+
+    Returns:
+        The lines, and for each candidate `reliable`, `reason` and `gain`. The gain is the error of the
+        fit without that candidate over the error with it: 1 if it adds nothing, infinite if the others
+        cannot do without it, NaN if it fails the checks. `error` is that of the fit to all that pass.
+    """
+    settings, problem = Settings.of(options), Problem(model, observables, parameters, g, family)
+    lines = problem.measure(settings, slope, shared=True)
+    count = len(problem.observables)
+
+    def error(chosen: list[Line]) -> np.ndarray:
+        if len(chosen) < 2:
+            return np.full(count, np.inf)
+        errors = [np.hypot(*one.value[1]) for one in by_fit(chosen, 0.95)]
+        return np.where(np.isnan(errors), np.inf, errors)
+
+    errors, gains = [], np.full((len(lines), len(problem.members), count), np.nan)
+    for row, gain in zip(lines, gains, strict=True):
+        good = [line for line in row if not line.reason]
+        panel = good[:: 1 + len(good) // MAX_LINES]  # as many as one fit can take
+        errors.append(error(panel))
+        for line in good:
+            others = [other for other in panel if other is not line]
+            without, including = error(others), error([*others, line])
+            gain[row.index(line)] = np.divide(
+                without, including, out=np.ones(count), where=including < np.inf
+            )
+    result = problem.dataset("pilot", lines, [""] * len(lines), settings)
+    return result.drop_vars("line_reason").assign(
+        reliable=result.line_reason == "",
+        reason=result.line_reason,
+        gain=problem.sweep.variable(gains, problem.dim, "observable"),
+        error=problem.sweep.variable(errors, "observable"),
+    )

@@ -1,0 +1,112 @@
+"""Label results as datasets: the pieces that every method's result has in common."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import sympy as sp
+import xarray as xr
+
+from ..kernels.layout import EDGES, REPLICAS
+from ..model.integrand import Model
+from ..model.parameters import Sweep
+from ..sampling.plan import DT, TIME
+from ..sampling.runs import Run
+from ..sampling.settings import Settings
+from ..stats.replicas import error, parts
+
+# Names that results use, and that a swept parameter therefore cannot have.
+_RESERVED = """
+    observable part line drift drift_lower drift_upper drift_count sample samples zero zeros step value error
+    lower upper reliable reason f_mean f_mean_error f_mean_lower f_mean_upper a_g a_g_error b_g b_g_error
+    ab_covariance g_mean g_mean_error used line_reason quenched_slope chi2 dof p_value overlap gain
+    reweighting_factor reweighting_factor_error
+"""
+
+
+def check_names(*sweeps: Sweep) -> None:
+    """Refuse, before anything runs, a swept parameter that would collide with a part of the result."""
+    for name in set(_RESERVED.split()) & {name for sweep in sweeps for name in sweep.axes}:
+        raise ValueError(f"Results use the name {name!r} themselves; give that parameter another name.")
+
+
+def dataset(
+    method: str, model: Model, observables: Mapping[str, sp.Expr], sweep: Sweep, reasons: Sequence[str]
+) -> xr.Dataset:
+    """A result that holds, so far, its coordinates, its verdict and what it is a result of."""
+    return xr.Dataset(
+        {"reliable": sweep.variable([not reason for reason in reasons]), "reason": sweep.variable(reasons)},
+        coords={"observable": list(observables), "part": ["re", "im"], **sweep.axes},
+        attrs={
+            "method": method,
+            "action": str(model.action),
+            "f": str(model.f),
+            "variables": ", ".join(x.name for x in model.variables),
+            "fixed_parameters": ", ".join(f"{name}={value}" for name, value in sweep.fixed.items()),
+            **versions(),
+        },
+    )
+
+
+def estimate(sweep: Sweep, replicas: Any, name: str, error_name: str, *dims: str) -> dict[str, xr.Variable]:
+    """The mean and the error of complex `replicas[point, *dims, replica]`, with a `part` dimension."""
+    both = parts(np.asarray(replicas), -2)
+    return {
+        name: sweep.variable(both.mean(-1), *dims, "part"),
+        error_name: sweep.variable(error(both), *dims, "part"),
+    }
+
+
+def intervals(sweep: Sweep, rows: Any, *names: str) -> dict[str, xr.Variable]:
+    """One variable for each name, from `rows[point, observable, name, part]`."""
+    return {
+        name: sweep.variable(np.asarray(rows)[:, :, k], "observable", "part") for k, name in enumerate(names)
+    }
+
+
+def add_runs(
+    result: xr.Dataset, sweep: Sweep, runs: Sequence[Run], settings: Settings, *dims: str
+) -> xr.Dataset:
+    """Add the protocol, and each run's histogram, samples and zeros. `runs` go by point, then by `dims`."""
+    shape = (len(sweep.points), *(result.sizes[dim] for dim in dims))
+
+    def variable(rows: Any, *own: str) -> xr.Variable:
+        return sweep.variable(np.reshape(rows, (*shape, *np.shape(rows)[1:])), *dims, *own)
+
+    counts = np.array([run.histogram for run in runs])
+    filled = np.flatnonzero(counts.any(0))
+    kept = slice(filled[0], filled[-1] + 1)
+    lower, upper = EDGES[:-1][kept], EDGES[1:][kept]
+    unit = max(run.unit for run in runs)
+    return (
+        result.assign_coords(
+            drift=np.where(np.isfinite(upper), (lower + upper) / 2, lower),
+            drift_lower=("drift", lower),
+            drift_upper=("drift", upper),
+        )
+        .assign(
+            drift_count=variable(counts[:, kept], "drift"),
+            samples=variable([parts(run.cloud) for run in runs], "sample", "part"),
+            zeros=variable([parts(run.zeros) for run in runs], "zero", "part"),
+            step=variable([run.schedule.step for run in runs]),
+        )
+        .assign_attrs(
+            time=float(settings.time or TIME * unit),
+            dt=float(settings.dt or DT * unit),
+            scheme=settings.scheme if runs[0].schedule.step else "metropolis",
+            seed=settings.seed,
+            control_variates=int(bool(settings.control_variates)),
+            adaptive=int(bool(settings.adaptive)),
+            replicas=REPLICAS,
+        )
+    )
+
+
+@cache
+def versions() -> dict[str, str]:
+    """The versions of the packages whose arithmetic is in a result."""
+    return {
+        f"{name}_version": metadata.version(name) for name in ("modsign", "numba", "numpy", "scipy", "sympy")
+    }

@@ -1,0 +1,1 @@
+"""The integrand: its formulas, its parameters and its scales."""

@@ -1,0 +1,199 @@
+"""The integrand f(x) exp(-S_q(x)) as expressions, and what follows from them symbolically."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from typing import TypeAlias
+
+import numpy as np
+import sympy as sp
+
+from .formulas import Formula, canonical, nearest, numeric, parse
+
+Observables: TypeAlias = Formula | Sequence[Formula] | Mapping[str, Formula]
+Point = Mapping[str, complex]
+
+_ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh)
+_QUOTIENTS = {
+    sp.tan: lambda u: sp.sin(u) / sp.cos(u),
+    sp.cot: lambda u: sp.cos(u) / sp.sin(u),
+    sp.sec: lambda u: 1 / sp.cos(u),
+    sp.csc: lambda u: 1 / sp.sin(u),
+    sp.tanh: lambda u: sp.sinh(u) / sp.cosh(u),
+    sp.coth: lambda u: sp.cosh(u) / sp.sinh(u),
+    sp.sech: lambda u: 1 / sp.cosh(u),
+    sp.csch: lambda u: 1 / sp.sinh(u),
+}
+
+
+class Model:
+    """The partition function Z_f = ∫ dx f(x) exp(-S_q(x)), the paper's Eq. (1).
+
+    Args:
+        action: S_q, real for real variables. A string or a SymPy expression.
+        f: The complex factor, holomorphic in the variables.
+        variables: The names integrated over. Every other name is a parameter.
+        periodic: True if the variables are angles in (-π, π], or the names of those that are.
+    """
+
+    def __init__(
+        self,
+        action: Formula,
+        f: Formula = 1,
+        variables: str | sp.Symbol | Sequence[str | sp.Symbol] = "x",
+        periodic: bool | Sequence[str] = False,
+    ) -> None:
+        self.variables = _symbols(variables)
+        if not self.variables or len(set(self.variables)) < len(self.variables):
+            raise ValueError(f"variables={variables!r} must list at least one name, and none twice.")
+        angles = self.variables * bool(periodic) if isinstance(periodic, int) else _symbols(periodic)
+        for angle in set(angles) - set(self.variables):
+            raise ValueError(f"periodic names {angle}, which is not among the variables; add it to them.")
+        self.periodic = tuple(x in angles for x in self.variables)
+        self.action = self.holomorphic(action, "the action", logarithms=True)
+        self.f = self.holomorphic(f, "f")
+        for x, angle in zip(self.variables, self.periodic, strict=True):
+            if not angle and not self.action.has(x):
+                raise ValueError(
+                    f"The weight cannot be normalized: the action does not depend on the variable {x}. "
+                    "Name your variables with variables=[...], and mark angles with periodic=True."
+                )
+        if _vanishes(self.f):
+            raise ValueError(f"f = {self.f} is identically zero, so no average exists; give another f.")
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names that need a value."""
+        return self.parameters_of(self.action, self.f)
+
+    @property
+    def drift(self) -> tuple[sp.Expr, ...]:
+        """D = -∂S_q + ∂f/f for each variable, the paper's Eq. (19)."""
+        return tuple(logarithmic_derivative(self.f, x) - derivative(self.action, x) for x in self.variables)
+
+    def with_f(self, f: Formula) -> "Model":
+        """The model with the same action and another f, such as g or f + g."""
+        angles = [x for x, angle in zip(self.variables, self.periodic, strict=True) if angle]
+        return _model(self.action, parse(f), self.variables, tuple(angles))
+
+    def parameters_of(self, *exprs: sp.Expr) -> tuple[str, ...]:
+        """The names in `exprs` that are not variables, sorted."""
+        return _parameters(exprs, self.variables)
+
+    def denominators(self, *exprs: sp.Expr) -> set[sp.Expr]:
+        """The subexpressions whose zeros are poles of `exprs`."""
+        powers = {power for expr in exprs for power in expr.atoms(sp.Pow)}
+        return {power.base for power in powers if power.exp.is_negative and power.base.has(*self.variables)}
+
+    def holomorphic(self, formula: Formula, role: str, logarithms: bool = False) -> sp.Expr:
+        """Parse a formula, and refuse one that has no single continuation to complex variables."""
+        return _holomorphic(parse(formula), self.variables, role, logarithms)
+
+    def observables(self, observables: Observables) -> dict[str, sp.Expr]:
+        """Observables by name. In a list, each is named by its own text."""
+        if isinstance(observables, str) or not isinstance(observables, Iterable):
+            observables = [observables]
+        pairs = list(
+            observables.items() if isinstance(observables, Mapping) else ((o, o) for o in observables)
+        )
+        named = {str(name): self.holomorphic(o, "the observable") for name, o in pairs}
+        if not named or len(named) < len(pairs):
+            raise ValueError("Give at least one observable, such as ['x**2'], and none twice.")
+        return named
+
+    def evaluate(self, expr: sp.Expr, z: np.ndarray, point: Point) -> np.ndarray:
+        """`expr` at the places `z[variable, ...]`. Overflow and poles give inf or NaN, silently."""
+        names = self.parameters_of(expr)
+        function = numeric((*self.variables, *map(sp.Symbol, names)), expr)
+        with np.errstate(all="ignore"):
+            values = function(*z, *(np.complex128(point[name]) for name in names))
+            return np.broadcast_to(np.asarray(values, complex), z.shape[1:])
+
+    def _identity(self) -> tuple[object, ...]:
+        return self.action, self.f, self.variables, self.periodic
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __repr__(self) -> str:
+        names = [x.name for x in self.variables]
+        angles = [name for name, angle in zip(names, self.periodic, strict=True) if angle]
+        periodic = f", periodic={angles}" if angles else ""
+        return f"Model(action={str(self.action)!r}, f={str(self.f)!r}, variables={names}{periodic})"
+
+
+_model = lru_cache(maxsize=256)(Model)
+
+
+def derivative(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """∂expr/∂x, visiting only the terms that hold x."""
+    return sp.Add(*(term.diff(x) for term in sp.Add.make_args(expr) if x in term.free_symbols))
+
+
+def logarithmic_derivative(f: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """∂f/f factor by factor, so that powers and exponentials cancel before they can overflow."""
+    terms = []
+    for factor in sp.Mul.make_args(f):
+        base, power = factor.as_base_exp()
+        if base.has(x):
+            terms.append(power * derivative(base, x) / base)
+        elif power.has(x):
+            terms.append(derivative(power, x) * sp.log(base))
+    return sp.Add(*terms)
+
+
+@lru_cache(maxsize=1024)
+def _parameters(exprs: tuple[sp.Expr, ...], variables: tuple[sp.Symbol, ...]) -> tuple[str, ...]:
+    return tuple(sorted({s.name for e in exprs for s in e.free_symbols} - {x.name for x in variables}))
+
+
+def _symbols(names: str | sp.Symbol | Sequence[str | sp.Symbol]) -> tuple[sp.Symbol, ...]:
+    listed = str(names).replace(",", " ").split() if isinstance(names, str | sp.Symbol) else names
+    for name in listed:
+        if isinstance(name, str) and not parse(name).is_Symbol:
+            raise ValueError(f"{name!r} cannot name a variable; use a plain name such as 'x1'.")
+    return tuple(sp.Symbol(canonical(str(name))) for name in listed)
+
+
+@lru_cache(maxsize=1024)
+def _holomorphic(expr: sp.Expr, variables: tuple[sp.Symbol, ...], role: str, logarithms: bool) -> sp.Expr:
+    plain = expr.replace(lambda e: e.func in _QUOTIENTS, lambda e: _QUOTIENTS[e.func](*e.args))
+    for node in sp.preorder_traversal(plain):
+        if node.is_Atom or node.is_Add or node.is_Mul or node.func in _ENTIRE or not node.has(*variables):
+            continue
+        if node.is_Pow and (not node.base.has(*variables) or _whole(node.exp)):
+            continue
+        if node.func is sp.log and logarithms:
+            continue
+        if node.func in (sp.Abs, sp.conjugate, sp.re, sp.im, sp.arg, sp.sign):
+            cause = "is not holomorphic, so complex Langevin cannot continue it. Write it without "
+            cause += "abs, conjugate, re or im of a variable; results hold both parts anyway"
+        elif node.is_Pow or node.func is sp.log:
+            cause = "may have a branch cut. Raise variables only to whole numbers, written as numbers"
+        else:
+            cause = "is not supported; " + nearest(node.func.__name__, (f.__name__ for f in _ENTIRE))
+        raise ValueError(f"In {role} {expr}, {node} {cause.rstrip('.')}.")
+    return plain.replace(
+        lambda e: e.is_Pow and e.exp.is_Float and _whole(e.exp), lambda e: e.base ** int(e.exp)
+    )
+
+
+def _whole(number: sp.Expr) -> bool:
+    return bool(number.is_Number) and float(number).is_integer()
+
+
+@lru_cache(maxsize=1024)
+def _vanishes(f: sp.Expr) -> bool:
+    """Whether a factor of f cancels to rounding at generic places, as sin² + cos² - 1 does."""
+    symbols = tuple(sorted(f.free_symbols, key=str))
+    places = np.random.default_rng(0).uniform(0.2, 1.2, (len(symbols), 8)).astype(complex)
+    for factor in sp.Mul.make_args(f):
+        base = factor.as_base_exp()[0]
+        if base.is_Add:
+            with np.errstate(all="ignore"):
+                terms = np.array(np.broadcast_arrays(*numeric(symbols, base.args)(*places)), complex)
+                if np.all(abs(terms.sum(0)) < 1e-14 * abs(terms).sum(0)):
+                    return True
+    return bool(f.is_zero)

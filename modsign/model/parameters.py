@@ -1,0 +1,83 @@
+"""Parameter sweeps: check the values, and list the points."""
+
+import itertools
+import math
+from collections.abc import Collection, Mapping, Sized
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .formulas import canonical, nearest
+from .integrand import Point
+
+Parameters = Mapping[Any, Any]
+
+MAX_RUNS = 50_000  # in one call; the paper's largest figure takes 174
+
+_HINTS = {"e": " For the exponential, write exp(...).", "j": " For the imaginary unit, write I or 1j."}
+
+
+class Sweep:
+    """Every combination of the parameters given as lists, with those given as numbers held fixed."""
+
+    def __init__(self, parameters: Parameters | None, needed: Collection[str]) -> None:
+        if parameters is not None and not isinstance(parameters, Mapping):
+            raise TypeError(
+                f"Give parameters as a dict, such as {{'alpha': [0.5, 1.5]}}, not {parameters!r}."
+            )
+        given = {str(name): value for name, value in (parameters or {}).items()}
+        names = [canonical(name) for name in given]
+        for typed, name in zip(given, names, strict=True):
+            if name in ("i", "I", "pi"):
+                raise ValueError(f"{typed!r} is a constant in formulas, so it takes no value; rename it.")
+            if name not in needed:
+                raise ValueError(f"Unknown parameter {typed!r}; {nearest(name, needed)}")
+            if names.count(name) > 1:
+                raise ValueError(f"The parameter {name!r} is given twice, in two spellings; drop one.")
+        for name in sorted(set(needed) - set(names)):
+            hint = _HINTS.get(name, "")
+            if name[0] in "iI" and len(name) > 1:
+                hint = f" For a product with the imaginary unit, write I*{name[1:]}."
+            raise ValueError(f"Missing parameter {name!r}; give it a value, as in {{{name!r}: 1.5}}.{hint}")
+        lists = [
+            value
+            for value in given.values()
+            if isinstance(value, Sized) and getattr(value, "shape", None) != ()
+        ]
+        limit_runs(math.prod(map(len, lists)))
+        values = {name: _numbers(name, value) for name, value in given.items()}
+        self.axes = {name: value for name, value in values.items() if value.ndim}
+        self.fixed = {name: value.item() for name, value in values.items() if not value.ndim}
+        combinations = itertools.product(*(value.ravel().tolist() for value in values.values()))
+        self.points: list[Point] = [dict(zip(names, point, strict=True)) for point in combinations]
+
+    def variable(self, rows: Any, *dims: str) -> xr.Variable:
+        """One entry of `rows` for each point, as a variable on `dims` followed by the sweep's own."""
+        data = np.asarray(rows)
+        shape = [axis.size for axis in self.axes.values()]
+        return xr.Variable((*dims, *self.axes), np.moveaxis(data, 0, -1).reshape((*data.shape[1:], *shape)))
+
+
+def limit_runs(count: int) -> None:
+    """Refuse a sweep that could only be a mistake."""
+    if count > MAX_RUNS:
+        raise ValueError(
+            f"This sweep has {count:,} runs, past the limit of {MAX_RUNS:,}; thin it or split it."
+        )
+
+
+def _numbers(name: str, value: Any) -> np.ndarray:
+    try:
+        if np.asarray(value).dtype.kind in "USb":
+            raise TypeError
+        numbers = np.asarray(value, complex)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"The parameter {name!r} must be a number or a list of numbers, not {value!r}."
+        ) from None
+    if numbers.ndim > 1 or not numbers.size or not np.isfinite(numbers).all():
+        raise ValueError(f"The parameter {name!r} must be a finite number or a flat, non-empty list of them.")
+    if np.unique(numbers).size < numbers.size:
+        raise ValueError(f"The list for {name!r} repeats a value; give each once.")
+    return numbers if numbers.imag.any() else numbers.real.copy()

@@ -1,0 +1,1 @@
+"""From requests to jobs to finished, judged runs."""

@@ -1,0 +1,93 @@
+"""Run many requests: each distinct run once, in jobs on an executor, keeping finished work."""
+
+import math
+import uuid
+from collections import defaultdict
+from collections.abc import Generator, Sequence
+from concurrent.futures import as_completed
+from contextlib import ExitStack, closing
+
+import numpy as np
+
+from ..kernels.layout import GROUPS
+from .executors import executor_for
+from .jobs import Job, Recipe, Tally, run_job, stop_flags
+from .plan import Plan, Request, plan
+from .progress import progress
+from .runs import Run, assess
+from .settings import Settings
+from .store import Store
+
+MAX_STEPS = 1e15  # in one call: some ten core-days at the least
+
+# The chains of one job share the cost of its noise, but must fit the processor's cache, and a killed job
+# loses its work.
+_JOB_STEPS, _JOB_CHAINS = 1e10, (32, 80)
+
+
+def sample(requests: Sequence[Request], settings: Settings) -> list[Run]:
+    """One finished and judged run for each request."""
+    plans = [plan(request, settings) for request in requests]
+    distinct = {p.key: p for p in plans}
+    steps = sum(GROUPS * Job(p.recipe, 0, (p.inputs,)).cost for p in distinct.values())
+    if steps > MAX_STEPS:
+        raise ValueError(
+            f"This sweep needs {float(steps):.1e} steps, past the limit of {MAX_STEPS:.0e}; "
+            "lower time, raise dt or split the sweep."
+        )
+    store = Store(settings.store)
+    tallies: dict[str, dict[int, Tally]] = defaultdict(dict)
+    runs: dict[str, Run] = {}
+
+    def collect(key: str, group: int, tally: Tally) -> None:
+        tallies[key][group] = tally
+        if len(tallies[key]) == GROUPS:
+            groups = tallies.pop(key)
+            runs[key] = assess(distinct[key], [groups[g] for g in range(GROUPS)], settings)
+
+    missing: dict[tuple[Recipe, int], list[Plan]] = defaultdict(list)
+    for key, wanted in distinct.items():
+        for group in range(GROUPS):
+            if stored := store.get(key, group):
+                collect(key, group, stored)
+            else:
+                missing[wanted.recipe, group].append(wanted)
+    with closing(_execute(missing, settings)) as finished:
+        for key, group, tally in finished:
+            store.put(key, group, tally)
+            collect(key, group, tally)
+    return [runs[p.key] for p in plans]
+
+
+def _execute(
+    missing: dict[tuple[Recipe, int], list[Plan]], settings: Settings
+) -> Generator[tuple[str, int, Tally], None, None]:
+    sweep = uuid.uuid4().hex
+    batches = []
+    for (recipe, group), plans in missing.items():
+        size = int(np.clip(_JOB_STEPS / Job(recipe, group, (plans[0].inputs,)).cost, *_JOB_CHAINS))
+        count = math.ceil(len(plans) / size)
+        for first in range(count):
+            batch = plans[first::count]
+            batches.append((first, Job(recipe, group, tuple(p.inputs for p in batch), sweep), batch))
+    # A run's groups go together, so that it can be reduced early; long jobs go first, so that cores end together.
+    batches.sort(key=lambda batch: (batch[0], -batch[1].cost))
+
+    stop = stop_flags[sweep] = np.zeros(1, bool)
+    futures = {}
+    with ExitStack() as stack:
+        stack.callback(stop_flags.pop, sweep)
+        executor = stack.enter_context(executor_for(settings))
+        advance = stack.enter_context(progress(sum(job.cost for _, job, _ in batches), settings.progress))
+        try:
+            for _, job, batch in batches:
+                futures[executor.submit(run_job, job)] = job, batch
+            for future in as_completed(futures):
+                job, batch = futures.pop(future)
+                for done, tally in zip(batch, future.result(), strict=True):
+                    yield done.key, job.group, tally
+                advance(job.cost)
+        finally:
+            stop[0] = True
+            for future in futures:
+                future.cancel()

@@ -1,0 +1,107 @@
+"""The options that every sampling function takes, and their checks."""
+
+import math
+import numbers
+from concurrent.futures import Executor
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import NamedTuple, TypedDict
+
+from ..model.formulas import nearest
+
+
+class Scheme(NamedTuple):
+    """A way to step z += hD + noise. Both cost one drift and one deviate a step."""
+
+    order: int  # averages are biased in proportion to this power of the step
+    averaged: bool  # the noise is the mean of this step's deviate and the last one's
+
+
+SCHEMES = {"leimkuhler-matthews": Scheme(2, True), "euler": Scheme(1, False)}
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments behind `**options`; `langevin` describes them."""
+
+    time: float | None
+    dt: float | None
+    scheme: str
+    seed: int
+    control_variates: bool | None
+    adaptive: bool | None
+    burn_in: float | None
+    interval: float | None
+    start: float | None
+    workers: int | None
+    executor: Executor | None
+    store: bool | str | Path
+    progress: bool | None
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`Options`, checked and with their defaults."""
+
+    time: float | None = None
+    dt: float | None = None
+    scheme: str = "leimkuhler-matthews"
+    seed: int = 0
+    control_variates: bool | None = None
+    adaptive: bool | None = None
+    burn_in: float | None = None
+    interval: float | None = None
+    start: float | None = None
+    workers: int | None = None
+    executor: Executor | None = None
+    store: bool | str | Path = False
+    progress: bool | None = None
+
+    @classmethod
+    def of(cls, options: Options) -> "Settings":
+        """Settings from keyword arguments, refusing a misspelt one."""
+        known = [field.name for field in fields(cls)]
+        for name in options.keys() - known:
+            raise TypeError(f"Unknown option {name!r}; {nearest(name, known)}")
+        return cls(**options)
+
+    def __post_init__(self) -> None:
+        choose("scheme", self.scheme, *SCHEMES)
+        for name in ("time", "dt", "burn_in", "interval"):
+            value = getattr(self, name)
+            if value is not None and not (_is_real(value) and value > 0):
+                raise ValueError(f"{name} must be a positive, finite number, not {value!r}.")
+        if self.time and self.dt and self.time < self.dt:
+            raise ValueError(f"time={self.time} is shorter than one step dt={self.dt}; raise time.")
+        if self.start is not None and not _is_real(self.start):
+            raise ValueError(f"start must be one real number, not {self.start!r}.")
+        for name, least in (("seed", 0), ("workers", 1)):
+            value = getattr(self, name)
+            if name == "workers" and value is None:
+                continue
+            if not (_is_real(value) and value == int(value) and least <= value < 2**63):
+                raise ValueError(f"{name} must be a whole number from {least} to 2**63 - 1, not {value!r}.")
+            object.__setattr__(self, name, int(value))
+        if self.executor is not None and not hasattr(self.executor, "submit"):
+            raise TypeError("executor must be a concurrent.futures.Executor, such as client.get_executor().")
+        # Euler is there to repeat the paper, so it comes plain unless asked otherwise.
+        for name in ("control_variates", "adaptive"):
+            value = getattr(self, name)
+            if value not in (None, True, False):
+                raise ValueError(f"{name} must be True or False, not {value!r}.")
+            object.__setattr__(self, name, self.scheme != "euler" if value is None else bool(value))
+
+
+def choose(name: str, value: str, *choices: str) -> None:
+    """Refuse a `value` that is not one of `choices`."""
+    if value not in choices:
+        raise ValueError(f"Unknown {name} {value!r}; {nearest(str(value), choices)}")
+
+
+def check_confidence(confidence: float) -> None:
+    """Refuse a confidence that is not a probability."""
+    if not (_is_real(confidence) and 0 < confidence < 1):
+        raise ValueError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence!r}.")
+
+
+def _is_real(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)

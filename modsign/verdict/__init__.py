@@ -1,0 +1,1 @@
+"""Everything behind `reliable`. Start at `checks.CHECKS`."""

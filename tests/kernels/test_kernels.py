@@ -1,0 +1,102 @@
+"""The compiled code against slow, obvious code."""
+
+import numba
+import numpy as np
+import pytest
+from common import MODIFIED
+from scipy import stats
+
+import modsign as ms
+from modsign.kernels import elementary, noise
+from modsign.kernels.layout import EDGES, LANES
+from modsign.sampling.jobs import Job, prepare, run_job
+from modsign.sampling.plan import Request, plan
+from modsign.sampling.settings import Settings
+
+
+@numba.njit
+def elementary_functions(x):
+    return elementary.exp(x), *elementary.sincos(1000 * x), elementary.log(abs(x))
+
+
+@numba.njit
+def normals(state, rows, scale):
+    out = np.zeros((rows + 1) * LANES)
+    noise.fill_normal(state, out, rows, scale)
+    return out[: rows * LANES].reshape(rows, LANES)
+
+
+def test_elementary_functions_match_the_c_library():
+    x = np.random.default_rng(1).uniform(-700, 700, 3000) * np.tile([1, 1e-2, 1e-8], 1000)
+    exp, sin, cos, log = np.array([elementary_functions(value) for value in x]).T
+    np.testing.assert_allclose([exp, log], [np.exp(x), np.log(abs(x))], rtol=2e-15)
+    np.testing.assert_allclose([sin, cos], [np.sin(1000 * x), np.cos(1000 * x)], rtol=0, atol=1e-15)
+    assert elementary_functions(1e4)[0] == np.inf
+    assert np.isnan(elementary_functions(np.nan)[:3]).all()
+
+
+def test_noise_is_box_muller_on_numpys_own_bits():
+    drawn = normals(noise.generators(np.random.SeedSequence(5)), 10, 1.0)
+    bits = np.array(
+        [np.random.SFC64(child).random_raw(10) for child in np.random.SeedSequence(5).spawn(LANES)]
+    )
+    uniform = (bits.T >> 12) / 2**52
+    expected = np.sqrt(-2 * np.log(1 - uniform[::2])) * np.exp(2j * np.pi * uniform[1::2])
+    np.testing.assert_allclose(drawn[::2] + 1j * drawn[1::2], expected, atol=1e-13)
+
+
+def test_noise_is_normal_and_uncorrelated():
+    drawn = normals(noise.generators(np.random.SeedSequence(6)), 20_000, 1.0)
+    assert stats.kstest(drawn.ravel(), "norm").pvalue > 1e-3
+    for other in (np.roll(drawn, 1, 0), np.roll(drawn, 1, 1)):
+        assert abs(np.mean(drawn * other)) < 4 / np.sqrt(drawn.size)
+
+
+EVERY_FUNCTION = ms.Model(
+    "cosh(a) + (a - sin(b)/2)^2/2 - cos(b)",
+    "(8 + tanh(a/4) + c*sinh(a/3)*cos(I/5 - b))^2 * exp(I*a/3) * 2^(a/5) / (a + 9*I)",
+    ["a", "b"],
+    periodic=["b"],
+)
+SIX_VARIABLES = ms.Model("(a^2 + b^2 + c^2 + d^2 + e^2 + f^2 + a*b)/2", "a + c + f + 5*I", "a b c d e f")
+
+
+@pytest.mark.parametrize(
+    ("model", "observable", "point", "options"),
+    [
+        (MODIFIED, "x**2", {"alpha": 1.5, "beta": 3.5}, {"scheme": "euler"}),
+        (MODIFIED, "x**2", {"alpha": 1.5, "beta": 3.5}, {"scheme": "leimkuhler-matthews"}),
+        (SIX_VARIABLES, "a*f", {}, {"scheme": "leimkuhler-matthews"}),
+        (EVERY_FUNCTION, "a^3*exp(-2*I*b) + tan(a/9 + I)", {"c": 0.3 - 0.2j}, {"scheme": "euler"}),
+    ],
+)
+def test_kernel_against_a_plain_loop_on_the_same_noise(model, observable, point, options):
+    (expr,) = model.observables([observable]).values()
+    settings = Settings(dt=0.005, interval=0.1, burn_in=0.2, time=512 * 0.3, **options)
+    planned = plan(Request(model, (expr,), point), settings)
+    job = Job(planned.recipe, 0, (planned.inputs,))
+    (tally,) = run_job(job)
+
+    chains, source = prepare(job)
+    size, dt = len(model.variables), 0.005
+    z = chains.work[0, : 2 * size * LANES].reshape(size, 2, LANES)[:, 0].astype(complex)
+    kicks = normals(source.generators, 160 * size, np.sqrt(2 * dt)).reshape(160, size, LANES)
+    if options["scheme"] != "euler":
+        kicks = (kicks + np.concatenate([source.last.reshape(1, size, LANES), kicks[:-1]])) / 2
+    drifts, values, sizes = model.drift, [], []
+    for step, kick in enumerate(kicks, 1):
+        z = z + dt * np.array([model.evaluate(d, z, point) for d in drifts]) + kick
+        if step > 40 and step % 20 == 0:
+            values.append(model.evaluate(expr, z, point))
+            sizes.append(np.max([abs(model.evaluate(d, z, point)) for d in drifts], axis=0))
+    np.testing.assert_allclose(tally.means[0], np.reshape(values, (2, 3, LANES)).mean(1), rtol=1e-10)
+    np.testing.assert_array_equal(tally.histograms[0], np.histogram(sizes, EDGES)[0])
+
+
+def test_generated_code_grows_in_step_with_the_variables():
+    def lines(count):
+        names = [f"x{k}" for k in range(count)]
+        model = ms.Model("+".join(f"{x}^2" for x in names), f"({'+'.join(names)} + 9*I)^2", names)
+        return sum(source.count("\n") for source in plan(Request(model, (), {}), Settings()).recipe.sources)
+
+    assert 3 * lines(8) < lines(32) < 4.2 * lines(8)

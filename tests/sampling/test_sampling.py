@@ -1,0 +1,130 @@
+"""The same digits however the work is shared out, kept or interrupted."""
+
+import os
+import signal
+import threading
+import time
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import pytest
+import xarray as xr
+from common import FAMILY, GAUSSIAN, MOMENTS
+
+import modsign as ms
+from modsign.sampling import plan, sample
+
+
+def run(alpha=(1.5, 3.0), **options):
+    return ms.langevin(GAUSSIAN, MOMENTS, {"alpha": alpha}, **{"time": 1e4} | options)
+
+
+@pytest.fixture
+def jobs(monkeypatch):
+    """The jobs that get run."""
+    seen, run_job = [], sample.run_job
+    monkeypatch.setattr(sample, "run_job", lambda job: seen.append(job) or run_job(job))
+    return seen
+
+
+def test_workers_change_no_digit():
+    one, three = (
+        ms.multi_modification(GAUSSIAN, MOMENTS, {"alpha": 1.5}, **FAMILY, time=1e4, workers=n)
+        for n in (1, 3)
+    )
+    xr.testing.assert_identical(one, three)
+
+
+def test_a_point_does_not_depend_on_the_rest_of_its_sweep():
+    xr.testing.assert_equal(run().value.sel(alpha=1.5, drop=True), run(1.5).value)
+
+
+def test_a_second_run_simulates_nothing(jobs):
+    before = run(store=True)
+    jobs.clear()
+    xr.testing.assert_identical(run(store=True), before)
+    run(3.0, store=True, control_variates=False)
+    assert not jobs
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"seed": 1}, {"time": 2e4}, {"dt": 0.005}, {"scheme": "euler"}, {"burn_in": 50}, {"alpha": 3.1}],
+)
+def test_the_store_is_keyed_on_every_input(change):
+    before = run(3.0, store=True)
+    after = run(**{"alpha": 3.0, "store": True} | change)
+    xr.testing.assert_identical(after, run(**{"alpha": 3.0} | change))
+    assert not after.value.equals(before.value)
+
+
+def test_the_store_is_keyed_on_the_code(jobs, monkeypatch):
+    run(store=True)
+    jobs.clear()
+    monkeypatch.setattr(plan, "_code", lambda: b"edited")
+    run(store=True)
+    assert jobs
+
+
+def test_damaged_runs_are_recomputed(jobs, tmp_path):
+    before = run(3.0, store=tmp_path)
+    cut, flipped, swapped, whole = sorted(tmp_path.glob("*.npz"))
+    cut.write_bytes(cut.read_bytes()[:500])
+    data = bytearray(flipped.read_bytes())
+    data[len(data) // 2] ^= 1
+    flipped.write_bytes(data)
+    swapped.write_bytes(whole.read_bytes())
+    jobs.clear()
+    xr.testing.assert_identical(run(3.0, store=tmp_path), before)
+    assert sorted(job.group for job in jobs) == [0, 1, 2]
+
+
+def test_memory_does_not_grow_with_time():
+    def peak(length):
+        tracemalloc.start()
+        run(3.0, time=length, workers=1)
+        try:
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    run(3.0)
+    assert peak(1e6) < 1.2 * peak(1e5)
+
+
+def test_ctrl_c_stops_a_long_call_and_its_threads():
+    run(3.0)
+    threads = {thread for thread in threading.enumerate() if not thread.daemon}
+    alarm = threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT])
+    previous, start = signal.signal(signal.SIGINT, signal.default_int_handler), time.monotonic()
+    alarm.start()
+    with pytest.raises(KeyboardInterrupt):
+        run(3.0, time=1e10)
+    signal.signal(signal.SIGINT, previous)
+    alarm.join()
+    assert time.monotonic() - start < 2.5
+    assert {thread for thread in threading.enumerate() if not thread.daemon} == threads
+
+
+@pytest.mark.slow
+def test_a_process_pool_changes_no_digit():
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        xr.testing.assert_identical(run(executor=pool), run())
+
+
+@pytest.mark.slow
+def test_an_unusable_kernel_cache_costs_only_time(tmp_path, monkeypatch):
+    expected = run()
+    monkeypatch.setenv("MODSIGN_CACHE", str(tmp_path / "cache"))
+
+    def in_a_new_process():
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            xr.testing.assert_identical(run(executor=pool), expected)
+
+    in_a_new_process()
+    compiled = list(tmp_path.rglob("*.nb[ci]"))
+    assert compiled
+    for file in compiled:
+        file.write_bytes(b"damaged")
+    in_a_new_process()

@@ -60,9 +60,7 @@ def lines(result: xr.Dataset, ax: Axes | None = None, x: tuple[float, float] | N
         ax.plot(places, (lower + upper)[:, j] / 2, ":" if failed[j] else "-", color=f"C{j}", label=label)
     if is_bands:
         floor, ceiling = lower.max(1), upper.min(1)
-        ax.fill_between(
-            places, floor, ceiling, floor <= ceiling, color="0.35", linewidth=0, label="overlap", zorder=3
-        )
+        ax.fill_between(places, floor, ceiling, floor <= ceiling, fc="0.35", lw=0, label="overlap", zorder=3)
     elif np.isfinite(crossing):
         ax.errorbar(crossing.real, real.value, real.error, fmt="kD", label="estimate", zorder=4)
     ax.set(xlabel=r"$x = \mathrm{Re}\,1/\langle f\rangle$", ylabel=r"$y = \mathrm{Re}\,\langle O\rangle_f$")
@@ -140,11 +138,10 @@ def save(figure: Figure, data: xr.Dataset, folder: str | Path, stem: str) -> Non
     """Write `stem`.png, .pdf and .nc into `folder`. The same figure gives the same bytes."""
     if Path(stem).name != stem:
         raise ValueError(f"The stem {stem!r} must be a plain file name; give its folder separately.")
+    stamps = "CreationDate", "Creator", "Producer"
     images = {"png": io.BytesIO(), "pdf": io.BytesIO()}
     figure.savefig(images["png"], format="png", metadata={"Software": None})
-    figure.savefig(
-        images["pdf"], format="pdf", metadata={"CreationDate": None, "Creator": None, "Producer": None}
-    )
+    figure.savefig(images["pdf"], format="pdf", metadata=dict.fromkeys(stamps))
     netcdf.save(data, Path(folder, f"{stem}.nc"))
     for suffix, image in images.items():
         write_atomically(Path(folder, f"{stem}.{suffix}"), image.getvalue())

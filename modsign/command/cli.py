@@ -49,13 +49,7 @@ def _parser() -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=summary, description=summary)
         command.set_defaults(figures=figures, action=_check if name == "check" else _make)
         add = command.add_argument
-        add(
-            "--only",
-            action="append",
-            default=[],
-            metavar="STEM",
-            help="only figures that start so, such as fig08",
-        )
+        add("--only", action="append", default=[], metavar="STEM", help="only figures that start so")
         add("--scheduler", metavar="ADDRESS", help="run the simulations on this Dask scheduler")
         if name != "check":
             add("--quick", action="store_true", help="use far lower statistics")
@@ -104,16 +98,10 @@ def _check(arguments: argparse.Namespace) -> bool:
             if not build(paper, parameters.resolve(paper, {}, False), Path(aside), _environment(arguments)):
                 return False
             for figure in paper:
-                name = f"{figure.stem}.nc"
-                faults += [
-                    (figure.stem, fault)
-                    for fault in compare.disagreements(_COMMITTED / name, Path(aside, name))
-                ]
+                old, new = (Path(folder, f"{figure.stem}.nc") for folder in (_COMMITTED, aside))
+                faults += [(figure.stem, fault) for fault in compare.disagreements(old, new)]
     for stem, fault in faults:
-        print(
-            f"modsign: {stem}: {fault}; if that is intended, make the figure again and commit it.",
-            file=sys.stderr,
-        )
+        print(f"modsign: {stem}: {fault}; if that is intended, make the figure again.", file=sys.stderr)
     if not faults:
         print(f"{len(figures)} notebooks match their sources, and {len(paper)} datasets match a fresh run.")
     return not faults

@@ -23,10 +23,8 @@ def stale_notebook(figure: Figure, folder: Path) -> Iterator[str]:
         own = [cell for cell in nbformat.read(path, 4).cells if INJECTED not in cell.metadata.get("tags", ())]
         return [(cell.cell_type, cell.source) for cell in own]
 
-    missing = [
-        name for end in (".png", ".nc", ".ipynb") if not (folder / (name := figure.stem + end)).exists()
-    ]
-    if missing:
+    names = [figure.stem + suffix for suffix in (".png", ".nc", ".ipynb")]
+    if missing := [name for name in names if not (folder / name).exists()]:
         yield f"{', '.join(missing)} missing"
     elif cells(folder / f"{figure.stem}.ipynb") != cells(figure.source):
         yield f"the executed notebook no longer matches notebooks/{figure.source.name}"
@@ -42,12 +40,10 @@ def disagreements(committed: Path, fresh: Path) -> Iterator[str]:
         yield "the datasets hold different variables"
         return
     if "density" in old:  # the rarest bins come and go with the processor's rounding
-        histograms = xr.align(
-            old[["density", "density_error"]], new[["density", "density_error"]], join="outer"
+        both = xr.align(
+            *(data[["density", "density_error", "reliable"]] for data in (old, new)), join="outer"
         )
-        old, new = (
-            h.fillna(0).assign(reliable=d.reliable) for h, d in zip(histograms, (old, new), strict=True)
-        )
+        old, new = (data.fillna(0) for data in both)
     if dict(old.sizes) != dict(new.sizes) or not all(old[dim].equals(new[dim]) for dim in old.indexes):
         yield "the datasets have different coordinates"
         return

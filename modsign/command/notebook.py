@@ -85,9 +85,7 @@ class Runner:
             raise RuntimeError(f"{error.ename}: {error.evalue} (in {figure.source.name})") from None
         files = [self._folder / "scratch" / f"{figure.stem}{suffix}" for suffix in SUFFIXES]
         if not all(file.exists() for file in files[:-1]):
-            raise RuntimeError(
-                "the notebook wrote no figure; it must call plot.save(figure, data, folder, stem)"
-            )
+            raise RuntimeError("the notebook wrote no figure; call plot.save(figure, data, folder, stem)")
         del executed.cells[0]
         executed.metadata = nbformat.read(figure.source, 4).metadata
         files[-1].write_text(nbformat.writes(self._tidy(executed)) + "\n", encoding="utf-8")

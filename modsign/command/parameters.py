@@ -68,15 +68,14 @@ def resolve(figures: Sequence[Figure], typed: Mapping[str, Any], quick: bool) ->
     known = {figure.stem: defaults(figure) for figure in figures}
     names = {name for cell in known.values() for name in cell} - set(_OWN)
     typed = {canonical(name.strip()): value for name, value in typed.items()}
-    for name in typed.keys() - names:
-        raise ValueError(f"Unknown parameter {name!r}; {nearest(name, names)}")
+    if unknown := sorted(typed.keys() - names):
+        raise ValueError(f"Unknown parameter {unknown[0]!r}; {nearest(unknown[0], names)}")
     injected = {}
     for figure in figures:
         cell = known[figure.stem]
         converted = {name: convert(name, typed[name], cell[name]) for name in cell if name in typed}
-        injected[figure.stem] = (
-            {"stem": figure.stem} | figure.parameters | (figure.quick if quick else {}) | converted
-        )
+        smaller = figure.quick if quick else {}
+        injected[figure.stem] = {"stem": figure.stem} | figure.parameters | smaller | converted
         values: dict[str, Any] = cell | injected[figure.stem]
         Settings(**{name: values[name] for name in ("time", "dt", "seed", "scheme") if name in values})
         check_confidence(values.get("confidence", 0.5))
@@ -90,8 +89,8 @@ def convert(name: str, value: Any, default: Any) -> Any:
         pairs = _yaml(value, name) if isinstance(value, str) else value
         if not isinstance(pairs, dict):
             raise ValueError(f"{name} takes names with values, such as '{{alpha: 1.5}}', not {value!r}.")
-        for key in (key for key, entry in pairs.items() if entry == ""):
-            raise ValueError(f"In {name}, {key!r} has no value; write 'name: value', and lists in brackets.")
+        if bare := [key for key, entry in pairs.items() if entry == ""]:
+            raise ValueError(f"In {name}, {bare[0]!r} has no value; write 'name: 1' or 'name: [1, 2]'.")
         return {
             key: convert(key, entry, [0j] if isinstance(entry, list) else 0j) for key, entry in pairs.items()
         }
@@ -124,9 +123,7 @@ def _split(name: str, text: str, example: Any) -> list[str]:
 def _number(name: str, text: str, kind: type) -> float | complex:
     text = unicodedata.normalize("NFC", text).strip()
     if "," in text:
-        raise ValueError(
-            f"{name} takes one number, and {text!r} is ambiguous; write it with no comma, as in 1.5."
-        )
+        raise ValueError(f"{name} takes one number, and {text!r} is ambiguous; write no comma, as in 1.5.")
     if kind is float and re.fullmatch(r"\d{1,15}(\.\d*)?", text):  # spares a long list the parser
         return float(text)
     try:

@@ -61,20 +61,19 @@ def langevin_kernel(model: Model, complex_parameters: frozenset[str], adaptive: 
     stores = []
     for j, (x, drift) in enumerate(zip(model.variables, _drift(model), strict=True)):
         noise = lower.let(f"io[row + {j * LANES} + r]")
+        terms = sp.Add.make_args(drift)
         if adaptive:
             # Scaled so that it reaches 2, and sets one bit of the exponent, just when the step is too long.
             gain = 2 * sp.sqrt(STEP / STEP_LIMIT)
-            kept, push = lower(x), lower(sp.Add(*(gain * term for term in sp.Add.make_args(drift))))
+            kept, push = lower(x), lower(sp.Add(*(gain * term for term in terms)))
             stores += _store(size, PREVIOUS, j, kept)
             stores += [f"bits |= np.float64({part}).view(np.int64)" for part in push if part]
             move = [part and f"{lower(STEP / gain)[0]} * {part}" for part in push]
         else:
-            linear, rest = sp.sift(
-                sp.Add.make_args(drift), lambda t, x=x: not (t / x).has(*model.variables), True
-            )
+            rest, linear = sp.sift(terms, lambda t, x=x: (t / x).has(*model.variables), True)
             kept = lower(sp.Mul(1 + STEP * sp.Add(*(term / x for term in linear)), x, evaluate=False))
             move = list(lower(sp.Add(*(STEP * term for term in rest))))
-        moved = (" + ".join(filter(None, terms)) for terms in ((kept[0], noise, move[0]), (kept[1], move[1])))
+        moved = (" + ".join(filter(None, row)) for row in ((kept[0], noise, move[0]), (kept[1], move[1])))
         stores += _store(size, STATE, j, (next(moved), next(moved)))
     return _stepper(lower, stores, size, size)
 
@@ -85,9 +84,8 @@ def metropolis_kernel(model: Model, complex_parameters: frozenset[str]) -> Kerne
     size = len(model.variables)
     trial = [sp.Symbol(f"#trial{j}") for j in range(size)]
     noise = [sp.Symbol(f"#noise{k}") for k in range(size + 2)]
-    inputs = _inputs(model, real=True) | {
-        e: (f"io[row + {k * LANES} + r]", None) for k, e in enumerate(noise)
-    }
+    inputs = _inputs(model, real=True)
+    inputs |= {e: (f"io[row + {k * LANES} + r]", None) for k, e in enumerate(noise)}
     lower = Lowering(inputs, complex_parameters)
     for j, x in enumerate(model.variables):
         inputs[trial[j]] = lower(x + sp.Float(2.4 / size**0.5) * width(j) * noise[j])[0], None
@@ -122,9 +120,7 @@ def measure_kernel(
     inputs = _inputs(model, real) | {d: _pair(size, DRIFT, j, real) for j, d in enumerate(drift)}
     lower = Lowering(inputs, complex_parameters)
     identities = controls(model, drift, [*map(centre, range(size))], [*map(width, range(size))])
-    positions = [
-        sp.exp(sp.I * x) if angle else x for x, angle in zip(model.variables, model.periodic, strict=True)
-    ]
+    positions = [sp.exp(sp.I * x) if model.periodic[j] else x for j, x in enumerate(model.variables)]
     parts = [part for expr in (*observables, *identities, *positions) for part in lower(expr)]
     stores = [f"io[{k * LANES} + r] += {part}" for k, part in enumerate(parts) if part]
 
@@ -145,12 +141,8 @@ def measure_kernel(
 def _drift(model: Model) -> tuple[sp.Expr, ...]:
     """`model.drift`, with each quadratic factor of f in its cheapest form."""
     factors = sp.Mul.make_args(model.f)
-    return tuple(
-        sp.Add(
-            -derivative(model.action, x), *(_factor_drift(factor, x, model.variables) for factor in factors)
-        )
-        for x in model.variables
-    )
+    of_f = {x: [_factor_drift(factor, x, model.variables) for factor in factors] for x in model.variables}
+    return tuple(sp.Add(-derivative(model.action, x), *terms) for x, terms in of_f.items())
 
 
 def _factor_drift(factor: sp.Expr, x: sp.Symbol, variables: tuple[sp.Symbol, ...]) -> sp.Expr:

@@ -1,5 +1,7 @@
 """Exact values by quadrature, for plots and tests. No estimate reads them."""
 
+from functools import partial
+
 import numpy as np
 import sympy as sp
 import xarray as xr
@@ -9,6 +11,8 @@ from ..model.integrand import Model, Observables, Point
 from ..model.parameters import Parameters, Sweep
 from ..model.survey import require_average, survey
 from ..stats.replicas import parts
+from ..verdict.checks import judge
+from ..verdict.evidence import Integral
 from . import results
 
 MAX_VARIABLES = 3
@@ -27,25 +31,19 @@ def exact(model: Model, observables: Observables, parameters: Parameters | None 
         )
     named = model.observables(observables)
     sweep = Sweep(parameters, model.parameters_of(model.action, model.f, *named.values()))
-    results.check_names(sweep)
-    rows, reasons = [], []
+    values, errors, f_means, reasons = [], [], [], []
     for point in sweep.points:
-        sums, errors, converged = _integrals(model, list(named.values()), point)
-        reason = "" if converged else "the quadrature did not converge; does the average exist?"
-        values = np.full(len(named), complex(np.nan, np.nan))
-        spreads = np.full(len(named), np.inf)
-        if abs(sums[1]) > 10 * errors[1]:
-            values = sums[2:] / sums[1]
-            spreads = (errors[2:] + abs(values) * errors[1]) / abs(sums[1])
-        else:
-            reason = reason or "<f> is zero, or too small for quadrature to tell from zero"
-        f_mean = parts(sums[1] / sums[0])
-        rows.append(
-            [[parts(value), [spread] * 2, f_mean] for value, spread in zip(values, spreads, strict=True)]
-        )
-        reasons.append(reason)
+        sums, spreads, converged = _integrals(model, list(named.values()), point)
+        resolved = abs(sums[1]) > 10 * spreads[1]
+        value = sums[2:] / sums[1] if resolved else np.full(len(named), complex(np.nan, np.nan))
+        error = (spreads[2:] + abs(value) * spreads[1]) / abs(sums[1]) if resolved else [np.inf] * len(named)
+        values.append(parts(value))
+        errors.append(np.transpose([error, error]))
+        f_means.append([parts(sums[1] / sums[0])] * len(named))
+        reasons.append(judge(Integral(converged, resolved)))
+    found = {"value": values, "error": errors, "f_mean": f_means}
     result = results.dataset("exact", model, named, sweep, reasons)
-    return result.assign(results.intervals(sweep, rows, "value", "error", "f_mean"))
+    return result.assign({name: sweep.variable(rows, "observable", "part") for name, rows in found.items()})
 
 
 def _integrals(model: Model, observables: list[sp.Expr], point: Point) -> tuple[np.ndarray, np.ndarray, bool]:
@@ -73,21 +71,10 @@ def _integrals(model: Model, observables: list[sp.Expr], point: Point) -> tuple[
     r = (x - shape.mean[:, None]) / stretch
     cuts = list(np.where(angle, (x - shape.peak[:, None]) / np.pi, 2 * r / (1 + np.hypot(1, 2 * r))).T)
     with np.errstate(all="ignore"):
-        sizes = integrate.cubature(
-            lambda u: abs(integrand(u)), -ends, ends, rtol=0.05, max_subdivisions=50, points=cuts
-        ).estimate
+        over_all = partial(integrate.cubature, a=-ends, b=ends, points=cuts)
+        sizes = over_all(lambda u: abs(integrand(u)), rtol=0.05, max_subdivisions=50).estimate
         sizes = np.where(sizes > 0, sizes, 1)
-        found = integrate.cubature(
-            lambda u: parts(integrand(u) / sizes),
-            -ends,
-            ends,
-            rtol=0,
-            atol=tolerance,
-            max_subdivisions=2000,
-            points=cuts,
-        )
+        found = over_all(lambda u: parts(integrand(u) / sizes), rtol=0, atol=tolerance, max_subdivisions=2000)
         errors = sizes * (found.error.sum(1) + 1e-14)
-        converged = (
-            found.status == "converged" and found.estimate[0, 0] > 0 and np.isfinite(found.estimate).all()
-        )
-        return sizes * (found.estimate @ [1, 1j]), errors, converged
+        sound = found.estimate[0, 0] > 0 and np.isfinite(found.estimate).all()
+        return sizes * (found.estimate @ [1, 1j]), errors, sound and found.status == "converged"

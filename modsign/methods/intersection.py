@@ -4,58 +4,34 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..stats import bands, fit
-from ..stats.replicas import error, is_zero, parts, ratio
-from ..verdict.scatter import MAX_PULL
+from ..stats.replicas import Estimate, estimate, is_zero, ratio
+from ..verdict.evidence import Meeting
 from .lines import Line
 
-MIN_P_VALUE = 1e-4
+_NOTHING = Estimate(*np.full((4, 2), np.nan))
 
 
 class Intersection(NamedTuple):
-    """The estimate for one observable. `value` and `f_mean` are `[value, error, lower, upper][part]`."""
+    """The estimate for one observable."""
 
-    value: np.ndarray
-    f_mean: np.ndarray
-    chi2: float = np.nan
-    dof: float = np.nan
-    p_value: float = np.nan
-    overlap: str = ""
-    fault: str = ""
-
-
-def failed(fault: str) -> Intersection:
-    """No estimate."""
-    return Intersection(np.full((4, 2), np.nan), np.full((4, 2), np.nan), fault=fault)
+    value: Estimate = _NOTHING
+    f_mean: Estimate = _NOTHING
+    meeting: Meeting = Meeting()
 
 
 def summarize(crossing: fit.Crossing, confidence: float) -> Intersection:
     """The estimate that follows from replicas of ⟨f⟩ and ⟨fO⟩."""
     value = ratio(crossing.f_observable, crossing.f, confidence)
-    mean, spread = parts(crossing.f.mean()), error(parts(crossing.f, 0))
-    reach = special.stdtrit(crossing.f.size - 1, (1 + confidence) / 2) * spread
-    f_mean = np.array([mean, spread, mean - reach, mean + reach])
-    return Intersection(value, f_mean, crossing.chi2, crossing.dof, crossing.p_value)
+    meeting = Meeting(True, crossing.chi2, crossing.dof, crossing.p_value)
+    return Intersection(value, estimate(crossing.f, confidence), meeting)
 
 
 def by_fit(lines: Sequence[Line], confidence: float) -> list[Intersection]:
     """The correlated fit, for each observable."""
-    found = []
-    for crossing in _crossings(lines):
-        if crossing is None:
-            found.append(
-                failed("the lines coincide within errors, so they fix no point (spread the family wider)")
-            )
-        elif crossing.p_value < MIN_P_VALUE:
-            fault = (
-                f"the lines disagree: chi2 = {crossing.chi2:.0f} for {crossing.dof:.1f} degrees of freedom"
-            )
-            found.append(summarize(crossing, confidence)._replace(fault=fault))
-        else:
-            found.append(summarize(crossing, confidence))
-    return found
+    coinciding = Intersection(meeting=Meeting(distinct=False))
+    return [summarize(crossing, confidence) if crossing else coinciding for crossing in _crossings(lines)]
 
 
 def by_bands(lines: Sequence[Line], confidence: float) -> list[Intersection]:
@@ -65,28 +41,25 @@ def by_bands(lines: Sequence[Line], confidence: float) -> list[Intersection]:
     where the overlap is empty or unbounded, and a floor for the error where bands barely touch.
     """
     found = []
-    sigmas = bands.half_width(confidence, 1)
+    sigmas, width = bands.half_width(confidence, 1), bands.half_width(confidence, len(lines))
     for j, fitted in enumerate(by_fit(lines, confidence)):
         a, b = np.array([line.a[j].real for line in lines]), np.array([line.b[j].real for line in lines])
-        moments = np.array([np.cov(*pair) for pair in zip(a, b, strict=True)]) / a.shape[1]
-        var_a, cov_ab, _, var_b = moments.reshape(-1, 4).T
-        width = bands.half_width(confidence, len(lines))
-        pieces = bands.overlap(bands.Bands(a.mean(1), b.mean(1), var_a, cov_ab, var_b, width))
+        each = np.array([np.cov(*pair) for pair in zip(a, b, strict=True)]) / a.shape[1]
+        moments = each[:, 0, 0], each[:, 0, 1], each[:, 1, 1]
+        pieces = bands.overlap(bands.Bands(a.mean(1), b.mean(1), *moments, width))
         y = min((p.y_lower for p in pieces), default=np.nan), max((p.y_upper for p in pieces), default=np.nan)
 
-        value, f_mean = fitted.value.copy(), fitted.f_mean.copy()
-        for estimate, (lower, upper) in ((value, y), (f_mean, bands.reciprocal_range(pieces))):
-            estimate[2:, 0] = lower, upper
+        value, f_mean = Estimate(*np.array(fitted.value)), Estimate(*np.array(fitted.f_mean))
+        for own, (lower, upper) in ((value, y), (f_mean, bands.reciprocal_range(pieces))):
+            own.lower[0], own.upper[0] = lower, upper
             if pieces:
-                estimate[1, 0] = max((upper - lower) / (2 * sigmas), np.nan_to_num(estimate[1, 0], posinf=0))
+                own.error[0] = max((upper - lower) / (2 * sigmas), np.nan_to_num(own.error[0], posinf=0))
             if np.isfinite(upper - lower):
-                estimate[0, 0] = (lower + upper) / 2
+                own.value[0] = (lower + upper) / 2
         shape = "bounded" if np.isfinite(y[1] - y[0]) else "unbounded"
         shape = {0: "empty", 1: shape, 2: "two pieces"}.get(len(pieces), "several pieces")
-        fault = fitted.fault if pieces else "the bands do not overlap"
-        if abs(f_mean[0, 1]) > MAX_PULL * f_mean[1, 1]:
-            fault = "<f> is complex, so the lines do not meet in the real plane (use estimator='fit')"
-        found.append(fitted._replace(value=value, f_mean=f_mean, overlap=shape, fault=fault))
+        pull = abs(f_mean.value[1]) / f_mean.error[1]
+        found.append(Intersection(value, f_mean, fitted.meeting._replace(overlap=shape, imaginary_pull=pull)))
     return found
 
 

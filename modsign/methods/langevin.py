@@ -49,12 +49,9 @@ def langevin(
     """
     settings, named = Settings.of(options), model.observables(observables)
     sweep = Sweep(parameters, model.parameters_of(model.action, model.f, *named.values()))
-    results.check_names(sweep)
     runs = sample([Request(model, tuple(named.values()), point) for point in sweep.points], settings)
     result = results.dataset("langevin", model, named, sweep, [run.reason for run in runs])
-    result = result.assign(
-        results.estimate(sweep, [run.values for run in runs], "value", "error", "observable")
-    )
+    result.update(results.estimate(sweep, [run.values for run in runs], "value", "observable"))
     return results.add_runs(result, sweep, runs, settings)
 
 
@@ -74,15 +71,13 @@ def reweighting(
     check_confidence(confidence)
     settings, named = Settings.of(options), model.observables(observables)
     sweep = Sweep(parameters, model.parameters_of(model.action, model.f, *named.values()))
-    results.check_names(sweep)
     for point in sweep.points:
         survey(model, point)
     weighted = (model.f, *(model.f * observable for observable in named.values()))
     runs = sample([Request(model, weighted, point, quenched=True) for point in sweep.points], settings)
     rows = [[ratio(top, run.values[0], confidence) for top in run.values[1:]] for run in runs]
     f_mean = [[run.values[0]] * len(named) for run in runs]
-    result = results.dataset("reweighting", model, named, sweep, [run.reason for run in runs]).assign(
-        results.intervals(sweep, rows, "value", "error", "lower", "upper")
-        | results.estimate(sweep, f_mean, "f_mean", "f_mean_error", "observable")
-    )
+    result = results.dataset("reweighting", model, named, sweep, [run.reason for run in runs])
+    result.update(results.intervals(sweep, rows, "value"))
+    result.update(results.estimate(sweep, f_mean, "f_mean", "observable"))
     return results.add_runs(result, sweep, runs, settings).assign_attrs(confidence=confidence)

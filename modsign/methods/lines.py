@@ -15,7 +15,9 @@ from ..sampling.runs import Run
 from ..sampling.sample import sample
 from ..sampling.settings import Settings, choose
 from ..stats.replicas import is_zero, parts, product
+from ..verdict.checks import join
 from . import results
+from .results import Grid, table
 
 Family = Parameters | Sequence[Parameters]
 
@@ -46,25 +48,22 @@ class Problem:
         parameters: Parameters | None,
         g: Formula,
         family: Family | None,
+        settings: Settings,
+        least: int = 0,  # lines, if they are to meet in one intersection
     ) -> None:
-        self.model, self.observables = model, model.observables(observables)
+        self.model, self.observables, self.settings = model, model.observables(observables), settings
         self.g = model.holomorphic(g, "g")
         own = model.parameters_of(model.action, model.f, *self.observables.values())
         listed = [family or {}] if family is None or isinstance(family, Mapping) else list(family)
         if not listed or not all(isinstance(member, Mapping) for member in listed):
-            raise ValueError(
-                "Give family as a dict of lists, such as {'beta': [3.5, 4.5]}, or a list of dicts."
-            )
+            raise ValueError("Give family as a dict of lists, like {'beta': [4, 5]}, or a list of dicts.")
         names = {canonical(str(name)) for name in listed[0]}
-        for name in names & set(own):
-            raise ValueError(
-                f"The family varies {name!r}, which the model uses too; give g's own a new name."
-            )
+        if both := sorted(names & set(own)):
+            raise ValueError(f"The family varies {both[0]!r}, which the model uses too; rename it in g.")
         free = set(model.parameters_of(self.g)) - set(own)
         given = {canonical(str(name)) for name in parameters} if isinstance(parameters, Mapping) else set()
         families = [Sweep(member, (free - given) | (free & names)) for member in listed]
         self.sweep = Sweep(parameters, {*own, *(free - names)})
-        results.check_names(self.sweep, *families)
         self.members: list[Point] = [member for each in families for member in each.points]
         if len({frozenset(member.items()) for member in self.members}) < len(self.members):
             raise ValueError("The family repeats a member; give each once.")
@@ -76,18 +75,13 @@ class Problem:
             str(name): (self.dim, [member[canonical(str(name))] for member in self.members])
             for name in listed[0]
         }
-
-    def require_lines(self, least: int) -> None:
-        """Refuse a family that is too small or too large for one intersection."""
-        if not least <= len(self.members) <= MAX_LINES:
+        if least and not least <= len(self.members) <= MAX_LINES:
             raise ValueError(
                 f"An intersection needs at least two lines, and at most {MAX_LINES}; the family has "
                 f"{len(self.members)}. Give a list such as family={{'beta': [3.5, 4.5, 5.5]}}."
             )
 
-    def measure(
-        self, settings: Settings, slope: str, shared: bool, with_f_mean: bool = False
-    ) -> list[list[Line]]:
+    def measure(self, slope: str, shared: bool, with_f_mean: bool = False) -> Grid[Line]:
         """The lines of every point. Within one point the runs have the same noise if `shared`."""
         choose("slope", slope, "auto", "langevin", "quenched")
         model, count, observables = self.model, len(self.members), tuple(self.observables.values())
@@ -104,7 +98,7 @@ class Problem:
         runs = sample(
             [Request(modified, observables, point, stream) for point, stream in cases]
             + [Request(alone, weighted, point, stream, quenched=True) for point, stream in cases],
-            settings,
+            self.settings,
         )
         both, quenched = runs[: len(cases)], runs[len(cases) :]
         # Where ⟨g⟩ = 0 the theory Z_g does not exist.
@@ -115,36 +109,30 @@ class Problem:
         ]
         in_g = (*observables, *(factor / self.g for factor in f))
         requests = [Request(alone, in_g, cases[k][0], 0 if shared else count + cases[k][1]) for k in wanted]
-        only_g = dict(zip(wanted, sample(requests, settings), strict=True))
-        lines = [
-            _line(self.members[k % count], both[k], quenched[k], only_g.get(k)) for k in range(len(cases))
-        ]
+        only_g = dict(zip(wanted, sample(requests, self.settings), strict=True))
+        lines = [_line(self.members[k % count], r, quenched[k], only_g.get(k)) for k, r in enumerate(both)]
         return [lines[first : first + count] for first in range(0, len(lines), count)]
 
-    def dataset(
-        self, method: str, lines: list[list[Line]], reasons: list[str], settings: Settings
-    ) -> xr.Dataset:
+    def dataset(self, method: str, lines: Grid[Line], reasons: list[str]) -> xr.Dataset:
         """A result that holds the lines, and as yet no estimate."""
         sweep, dim = self.sweep, self.dim
-
-        def table(field: str) -> np.ndarray:
-            return np.array([[getattr(line, field) for line in row] for row in lines])
-
-        a, b = table("a"), table("b")
+        a, b = table(lines, "a"), table(lines, "b")
         da, db = (parts(c - c.mean(-1, keepdims=True), -2) for c in (a, b))
         covariance = np.sum(da * db, -1) / (a.shape[-1] * (a.shape[-1] - 1))
         result = results.dataset(method, self.model, self.observables, sweep, reasons).assign(
-            results.estimate(sweep, a, "a_g", "a_g_error", dim, "observable")
-            | results.estimate(sweep, b, "b_g", "b_g_error", dim, "observable")
-            | results.estimate(sweep, table("g_mean"), "g_mean", "g_mean_error", dim)
+            results.estimate(sweep, a, "a_g", dim, "observable")
+            | results.estimate(sweep, b, "b_g", dim, "observable")
+            | results.estimate(sweep, table(lines, "g_mean"), "g_mean", dim)
         )
         result = result.assign(
             ab_covariance=sweep.variable(covariance, dim, "observable", "part"),
-            quenched_slope=sweep.variable(table("quenched_slope"), dim),
-            line_reason=sweep.variable(table("reason"), dim),
+            quenched_slope=sweep.variable(table(lines, "quenched_slope"), dim),
+            line_reason=sweep.variable(table(lines, "reason"), dim),
         )
         result = result.assign_coords(self._coords).assign_attrs(g=str(self.g), line_dimension=dim)
-        return results.add_runs(result, sweep, [line.run for row in lines for line in row], settings, dim)
+        return results.add_runs(
+            result, sweep, [line.run for row in lines for line in row], self.settings, dim
+        )
 
 
 def _line(member: Point, both: Run, quenched: Run, only_g: Run | None) -> Line:
@@ -157,6 +145,6 @@ def _line(member: Point, both: Run, quenched: Run, only_g: Run | None) -> Line:
         a = product(b, g_mean) - quenched.values[1 : 1 + len(b)]
         f_mean = quenched.values[1 + len(b) :]
     runs = {"f+g": both, "g": only_g, "quenched": quenched}
-    reason = "; ".join(f"{name} run: {run.reason}" for name, run in runs.items() if run and run.reason)
+    reason = join(f"{name} run: {run.reason}" for name, run in runs.items() if run and run.reason)
     label = ", ".join(f"{name}={value:g}" for name, value in member.items()) or "g"
     return Line(label, a, b, g_mean, f_mean.ravel(), only_g is None, reason, both)

@@ -11,9 +11,12 @@ from ..model.parameters import Parameters
 from ..sampling.settings import Options, Settings, check_confidence, choose
 from ..stats.fit import at_known_f
 from ..stats.replicas import ratio
+from ..verdict.checks import join, judge
+from ..verdict.evidence import Lines
 from . import results
-from .intersection import Intersection, by_bands, by_fit, failed, summarize
+from .intersection import Intersection, by_bands, by_fit, summarize
 from .lines import Family, Line, Problem
+from .results import Grid
 
 
 def multi_modification(
@@ -48,22 +51,18 @@ def multi_modification(
     """
     choose("estimator", estimator, "fit", "bands")
     check_confidence(confidence)
-    settings, problem = Settings.of(options), Problem(model, observables, parameters, g, family)
-    problem.require_lines(2)
-    fitting = estimator == "fit"
-    lines = problem.measure(settings, slope, shared=fitting)
-    used = [_usable(row, 2) if fitting else row for row in lines]
+    problem = Problem(model, observables, parameters, g, family, Settings.of(options), least=2)
+    fitting, needed = estimator == "fit", 2 if estimator == "fit" else None
+    lines = problem.measure(slope, shared=fitting)
     found = [
         (by_fit if fitting else by_bands)(kept, confidence)
         if len(kept) > 1 and all(np.isfinite(line.a).all() for line in kept)
-        else [failed("")] * len(problem.observables)
-        for kept in used
+        else [Intersection()] * len(problem.observables)
+        for kept in (_usable(row, needed) for row in lines)
     ]
-    result = _result("multi_modification", problem, lines, used, found, settings)
+    result = _result("multi_modification", problem, lines, found, needed)
     for name in ("chi2", "dof", "p_value", *([] if fitting else ["overlap"])):
-        result[name] = problem.sweep.variable(
-            [[getattr(one, name) for one in row] for row in found], "observable"
-        )
+        result[name] = problem.sweep.variable(results.table(found, f"meeting.{name}"), "observable")
     return result.assign_attrs(estimator=estimator, confidence=confidence)
 
 
@@ -85,55 +84,38 @@ def direct_modification(
     `reweighting_factor`, which is ⟨f⟩/⟨g⟩.
     """
     check_confidence(confidence)
-    settings, problem = Settings.of(options), Problem(model, observables, parameters, g, family)
-    problem.require_lines(1)
-    lines = problem.measure(settings, slope, shared=True, with_f_mean=True)
-    used = [_usable(row, 1) for row in lines]
+    problem = Problem(model, observables, parameters, g, family, Settings.of(options), least=1)
+    lines = problem.measure(slope, shared=True, with_f_mean=True)
     found = []
-    for kept in used:
+    for kept in (_usable(row, 1) for row in lines):
         a, b = np.stack([line.a for line in kept], axis=1), np.stack([line.b for line in kept], axis=1)
         f_mean = np.mean([line.f_mean for line in kept], axis=0)
         found.append([summarize(at_known_f(*pair, f_mean), confidence) for pair in zip(a, b, strict=True)])
-    result = _result("direct_modification", problem, lines, used, found, settings)
-    factors = np.array([[ratio(line.f_mean, line.g_mean, confidence) for line in row] for row in lines])
-    for k, name in enumerate(("reweighting_factor", "reweighting_factor_error")):
-        result[name] = problem.sweep.variable(factors[:, :, k], problem.dim, "part")
+    result = _result("direct_modification", problem, lines, found, 1)
+    factors = [[ratio(line.f_mean, line.g_mean, confidence) for line in row] for row in lines]
+    result.update(results.intervals(problem.sweep, factors, "reweighting_factor", problem.dim, ends=False))
     return result.assign_attrs(confidence=confidence)
 
 
-def _usable(lines: list[Line], least: int) -> list[Line]:
+def _usable(lines: list[Line], least: int | None) -> list[Line]:
     """The lines that pass the checks. If they are too few, others give a value, and make it unreliable."""
     good = [line for line in lines if not line.reason]
     finite = [line for line in lines if np.isfinite(line.a).all()]
-    return good if len(good) >= least else finite if len(finite) >= least else lines
-
-
-def _faults(lines: list[Line], used: list[Line]) -> str:
-    if not any(line.reason for line in used):
-        return ""
-    bad = [f"{line.label}: {line.reason}" for line in lines if line.reason]
-    return f"too few good lines: {len(bad)} of {len(lines)} fail the checks [{' | '.join(bad)}]"
+    return next((kept for kept in (good, finite) if least and len(kept) >= least), lines)
 
 
 def _result(
-    method: str,
-    problem: Problem,
-    lines: list[list[Line]],
-    used: list[list[Line]],
-    found: list[list[Intersection]],
-    settings: Settings,
+    method: str, problem: Problem, lines: Grid[Line], found: Grid[Intersection], needed: int | None
 ) -> xr.Dataset:
     sweep = problem.sweep
     reasons = []
-    for row, kept, each in zip(lines, used, found, strict=True):
-        own = [
-            f"{name}: {one.fault}" for name, one in zip(problem.observables, each, strict=True) if one.fault
-        ]
-        reasons.append("; ".join(filter(None, [_faults(row, kept), *own])))
-    is_used = [[line in kept for line in row] for row, kept in zip(lines, used, strict=True)]
-    values, f_means = ([[getattr(one, name) for one in row] for row in found] for name in ("value", "f_mean"))
-    return problem.dataset(method, lines, reasons, settings).assign(
-        results.intervals(sweep, values, "value", "error", "lower", "upper")
-        | results.intervals(sweep, f_means, "f_mean", "f_mean_error", "f_mean_lower", "f_mean_upper")
+    for row, each in zip(lines, found, strict=True):
+        faults = zip(problem.observables, (judge(one.meeting) for one in each), strict=True)
+        family = Lines({line.label: line.reason for line in row}, needed)
+        reasons.append(join([judge(family), *(f"{name}: {fault}" for name, fault in faults if fault)]))
+    is_used = [[line in _usable(row, needed) for line in row] for row in lines]
+    return problem.dataset(method, lines, reasons).assign(
+        results.intervals(sweep, [[one.value for one in row] for row in found], "value")
+        | results.intervals(sweep, [[one.f_mean for one in row] for row in found], "f_mean")
         | {"used": sweep.variable(is_used, problem.dim)}
     )

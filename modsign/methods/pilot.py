@@ -33,14 +33,14 @@ def pilot(
         fit without that candidate over the error with it: 1 if it adds nothing, infinite if the others
         cannot do without it, NaN if it fails the checks. `error` is that of the fit to all that pass.
     """
-    settings, problem = Settings.of(options), Problem(model, observables, parameters, g, family)
-    lines = problem.measure(settings, slope, shared=True)
+    problem = Problem(model, observables, parameters, g, family, Settings.of(options))
+    lines = problem.measure(slope, shared=True)
     count = len(problem.observables)
 
     def error(chosen: list[Line]) -> np.ndarray:
         if len(chosen) < 2:
             return np.full(count, np.inf)
-        errors = [np.hypot(*one.value[1]) for one in by_fit(chosen, 0.95)]
+        errors = [np.hypot(*one.value.error) for one in by_fit(chosen, 0.95)]
         return np.where(np.isnan(errors), np.inf, errors)
 
     errors, gains = [], np.full((len(lines), len(problem.members), count), np.nan)
@@ -51,10 +51,8 @@ def pilot(
         for line in good:
             others = [other for other in panel if other is not line]
             without, including = error(others), error([*others, line])
-            gain[row.index(line)] = np.divide(
-                without, including, out=np.ones(count), where=including < np.inf
-            )
-    result = problem.dataset("pilot", lines, [""] * len(lines), settings)
+            gain[row.index(line)] = np.where(including < np.inf, without / np.nan_to_num(including), 1)
+    result = problem.dataset("pilot", lines, [""] * len(lines))
     return result.drop_vars("line_reason").assign(
         reliable=result.line_reason == "",
         reason=result.line_reason,

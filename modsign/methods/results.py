@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib import metadata
-from typing import Any
+from operator import attrgetter
+from typing import Any, TypeVar
 
 import numpy as np
 import sympy as sp
@@ -15,21 +16,10 @@ from ..model.parameters import Sweep
 from ..sampling.plan import DT, TIME
 from ..sampling.runs import Run
 from ..sampling.settings import Settings
-from ..stats.replicas import error, parts
+from ..stats.replicas import Estimate, error, parts
 
-# Names that results use, and that a swept parameter therefore cannot have.
-_RESERVED = """
-    observable part line drift drift_lower drift_upper drift_count sample samples zero zeros step value error
-    lower upper reliable reason f_mean f_mean_error f_mean_lower f_mean_upper a_g a_g_error b_g b_g_error
-    ab_covariance g_mean g_mean_error used line_reason quenched_slope chi2 dof p_value overlap gain
-    reweighting_factor reweighting_factor_error
-"""
-
-
-def check_names(*sweeps: Sweep) -> None:
-    """Refuse, before anything runs, a swept parameter that would collide with a part of the result."""
-    for name in set(_RESERVED.split()) & {name for sweep in sweeps for name in sweep.axes}:
-        raise ValueError(f"Results use the name {name!r} themselves; give that parameter another name.")
+T = TypeVar("T")
+Grid = list[list[T]]  # a row for each parameter point
 
 
 def dataset(
@@ -50,20 +40,30 @@ def dataset(
     )
 
 
-def estimate(sweep: Sweep, replicas: Any, name: str, error_name: str, *dims: str) -> dict[str, xr.Variable]:
+def estimate(sweep: Sweep, replicas: Any, name: str, *dims: str) -> dict[str, xr.Variable]:
     """The mean and the error of complex `replicas[point, *dims, replica]`, with a `part` dimension."""
     both = parts(np.asarray(replicas), -2)
     return {
         name: sweep.variable(both.mean(-1), *dims, "part"),
-        error_name: sweep.variable(error(both), *dims, "part"),
+        _named(name, "error"): sweep.variable(error(both), *dims, "part"),
     }
 
 
-def intervals(sweep: Sweep, rows: Any, *names: str) -> dict[str, xr.Variable]:
-    """One variable for each name, from `rows[point, observable, name, part]`."""
-    return {
-        name: sweep.variable(np.asarray(rows)[:, :, k], "observable", "part") for k, name in enumerate(names)
-    }
+def intervals(
+    sweep: Sweep, rows: Grid[Estimate], name: str, dim: str = "observable", ends: bool = True
+) -> dict[str, xr.Variable]:
+    """`rows[point][dim]` as the variable `name` with its error and, if `ends`, its interval."""
+    fields = Estimate._fields if ends else ("value", "error")
+    return {_named(name, field): sweep.variable(table(rows, field), dim, "part") for field in fields}
+
+
+def table(rows: Grid[Any], field: str) -> np.ndarray:
+    """One named field of every entry."""
+    return np.array([[attrgetter(field)(entry) for entry in row] for row in rows])
+
+
+def _named(name: str, field: str) -> str:
+    return field if name == "value" else name if field == "value" else f"{name}_{field}"
 
 
 def add_runs(

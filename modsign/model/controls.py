@@ -20,13 +20,8 @@ def controls(
     single = len(model.variables) == 1
     found: list[tuple[int, sp.Expr]] = []
     for angle in sorted(set(model.periodic)):
-        members = [
-            (x, d) if angle else ((x - c) / w, d * w)
-            for x, d, c, w, periodic in zip(
-                model.variables, drift, centre, width, model.periodic, strict=True
-            )
-            if periodic == angle
-        ]
+        rows = zip(model.variables, drift, centre, width, model.periodic, strict=True)
+        members = [(x, d) if angle else ((x - c) / w, d * w) for x, d, c, w, kind in rows if kind == angle]
         total, pull = (sp.Add(*column) for column in zip(*members, strict=True))
         for k in (range(-3, 4) if single else range(-2, 3)) if angle else range(6 if single else 4):
             terms = [_identity(u, d, k, angle, 1) for u, d in members]

@@ -46,8 +46,8 @@ class Model:
         if not self.variables or len(set(self.variables)) < len(self.variables):
             raise ValueError(f"variables={variables!r} must list at least one name, and none twice.")
         angles = self.variables * bool(periodic) if isinstance(periodic, int) else _symbols(periodic)
-        for angle in set(angles) - set(self.variables):
-            raise ValueError(f"periodic names {angle}, which is not among the variables; add it to them.")
+        if stray := [angle for angle in angles if angle not in self.variables]:
+            raise ValueError(f"periodic names {stray[0]}, which is not among the variables; add it to them.")
         self.periodic = tuple(x in angles for x in self.variables)
         self.action = self.holomorphic(action, "the action", logarithms=True)
         self.f = self.holomorphic(f, "f")
@@ -92,9 +92,7 @@ class Model:
         """Observables by name. In a list, each is named by its own text."""
         if isinstance(observables, str) or not isinstance(observables, Iterable):
             observables = [observables]
-        pairs = list(
-            observables.items() if isinstance(observables, Mapping) else ((o, o) for o in observables)
-        )
+        pairs = [*observables.items()] if isinstance(observables, Mapping) else [(o, o) for o in observables]
         named = {str(name): self.holomorphic(o, "the observable") for name, o in pairs}
         if not named or len(named) < len(pairs):
             raise ValueError("Give at least one observable, such as ['x**2'], and none twice.")
@@ -175,9 +173,7 @@ def _holomorphic(expr: sp.Expr, variables: tuple[sp.Symbol, ...], role: str, log
         else:
             cause = "is not supported; " + nearest(node.func.__name__, (f.__name__ for f in _ENTIRE))
         raise ValueError(f"In {role} {expr}, {node} {cause.rstrip('.')}.")
-    return plain.replace(
-        lambda e: e.is_Pow and e.exp.is_Float and _whole(e.exp), lambda e: e.base ** int(e.exp)
-    )
+    return plain.replace(lambda e: e.is_Pow and _whole(e.exp), lambda e: e.base ** int(e.exp))
 
 
 def _whole(number: sp.Expr) -> bool:

@@ -15,6 +15,13 @@ Parameters = Mapping[Any, Any]
 
 MAX_RUNS = 50_000  # in one call; the paper's largest figure takes 174
 
+# Names that results use, and that a swept parameter therefore cannot have.
+_RESERVED = """
+    observable part line drift drift_lower drift_upper drift_count sample samples zero zeros step value error
+    lower upper reliable reason f_mean f_mean_error f_mean_lower f_mean_upper a_g a_g_error b_g b_g_error
+    ab_covariance g_mean g_mean_error used line_reason quenched_slope chi2 dof p_value overlap gain
+    reweighting_factor reweighting_factor_error
+"""
 _HINTS = {"e": " For the exponential, write exp(...).", "j": " For the imaginary unit, write I or 1j."}
 
 
@@ -23,9 +30,7 @@ class Sweep:
 
     def __init__(self, parameters: Parameters | None, needed: Collection[str]) -> None:
         if parameters is not None and not isinstance(parameters, Mapping):
-            raise TypeError(
-                f"Give parameters as a dict, such as {{'alpha': [0.5, 1.5]}}, not {parameters!r}."
-            )
+            raise TypeError(f"Give parameters as a dict, such as {{'alpha': 1.5}}, not {parameters!r}.")
         given = {str(name): value for name, value in (parameters or {}).items()}
         names = [canonical(name) for name in given]
         for typed, name in zip(given, names, strict=True):
@@ -35,19 +40,17 @@ class Sweep:
                 raise ValueError(f"Unknown parameter {typed!r}; {nearest(name, needed)}")
             if names.count(name) > 1:
                 raise ValueError(f"The parameter {name!r} is given twice, in two spellings; drop one.")
-        for name in sorted(set(needed) - set(names)):
+        if name := min(set(needed) - set(names), default=""):
             hint = _HINTS.get(name, "")
             if name[0] in "iI" and len(name) > 1:
                 hint = f" For a product with the imaginary unit, write I*{name[1:]}."
             raise ValueError(f"Missing parameter {name!r}; give it a value, as in {{{name!r}: 1.5}}.{hint}")
-        lists = [
-            value
-            for value in given.values()
-            if isinstance(value, Sized) and getattr(value, "shape", None) != ()
-        ]
+        lists = [v for v in given.values() if isinstance(v, Sized) and getattr(v, "shape", None) != ()]
         limit_runs(math.prod(map(len, lists)))
         values = {name: _numbers(name, value) for name, value in given.items()}
         self.axes = {name: value for name, value in values.items() if value.ndim}
+        if taken := [name for name in self.axes if name in _RESERVED.split()]:
+            raise ValueError(f"Results use the name {taken[0]!r} themselves; rename that parameter.")
         self.fixed = {name: value.item() for name, value in values.items() if not value.ndim}
         combinations = itertools.product(*(value.ravel().tolist() for value in values.values()))
         self.points: list[Point] = [dict(zip(names, point, strict=True)) for point in combinations]
@@ -62,9 +65,7 @@ class Sweep:
 def limit_runs(count: int) -> None:
     """Refuse a sweep that could only be a mistake."""
     if count > MAX_RUNS:
-        raise ValueError(
-            f"This sweep has {count:,} runs, past the limit of {MAX_RUNS:,}; thin it or split it."
-        )
+        raise ValueError(f"This sweep has {count:,} runs, past the limit of {MAX_RUNS:,}; split it.")
 
 
 def _numbers(name: str, value: Any) -> np.ndarray:
@@ -73,9 +74,7 @@ def _numbers(name: str, value: Any) -> np.ndarray:
             raise TypeError
         numbers = np.asarray(value, complex)
     except (TypeError, ValueError):
-        raise ValueError(
-            f"The parameter {name!r} must be a number or a list of numbers, not {value!r}."
-        ) from None
+        raise ValueError(f"{name!r} must be a number or a list of numbers, not {value!r}.") from None
     if numbers.ndim > 1 or not numbers.size or not np.isfinite(numbers).all():
         raise ValueError(f"The parameter {name!r} must be a finite number or a flat, non-empty list of them.")
     if np.unique(numbers).size < numbers.size:

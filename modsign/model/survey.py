@@ -16,10 +16,10 @@ from .roots import Function, real_roots
 
 DEPTH = 40.0  # a weight below exp(-DEPTH) of its peak is outside the support
 
-_FAR = np.geomspace(1e-9, 1e9, 361)
-_FAR = np.concatenate([-_FAR[::-1], [0.0], _FAR])
+FAR = np.geomspace(1e-9, 1e9, 361)
+FAR = np.concatenate([-FAR[::-1], [0.0], FAR])
 _STARTS = 128
-_CIRCLE = np.linspace(-np.pi, np.pi, 1025)
+CIRCLE = np.linspace(-np.pi, np.pi, 1025)
 
 Values = tuple[tuple[str, complex], ...]
 
@@ -55,10 +55,15 @@ def survey(model: Model, point: Point) -> Survey:
 
 def require_average(model: Model, observable: sp.Expr, point: Point) -> None:
     """Refuse an observable whose average does not exist."""
+    _require_average(model, observable, values_in(model, point, model.action, model.f, observable))
+
+
+@lru_cache(maxsize=4096)
+def _require_average(model: Model, observable: sp.Expr, values: Values) -> None:
+    point = dict(values)
     _require_periodic(model, observable, point, "The observable")
-    if not observable.is_polynomial(*model.variables) and (
-        model.denominators(observable) or not all(model.periodic)
-    ):
+    bounded = all(model.periodic) and not model.denominators(observable)
+    if not bounded and not observable.is_polynomial(*model.variables):
         weighted, shape = model.with_f(model.f * observable), survey(model, point).quenched
         try:
             for direction in shape.directions:
@@ -68,20 +73,6 @@ def require_average(model: Model, observable: sp.Expr, point: Point) -> None:
                 f"The average of {observable} does not exist{_at(point)}: it has a pole on the real axis, "
                 "or grows faster than the weight decays. Choose another observable."
             ) from None
-
-
-def overlap_depth(model: Model, point: Point) -> float:
-    """How far above its minimum S_q is where |f|² exp(-S_q) peaks, and so sets the error of a quenched ⟨f⟩."""
-    shape, depths = shape_of(model, point), []
-    for direction in shape.directions:
-        t = _CIRCLE if _is_circle(model, direction) else _FAR
-        action = along(model, model.action, point, shape.peak, direction)(t)
-        with np.errstate(all="ignore"):
-            level = 2 * _log_size(model, point, shape.peak, direction)(t) - action.real
-        finite = np.isfinite(level)
-        if finite.any():
-            depths.append(action.real[finite][level[finite].argmax()] - action.real[finite].min())
-    return max(depths, default=0.0)
 
 
 def _require_periodic(model: Model, expr: sp.Expr, point: Point, role: str) -> None:
@@ -116,20 +107,20 @@ def along(model: Model, expr: sp.Expr, point: Point, origin: np.ndarray, directi
     return lambda t: model.evaluate(expr, origin[:, None] + direction[:, None] * t, point)
 
 
-def _log_size(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray) -> Function:
+def log_size(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray) -> Function:
     """log|f| on a line, factor by factor, so that an exponential cannot overflow."""
     pairs = [factor.as_base_exp() for factor in sp.Mul.make_args(model.f)]
     parts = [[along(model, e, point, origin, direction) for e in pair] for pair in pairs]
     return lambda t: np.sum([(power(t) * np.log(base(t))).real for base, power in parts], axis=0)
 
 
-def _is_circle(model: Model, direction: np.ndarray) -> bool:
+def is_circle(model: Model, direction: np.ndarray) -> bool:
     return bool(np.all(np.array(model.periodic)[direction != 0]))
 
 
 def _support(log_weight: Function, circle: bool, point: Point) -> tuple[np.ndarray, np.ndarray]:
     """An even grid over the part of a line that carries weight, and the log weight on it."""
-    t = _CIRCLE if circle else _FAR
+    t = CIRCLE if circle else FAR
     for zoom in range(4):
         level = log_weight(t)
         finite = np.flatnonzero(np.isfinite(level))
@@ -146,7 +137,7 @@ def _support(log_weight: Function, circle: bool, point: Point) -> tuple[np.ndarr
         inside = finite[level[finite] >= top - DEPTH]
         if zoom == 3 or (inside.size > 256 and (zoom or circle)):
             break
-        t = np.linspace(t[max(inside[0] - 1, 0)], t[min(inside[-1] + 1, t.size - 1)], _CIRCLE.size)
+        t = np.linspace(t[max(inside[0] - 1, 0)], t[min(inside[-1] + 1, t.size - 1)], CIRCLE.size)
     return t, np.where(np.isfinite(level), level - top, -np.inf)
 
 
@@ -175,7 +166,7 @@ def _quenched(model: Model, values: Values) -> Quenched:
                 f"The action {model.action} is not real on the real axis{_at(point)}. "
                 "Move its complex part into f, as a factor exp(-...)."
             )
-        return _support(lambda t: -action(t).real, _is_circle(model, direction), point)
+        return _support(lambda t: -action(t).real, is_circle(model, direction), point)
 
     for axis in [*axes] * 3:
         t, level = profile(axis)
@@ -190,7 +181,7 @@ def _quenched(model: Model, values: Values) -> Quenched:
     profiles = [profile(direction) for direction in directions]
     mean, variance = np.array([_moments(*p) for p in profiles]).T
     # On a circle nothing relaxes more slowly than free diffusion, in unit time.
-    variance = np.minimum(variance, [1 if _is_circle(model, d) else np.inf for d in directions])
+    variance = np.minimum(variance, [1 if is_circle(model, d) else np.inf for d in directions])
     unit = float(f"{variance.max():.0e}")
     starts = _starts(peak, directions, profiles)
     return Quenched(peak, peak + mean[:size], np.sqrt(variance[:size]), directions, unit, starts)
@@ -234,22 +225,18 @@ def _survey(model: Model, values: Values) -> Survey:
     point = dict(values)
     shape = shape_of(model, point)
     _require_periodic(model, model.f, point, "The factor")
-    generic = shape.peak[:, None] + shape.width[:, None] * np.random.default_rng(0).normal(
-        size=(shape.peak.size, 8)
-    )
-    sizes = abs(model.evaluate(model.f, generic, point))
+    offsets = np.random.default_rng(0).normal(size=(shape.peak.size, 8))
+    sizes = abs(model.evaluate(model.f, shape.peak[:, None] + shape.width[:, None] * offsets, point))
     if not np.any(sizes > 0):
         fault = "identically zero" if np.all(sizes == 0) else "not finite"
-        raise ValueError(
-            f"f = {model.f} is {fault}{_at(point)}, so no average exists; change the parameters."
-        )
+        raise ValueError(f"f = {model.f} is {fault}{_at(point)}, so no average exists; change a value.")
     return Survey(shape, max(_stiffness(model, point, shape, direction) for direction in shape.directions))
 
 
 def _stiffness(model: Model, point: Point, shape: Quenched, direction: np.ndarray) -> float:
     """The typical |∂D| on one line. Refuses a weight that cannot be normalized there."""
     f, action = (along(model, e, point, shape.peak, direction) for e in (model.f, model.action))
-    size = _log_size(model, point, shape.peak, direction)
+    size = log_size(model, point, shape.peak, direction)
 
     def log_weight(t: np.ndarray) -> np.ndarray:
         return size(t) - action(t).real
@@ -264,7 +251,7 @@ def _stiffness(model: Model, point: Point, shape: Quenched, direction: np.ndarra
                         f"The weight cannot be normalized{_at(point)}: it has a pole on the real axis, "
                         f"where {denominator} = 0. Move the pole off the axis."
                     )
-        t, level = _support(log_weight, _is_circle(model, direction), point)
+        t, level = _support(log_weight, is_circle(model, direction), point)
         factor, spacing, weight = f(t), t[1] - t[0], np.exp(level[1:-1])
         of_action = np.diff(action(t), 2) / spacing**2
         of_f = np.log(factor[2:] / factor[1:-1] * factor[:-2] / factor[1:-1]) / spacing**2

@@ -96,6 +96,5 @@ def _schedule(seen: Survey, settings: Settings) -> Schedule:
 
 @cache
 def _code() -> bytes:
-    return (compiler.code_digest() + np.__version__).encode() + Path(__file__).with_name(
-        "jobs.py"
-    ).read_bytes()
+    jobs = Path(__file__).with_name("jobs.py").read_bytes()
+    return (compiler.code_digest() + np.__version__).encode() + jobs

@@ -60,7 +60,7 @@ class Settings:
     def of(cls, options: Options) -> "Settings":
         """Settings from keyword arguments, refusing a misspelt one."""
         known = [field.name for field in fields(cls)]
-        for name in options.keys() - known:
+        if name := min(options.keys() - known, default=""):
             raise TypeError(f"Unknown option {name!r}; {nearest(name, known)}")
         return cls(**options)
 

@@ -1,6 +1,7 @@
 """The store of finished work: one small file for each group of replicas of each run."""
 
 import io
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -20,12 +21,10 @@ class Store:
         if self.folder is None:
             return None
         name = f"{key}-{group}"
-        try:
-            with np.load(io.BytesIO((self.folder / f"{name}.npz").read_bytes())) as archive:
-                if archive["name"] == name:
-                    return Tally(*(archive[field] for field in Tally._fields))
-        except Exception:  # damage raises errors of many kinds, and the answer to each is to run again
-            return None
+        # Damage raises errors of many kinds, and the answer to each is to run again.
+        with suppress(Exception), np.load(io.BytesIO((self.folder / f"{name}.npz").read_bytes())) as archive:
+            if archive["name"] == name:
+                return Tally(*(archive[field] for field in Tally._fields))
         return None
 
     def put(self, key: str, group: int, tally: Tally) -> None:

@@ -73,9 +73,7 @@ def reciprocal_range(pieces: list[Piece]) -> tuple[float, float]:
 def _landmarks(bands: Bands) -> np.ndarray:
     """Every x at which two edges cross or one turns. Spare ones do no harm."""
     a, b = bands.a, bands.b
-    q = bands.k**2 * np.stack(
-        [bands.var_a, 2 * bands.cov_ab, bands.var_b], axis=1
-    )  # half-width², a quadratic
+    q = bands.k**2 * np.stack([bands.var_a, 2 * bands.cov_ab, bands.var_b], axis=1)  # half-width²
 
     def about(i: int, x: float) -> np.ndarray:
         return np.array([q[i, 0], 2 * q[i, 0] * x + q[i, 1], np.polyval(q[i], x)])

@@ -8,7 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .replicas import RESOLVED, error, parts, product
+from .replicas import RESOLVED, centred, error, parts, product
+
+# For `noise_floor`, sized on the paper's model: its limits, and the samples at which it is 1.
+_LEAST, _MOST, _SHORT, _SHORT_RAW = 0.15, 2.0, 5e4, 1e4
 
 
 class Crossing(NamedTuple):
@@ -34,7 +37,7 @@ def noise_floor(samples: int, controlled: bool) -> float:
     excursions, which a short run has not seen; weighting by their measured scatter gives error bars several
     times too small. Control variates have spent most of that cancellation already.
     """
-    return max(0.15, (5e4 / samples) ** 0.5) if controlled else min(2.0, (1e4 / samples) ** 1.5)
+    return max(_LEAST, (_SHORT / samples) ** 0.5) if controlled else min(_MOST, (_SHORT_RAW / samples) ** 1.5)
 
 
 def fit_lines(a: np.ndarray, b: np.ndarray, floor: float) -> Crossing:
@@ -45,7 +48,7 @@ def fit_lines(a: np.ndarray, b: np.ndarray, floor: float) -> Crossing:
     f = np.linalg.lstsq(columns, a.mean(1))[0][0]
     for _ in range(3):  # the residuals' covariance depends on ⟨f⟩, weakly
         rows = parts(a + b * f, 0).reshape(2 * lines, count)
-        noise = (rows - rows.mean(1, keepdims=True)) / np.sqrt(count * (count - 1))
+        noise = centred(rows) / np.sqrt(count * (count - 1))
         whiten = _whitening(noise, floor)
         solver = np.linalg.pinv(whiten @ design, rcond=1e-14)
         target = whiten @ parts(a.mean(1), 0).ravel()
@@ -57,7 +60,7 @@ def fit_lines(a: np.ndarray, b: np.ndarray, floor: float) -> Crossing:
     moves = solver @ white
     unexplained = white - whiten @ design @ moves
     leverage = np.sum(unexplained**2, axis=0)
-    replicas = best[:, None] + count * _centred(moves / np.maximum(1 - leverage, 1e-9))
+    replicas = best[:, None] + count * centred(moves / np.maximum(1 - leverage, 1e-9))
 
     chi2 = float(np.sum((target - whiten @ design @ best) ** 2))
     # The mean of χ²: 2 × lines - 4 without a floor, less with one. A measured covariance makes it Hotelling's.
@@ -70,10 +73,6 @@ def fit_lines(a: np.ndarray, b: np.ndarray, floor: float) -> Crossing:
 def at_known_f(a: np.ndarray, b: np.ndarray, f: np.ndarray) -> Crossing:
     """The crossing for lines that coincide, with ⟨f⟩ taken from elsewhere."""
     return Crossing(f, (a + product(b, f)).mean(0), 0.0, 0.0, 1.0)
-
-
-def _centred(values: np.ndarray) -> np.ndarray:
-    return values - values.mean(-1, keepdims=True)
 
 
 def _whitening(noise: np.ndarray, floor: float) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The tests behind `reliable`. None depends on the scale of the variables."""
+"""Statistical tests of tails and of replicas. None depends on the scale of the variables."""
 
 import numpy as np
 from scipy import special

@@ -69,7 +69,10 @@ def test_a_bad_line_is_left_out_by_the_fit_and_spoils_the_bands():
     assert "singular drift" in result.line_reason[0].item()
     assert_agrees(first(result), -0.6, 0.03)
     bands = fitted(1.5, family=family, time=1e5, **PAPER)
-    assert bands.used.all() and "beta=2" in bands.reason.item()
+    assert (
+        bands.used.all()
+        and "a band rests on a failed run: 1 of 4 fail the checks [beta=2" in bands.reason.item()
+    )
 
 
 def test_too_few_good_lines_are_not_reliable():

@@ -101,7 +101,7 @@ def test_fit_notices_a_line_that_is_off():
 
 def test_fiellers_interval_ends_where_the_t_test_rejects():
     top, bottom = np.random.default_rng(5).normal([[2], [0.4]], 1, (2, 256))
-    value, _, lower, upper = replicas.ratio(top + 0j, bottom + 0j, 0.95)[:, 0]
+    value, _, lower, upper = np.array(replicas.ratio(top + 0j, bottom + 0j, 0.95))[:, 0]
     for end in (lower, upper):
         assert abs(np.mean(top - end * bottom)) / replicas.error(top - end * bottom) == pytest.approx(
             1.9693, abs=1e-3

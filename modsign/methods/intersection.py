@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..stats import bands, fit
-from ..stats.replicas import Estimate, estimate, is_zero, ratio
+from ..stats.replicas import Estimate, covariance, estimate, is_zero, ratio
 from ..verdict.evidence import Meeting
 from .lines import Line
 
@@ -44,8 +44,7 @@ def by_bands(lines: Sequence[Line], confidence: float) -> list[Intersection]:
     sigmas, width = bands.half_width(confidence, 1), bands.half_width(confidence, len(lines))
     for j, fitted in enumerate(by_fit(lines, confidence)):
         a, b = np.array([line.a[j].real for line in lines]), np.array([line.b[j].real for line in lines])
-        each = np.array([np.cov(*pair) for pair in zip(a, b, strict=True)]) / a.shape[1]
-        moments = each[:, 0, 0], each[:, 0, 1], each[:, 1, 1]
+        moments = covariance(a, a), covariance(a, b), covariance(b, b)
         pieces = bands.overlap(bands.Bands(a.mean(1), b.mean(1), *moments, width))
         y = min((p.y_lower for p in pieces), default=np.nan), max((p.y_upper for p in pieces), default=np.nan)
 

@@ -14,7 +14,7 @@ from ..sampling.plan import Request
 from ..sampling.runs import Run
 from ..sampling.sample import sample
 from ..sampling.settings import Settings, choose
-from ..stats.replicas import is_zero, parts, product
+from ..stats.replicas import covariance, is_zero, parts, product
 from ..verdict.checks import join
 from . import results
 from .results import Grid, table
@@ -117,15 +117,13 @@ class Problem:
         """A result that holds the lines, and as yet no estimate."""
         sweep, dim = self.sweep, self.dim
         a, b = table(lines, "a"), table(lines, "b")
-        da, db = (parts(c - c.mean(-1, keepdims=True), -2) for c in (a, b))
-        covariance = np.sum(da * db, -1) / (a.shape[-1] * (a.shape[-1] - 1))
         result = results.dataset(method, self.model, self.observables, sweep, reasons).assign(
             results.estimate(sweep, a, "a_g", dim, "observable")
             | results.estimate(sweep, b, "b_g", dim, "observable")
             | results.estimate(sweep, table(lines, "g_mean"), "g_mean", dim)
         )
         result = result.assign(
-            ab_covariance=sweep.variable(covariance, dim, "observable", "part"),
+            ab_covariance=sweep.variable(covariance(parts(a, -2), parts(b, -2)), dim, "observable", "part"),
             quenched_slope=sweep.variable(table(lines, "quenched_slope"), dim),
             line_reason=sweep.variable(table(lines, "reason"), dim),
         )

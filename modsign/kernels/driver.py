@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from .elementary import internal
+from .elementary import internal, wide
 from .layout import BIN_SHIFT, BINS, DRIFT, FIRST_BIN, LANES, PREVIOUS, SIZES, STEP_LIMIT
 from .noise import fill_normal
 
@@ -70,6 +70,7 @@ _call: Any = intrinsic(_define_call)
 
 @internal
 def _draw(how: Stepping, noise: Noise, steps: int) -> None:
+    wide()
     fill_normal(noise.generators, noise.buffer, steps * how.noise_rows, how.noise_scale)
     if how.averaged:
         last = noise.last

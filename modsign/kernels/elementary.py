@@ -5,6 +5,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.extending import intrinsic
 
 # For all compiled code. Full fastmath would assume away the NaN by which a divergence shows. Nothing here
 # allocates, so numba's reference counting (_nrt) is off.
@@ -27,6 +28,19 @@ _SIN = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(12))
 _COS = tuple((-1) ** n / math.factorial(2 * n) for n in range(12))
 _ARTANH = tuple(1 / (2 * n + 1) for n in range(12))
 _ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
+
+
+def _define_wide(_: Any) -> tuple[Any, Any]:
+    """Let the calling function use 512-bit vectors where they exist; by default LLVM keeps to 256."""
+
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')  # llvmlite's own add refuses it
+        return context.get_dummy_value()
+
+    return numba.types.none(), generate
+
+
+wide: Any = intrinsic(_define_wide)
 
 
 @inline

@@ -197,9 +197,9 @@ def _kernel(lower: Lowering, body: list[str], rows: int = 0) -> Kernel:
     lines = [
         "from math import atan2, log",
         "import numpy as np",
-        "from modsign.kernels.elementary import exp, sincos",
+        "from modsign.kernels.elementary import exp, sincos, wide",
         "def kernel(z, c, io, n):",
-        *_indent([*lower.loads, *body, "return n"]),
+        *_indent(["wide()", *lower.loads, *body, "return n"]),
     ]
     symbols = sorted({s for constant in lower.constants for s in constant.free_symbols}, key=str)
     return Kernel("\n".join(lines) + "\n", tuple(lower.constants), tuple(symbols), rows)

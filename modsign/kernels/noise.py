@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .elementary import inline, internal, log, sincos
+from .elementary import inline, internal, log, sincos, wide
 from .layout import LANES
 
 _ONE = np.uint64(1023 << 52)  # the bits of 1.0
@@ -35,6 +35,7 @@ def uniform(state: np.ndarray, r: int) -> float:
 @internal
 def fill_normal(state: np.ndarray, out: np.ndarray, rows: int, scale: float) -> None:
     """Fill `rows` rows of `out`, rounded up to an even number, with deviates of width `scale`."""
+    wide()
     for pair in range((rows + 1) // 2):
         both = out[2 * LANES * pair :]
         # Short loops, so that the processor can overlap the long chains of several replicas.

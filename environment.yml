@@ -5,14 +5,14 @@ channels:
 dependencies:
   - python>=3.11
   - h5netcdf>=1.3
-  - h5py>=3.10
+  - h5py>=3.11
   - ipykernel>=6.29
   - jupyter_client>=8.6
   - matplotlib>=3.9
   - nbformat>=5.10
   - numba>=0.61
   - numpy>=2.0
-  - pandas>=2.2
+  - pandas>=2.2.2
   - papermill>=2.6
   - platformdirs>=4.0
   - pyyaml>=6.0

@@ -3,12 +3,15 @@
 from importlib import import_module
 from types import ModuleType
 
+from . import fingerprint
 from .methods.exact import exact
 from .methods.langevin import langevin, reweighting
 from .methods.modification import direct_modification, multi_modification
 from .methods.pilot import pilot
 from .model.integrand import Model
 from .netcdf import load, save
+
+fingerprint.confirm()
 
 __all__ = [
     "Model",

@@ -1,5 +1,7 @@
 """The paper's model, and the assertions that many tests share."""
 
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -36,3 +38,15 @@ def modsign(*arguments, command=COMMAND, **options):
     return subprocess.run(
         [*command, *map(str, arguments)], capture_output=True, text=True, timeout=900, **options
     )
+
+
+def edited_copy(folder, file="kernels/noise.py", old="", new=""):
+    """Copy the package into `folder` with one edit; returns the options for a process that uses the copy."""
+    path = (
+        shutil.copytree(ROOT / "modsign", folder / "modsign", ignore=shutil.ignore_patterns("__pycache__"))
+        / file
+    )
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+    own = {"PYTHONPATH": str(folder), "MODSIGN_CACHE": str(folder / "cache")}
+    return {"cwd": folder, "env": os.environ | own}

@@ -69,3 +69,14 @@ def test_installs_from_a_wheel_and_from_git_make_every_figure(tmp_path):
     if (ROOT / ".git").exists():
         subprocess.run([*pip, "--force-reinstall", "--no-deps", f"git+{ROOT.as_uri()}"], check=True)
         make_figures("from git")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.version_info >= (3, 13), reason="the lowest versions have no wheels for this Python")
+def test_the_lowest_declared_versions_work_together(tmp_path):
+    venv.create(tmp_path / "env", with_pip=True)
+    tools = tmp_path / "env" / "bin"
+    lowest = [text.replace(">=", "==") for text in PROJECT["dependencies"]]
+    subprocess.run([tools / "python", "-m", "pip", "install", "--quiet", *lowest, ROOT], check=True)
+    made = modsign("figures", "--quick", "--only", "fig07", command=[tools / "modsign"], cwd=tmp_path)
+    assert made.returncode == 0, made.stderr

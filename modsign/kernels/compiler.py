@@ -1,12 +1,9 @@
 """Compile kernels once, and keep the machine code in a writable cache between processes."""
 
 import hashlib
-import importlib.util
 import sys
 import threading
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -14,6 +11,7 @@ from typing import Any
 import numba
 from numba import types
 
+from .. import fingerprint
 from ..files import cache_folder, write_atomically
 from .elementary import OPTIONS
 
@@ -30,13 +28,6 @@ _lock = threading.Lock()
 _compiled: dict[str, Any] = {}
 
 
-@cache
-def code_digest() -> str:
-    """A hash of this folder's code. numba's own cache would miss an edit to an imported file."""
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-    return hashlib.sha256(b"".join([*sources, numba.__version__.encode()])).hexdigest()
-
-
 def address(source: str) -> int:
     """The address of the machine code for a generated kernel."""
     return _compile(source, lambda cached: numba.cfunc(_KERNEL, cache=cached, **OPTIONS)).address
@@ -44,32 +35,42 @@ def address(source: str) -> int:
 
 def driver(*arguments: object) -> Callable[..., None]:
     """`driver.run`, compiled for arguments like these. It releases the GIL."""
-    signature = tuple(map(numba.typeof, arguments))
-    return _compile(_DRIVER, lambda cached: numba.njit(signature, cache=cached, nogil=True, **OPTIONS))
+
+    def decorator(cached: bool) -> Any:
+        return numba.njit(tuple(map(numba.typeof, arguments)), cache=cached, nogil=True, **OPTIONS)
+
+    return _compile(_DRIVER, decorator)
 
 
 def _compile(source: str, decorator: Callable[[bool], Any]) -> Any:
+    key = fingerprint.digest(source.encode())  # numba's own key would miss an edit to an imported file
     with _lock:
-        if source not in _compiled:
-            name = "modsign_kernel_" + hashlib.sha256((code_digest() + source).encode()).hexdigest()[:32]
-            path = cache_folder() / "kernels" / f"{name}.py"
+        if key not in _compiled:
+            path = cache_folder() / "kernels" / key / f"modsign_kernel_{key}.py"
+            module = sys.modules[path.stem] = ModuleType(path.stem)
+            exec(compile(source, path, "exec"), vars(module))
             try:
-                _compiled[source] = decorator(True)(_import(path, source).kernel)
-            except Exception:  # an unwritable, full or damaged cache costs only time
-                for damaged in path.parent.glob(f"__pycache__/{name}*"):
-                    with suppress(OSError):
-                        damaged.unlink()
-                namespace: dict[str, Any] = {}
-                exec(source, namespace)
-                _compiled[source] = decorator(False)(namespace["kernel"])
-        return _compiled[source]
+                _compiled[key] = _through_cache(module.kernel, decorator(True), path, source)
+            except Exception:  # an unwritable or full cache costs only time
+                _compiled[key] = decorator(False)(module.kernel)
+        return _compiled[key]
 
 
-def _import(path: Path, source: str) -> ModuleType:
-    if not path.exists() or path.read_text() != source:
+def _through_cache(function: Any, decorator: Any, path: Path, source: str) -> Any:
+    """numba would run damaged machine code unchecked, so it may load only files whose checksum is on record."""
+    if not path.exists():
         write_atomically(path, source.encode())
-    spec = importlib.util.spec_from_file_location(path.stem, path)
-    assert spec and spec.loader
-    module = sys.modules[path.stem] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+    folder = Path(str(numba.njit(cache=True)(function).stats.cache_path))
+    record = folder / "checksums"
+
+    def checksums() -> dict[Path, bytes]:
+        return {file: hashlib.sha256(file.read_bytes()).digest() for file in sorted(folder.glob("*.nb[ci]"))}
+
+    recorded = record.read_bytes() if record.exists() else b""
+    if b"".join(checksums().values()) != recorded:
+        for file in checksums():
+            file.unlink(missing_ok=True)
+    compiled = decorator(function)
+    if (now := b"".join(checksums().values())) != recorded:
+        write_atomically(record, now)
+    return compiled

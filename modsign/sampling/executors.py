@@ -1,14 +1,18 @@
 """Where jobs run: on the caller's executor, on a Dask cluster named by the environment, or on threads."""
 
 import os
+import pickle
 from collections.abc import Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
+from .. import fingerprint
+from . import jobs
 from .settings import Settings
 
 SCHEDULER_VARIABLE = "MODSIGN_SCHEDULER"
+SAME_CODE = "Install the same modsign, numba and NumPy on both, and restart both."
 
 
 @contextmanager
@@ -36,3 +40,22 @@ def connect(address: str) -> Any:
         return Client(address, timeout=5, set_as_default=False)
     except OSError as error:
         raise OSError(f"No Dask scheduler answers at {address}; start one, or check the address.") from error
+
+
+def submit(executor: Executor, job: jobs.Job) -> Future[list[jobs.Tally]]:
+    """Send a job, for a worker to run only if its code is this process's.
+
+    It travels as bytes that `pickle.loads` runs, because a Dask worker dies of a task that it cannot read.
+    """
+
+    class Parcel:
+        def __reduce__(self) -> tuple[Any, ...]:
+            return _receive, (fingerprint.code(), pickle.dumps(job))
+
+    return executor.submit(pickle.loads, pickle.dumps(Parcel()))
+
+
+def _receive(code: dict[str, str], packed: bytes) -> list[jobs.Tally]:
+    if other := sorted({name for name, _ in code.items() ^ fingerprint.code().items()}):
+        raise RuntimeError(f"A worker's {', '.join(other)} differs from this process's. {SAME_CODE}")
+    return jobs.run_job(pickle.loads(packed))

@@ -1,15 +1,13 @@
 """From a request for one run to its kernels, constants and clock."""
 
-import hashlib
 import math
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 import sympy as sp
 
-from ..kernels import compiler, generate
+from .. import fingerprint
+from ..kernels import generate
 from ..kernels.layout import REPLICAS
 from ..model.integrand import Model, Point
 from ..model.survey import Survey, require_average, survey
@@ -75,8 +73,8 @@ def plan(request: Request, settings: Settings) -> Plan:
     sources = advance.source, drift.source, measure.source
     stream = int(request.quenched), request.stream
     recipe = Recipe(sources, size, advance.rows, measure.rows, *noise, clock, settings.seed, stream)
-    digest = hashlib.sha256(b"|".join([_code(), repr(recipe).encode(), *(a.tobytes() for a in inputs)]))
-    return Plan(request, recipe, inputs, seen, digest.hexdigest()[:40])
+    key = fingerprint.digest(repr(recipe).encode(), *(array.tobytes() for array in inputs))
+    return Plan(request, recipe, inputs, seen, key)
 
 
 def _schedule(seen: Survey, settings: Settings) -> Schedule:
@@ -92,9 +90,3 @@ def _schedule(seen: Survey, settings: Settings) -> Schedule:
     burn_in = (settings.burn_in or BURN_IN * unit) / (steps * step)
     half = time / (2 * REPLICAS * steps * step)
     return Schedule(step, steps, math.ceil(round(burn_in, 6)), max(1, math.ceil(round(half, 6))))
-
-
-@cache
-def _code() -> bytes:
-    jobs = Path(__file__).with_name("jobs.py").read_bytes()
-    return (compiler.code_digest() + np.__version__).encode() + jobs

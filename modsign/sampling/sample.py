@@ -10,8 +10,8 @@ from contextlib import ExitStack, closing
 import numpy as np
 
 from ..kernels.layout import GROUPS
-from .executors import executor_for
-from .jobs import Job, Recipe, Tally, run_job, stop_flags
+from .executors import SAME_CODE, executor_for, submit
+from .jobs import Job, Recipe, Tally, stop_flags
 from .plan import Plan, Request, plan
 from .progress import progress
 from .runs import Run, assess
@@ -81,12 +81,14 @@ def _execute(
         advance = stack.enter_context(progress(sum(job.cost for _, job, _ in batches), settings.progress))
         try:
             for _, job, batch in batches:
-                futures[executor.submit(run_job, job)] = job, batch
+                futures[submit(executor, job)] = job, batch
             for future in as_completed(futures):
                 job, batch = futures.pop(future)
                 for done, tally in zip(batch, future.result(), strict=True):
                     yield done.key, job.group, tally
                 advance(job.cost)
+        except ImportError as error:
+            raise RuntimeError(f"A worker cannot read this modsign's jobs ({error}). {SAME_CODE}") from error
         finally:
             stop[0] = True
             for future in futures:

@@ -13,7 +13,8 @@ import xarray as xr
 from common import FAMILY, GAUSSIAN, MOMENTS
 
 import modsign as ms
-from modsign.sampling import plan, sample
+from modsign import fingerprint
+from modsign.sampling import jobs as job_module
 
 
 def run(alpha=(1.5, 3.0), **options):
@@ -23,8 +24,8 @@ def run(alpha=(1.5, 3.0), **options):
 @pytest.fixture
 def jobs(monkeypatch):
     """The jobs that get run."""
-    seen, run_job = [], sample.run_job
-    monkeypatch.setattr(sample, "run_job", lambda job: seen.append(job) or run_job(job))
+    seen, run_job = [], job_module.run_job
+    monkeypatch.setattr(job_module, "run_job", lambda job: seen.append(job) or run_job(job))
     return seen
 
 
@@ -62,7 +63,7 @@ def test_the_store_is_keyed_on_every_input(change):
 def test_the_store_is_keyed_on_the_code(jobs, monkeypatch):
     run(store=True)
     jobs.clear()
-    monkeypatch.setattr(plan, "_code", lambda: b"edited")
+    monkeypatch.setitem(fingerprint._code, "modsign.kernels.noise", "edited")
     run(store=True)
     assert jobs
 
@@ -111,20 +112,3 @@ def test_ctrl_c_stops_a_long_call_and_its_threads():
 def test_a_process_pool_changes_no_digit():
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         xr.testing.assert_identical(run(executor=pool), run())
-
-
-@pytest.mark.slow
-def test_an_unusable_kernel_cache_costs_only_time(tmp_path, monkeypatch):
-    expected = run()
-    monkeypatch.setenv("MODSIGN_CACHE", str(tmp_path / "cache"))
-
-    def in_a_new_process():
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            xr.testing.assert_identical(run(executor=pool), expected)
-
-    in_a_new_process()
-    compiled = list(tmp_path.rglob("*.nb[ci]"))
-    assert compiled
-    for file in compiled:
-        file.write_bytes(b"damaged")
-    in_a_new_process()

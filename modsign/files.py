@@ -1,7 +1,9 @@
 """Where the package keeps its files, and how it writes them."""
 
 import os
+import shutil
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 import platformdirs
@@ -25,11 +27,20 @@ def store_folder() -> Path:
 
 
 def write_atomically(path: Path, data: bytes) -> None:
-    """Write beside `path`, then rename. If anything fails, `path` is as it was."""
+    """Write beside `path`, then rename. If anything fails, `path` is as it was.
+
+    A link is followed, a file keeps its permissions, and a pipe or device is written to, not replaced.
+    """
+    if path.exists() and not path.is_file():
+        path.write_bytes(data)
+        return
+    path = Path(os.path.realpath(path))
     path.parent.mkdir(parents=True, exist_ok=True)
     aside = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
         aside.write_bytes(data)
+        with suppress(OSError):
+            shutil.copymode(path, aside)
         os.replace(aside, path)
     finally:
         aside.unlink(missing_ok=True)

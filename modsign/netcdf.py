@@ -11,12 +11,21 @@ from .files import write_atomically
 FORMAT_VERSION = 1
 _VERSION = "modsign_format"
 _COMPLEX = "modsign_complex"  # marks a variable of complex numbers, stored as their text
+_OTHER_FORMATS = """
+    .csv .tsv .txt .md .tex .html .json .xml .yaml .yml .xls .xlsx .ods .parquet .feather .npy .npz .mat .pkl
+    .pickle .zarr .zip .gz .bz2 .xz .png .jpg .jpeg .svg .pdf .eps .py .ipynb
+"""
 
 
 def save(dataset: xr.Dataset, path: str | Path) -> None:
     """Write `dataset` to `path`. If that fails, a file already there is unharmed."""
     if not isinstance(dataset, xr.Dataset):
         raise TypeError(f"save takes a dataset and then a path, but got a {type(dataset).__name__} first.")
+    if (suffix := Path(path).suffix.lower()) in _OTHER_FORMATS.split():
+        raise ValueError(
+            f"save writes netCDF, not {suffix}; end the name in .nc. For a table, use "
+            "result[['value', 'error', 'reliable']].to_dataframe(), and for a picture modsign.plot.save."
+        )
     stored = dataset.drop_encoding().assign_attrs({_VERSION: FORMAT_VERSION})
     for name, variable in dataset.variables.items():
         if variable.dtype.kind == "c":

@@ -50,3 +50,19 @@ def test_a_full_disk_leaves_the_old_file(result, tmp_path, monkeypatch):
         ms.langevin(GAUSSIAN, MOMENTS, {"alpha": 3}, time=1e3, store=tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["result.nc"]
     xr.testing.assert_identical(ms.load(tmp_path / "result.nc"), result)
+
+
+@pytest.mark.parametrize("name", ["out.csv", "OUT.XLSX", "out.png", "out.nc.gz"])
+def test_the_name_of_another_format_is_refused(name, result, tmp_path):
+    with pytest.raises(ValueError, match="writes netCDF"):
+        ms.save(result, tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+def test_saving_follows_a_link_and_keeps_permissions(result, tmp_path):
+    target, link = tmp_path / "target.nc", tmp_path / "link.nc"
+    target.touch(0o600)
+    link.symlink_to(target.name)
+    ms.save(result, link)
+    assert link.is_symlink() and target.stat().st_mode & 0o777 == 0o600
+    xr.testing.assert_identical(ms.load(target), result)

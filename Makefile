@@ -1,4 +1,5 @@
 # make figures [QUICK=1] [ONLY=fig08] [OUT=folder] [PARAMS=file.yaml] [SCHEDULER=address] [ARGS="-p time 1e6"]
+# make check [EXTRAS=1] [ONLY=fig08]
 PYTHON ?= python3
 BIN := .venv/bin
 
@@ -16,7 +17,7 @@ figures extras: $(RUNTIME)
 	@$(BIN)/modsign $@ $(WHICH) $(HOW)
 
 check: $(RUNTIME)
-	@$(BIN)/modsign check $(WHICH)
+	@$(BIN)/modsign check $(WHICH) $(if $(filter-out 0 no false,$(EXTRAS)),--extras)
 
 test: .venv/.with-dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"

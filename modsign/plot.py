@@ -60,7 +60,9 @@ def lines(result: xr.Dataset, ax: Axes | None = None, x: tuple[float, float] | N
         ax.plot(places, (lower + upper)[:, j] / 2, ":" if failed[j] else "-", color=f"C{j}", label=label)
     if is_bands:
         floor, ceiling = lower.max(1), upper.min(1)
-        ax.fill_between(places, floor, ceiling, floor <= ceiling, fc="0.35", lw=0, label="overlap", zorder=3)
+        ax.fill_between(
+            places, floor, ceiling, floor <= ceiling, color="0.35", lw=0, label="overlap", zorder=3
+        )
     elif np.isfinite(crossing):
         ax.errorbar(crossing.real, real.value, real.error, fmt="kD", label="estimate", zorder=4)
     ax.set(xlabel=r"$x = \mathrm{Re}\,1/\langle f\rangle$", ylabel=r"$y = \mathrm{Re}\,\langle O\rangle_f$")

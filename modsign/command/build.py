@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 from tqdm import tqdm
 
 from .catalog import Figure
-from .notebook import Runner
+from .figure_files import look_alike
+from .notebook import Runner, private_folder
 from .publish import publish
 
 # One notebook's simulation can fill every core. The other keeps them busy while it compiles or draws.
@@ -24,7 +25,8 @@ class Outcome(NamedTuple):
 
     seconds: float
     steps: int  # simulated now, rather than read from the store
-    failure: str
+    status: str
+    failure: str = ""
 
 
 def build(
@@ -44,7 +46,10 @@ def build(
     def work(runner: Runner, figure: Figure) -> None:
         start = time.monotonic()
         try:
-            result: list[Path] | Exception = runner.execute(figure, parameters[figure.stem])
+            files = runner.execute(figure, parameters[figure.stem])
+            if look_alike(figure, out, files[0].parent):
+                files = [file for file in files if file.suffix == ".pdf"]  # which is not committed
+            result: list[Path] | Exception = files
         except Exception as error:
             result = error
         finished.put((figure.stem, result, time.monotonic() - start))
@@ -57,7 +62,7 @@ def build(
         total=sum(figure.weight for figure in figures), bar_format="{percentage:3.0f}%|{bar:30}| {elapsed} {desc}",
         mininterval=0.2 if sys.stderr.isatty() else 10, miniters=0, leave=False,
     )  # fmt: skip
-    with tempfile.TemporaryDirectory(prefix="modsign-", ignore_cleanup_errors=True) as private, bar:
+    with private_folder() as private, bar:
         try:
             while waiting or running:
                 unfinished = {figure.stem for figure in waiting} | set(running)
@@ -73,7 +78,7 @@ def build(
                 except queue.Empty:
                     continue
                 runner = running[stem]
-                outcomes[stem] = Outcome(seconds, runner.steps()[1], _deliver(result, out))
+                outcomes[stem] = Outcome(seconds, runner.steps()[1], *_deliver(result, out))
                 for warning in runner.warnings:
                     bar.write(f"{stem}: {warning.strip()}", sys.stderr)
                 if isinstance(result, Exception):
@@ -88,23 +93,23 @@ def build(
     return not any(outcome.failure for outcome in outcomes.values())
 
 
-def _deliver(result: list[Path] | Exception, out: Path) -> str:
-    """Publish a notebook's files; return what went wrong, if anything."""
+def _deliver(result: list[Path] | Exception, out: Path) -> tuple[str, str]:
+    """Publish a notebook's files; return the status, and what went wrong, if anything."""
     if isinstance(result, Exception):
-        return str(result) or type(result).__name__
+        return "FAILED", str(result) or type(result).__name__
     try:
         publish(result, out)
     except OSError as error:
-        return f"cannot write to {out} ({error.strerror}); free some space or choose another --out"
-    return ""
+        return "FAILED", f"cannot write to {out} ({error.strerror}); free some space or choose another --out"
+    return "ok" if len(result) > 1 else "unchanged", ""
 
 
 def _report(outcomes: Mapping[str, Outcome], out: Path) -> None:
     print(f"{'figure':26} {'seconds':>7} {'steps simulated':>16}")
-    for stem, (seconds, steps, failure) in outcomes.items():
-        print(f"{stem:26} {seconds:7.1f} {steps:16.3g}  {'FAILED' if failure else 'ok'}")
+    for stem, (seconds, steps, status, _) in outcomes.items():
+        print(f"{stem:26} {seconds:7.1f} {steps:16.3g}  {status}")
     made = sum(not outcome.failure for outcome in outcomes.values())
-    print(f"{made} of {len(outcomes)} figures written to {out}")
+    print(f"{made} of {len(outcomes)} figures are up to date in {out}")
     for stem, outcome in outcomes.items():
         if outcome.failure:
             print(f"modsign: {stem} failed: {' '.join(outcome.failure.split())}", file=sys.stderr)

@@ -57,6 +57,9 @@ EXTRAS = (
     _extra("extra_zero_mean", 2, time=1e4),
     _extra("extra_thirring", 20, time=2e3, pilot_time=1e3, lengths=[2]),
 )
+DEFAULTS = (
+    "extra_zero_mean"  # every check reruns this short extra, as no paper figure uses the default scheme
+)
 
 
 def select(figures: Sequence[Figure], only: Sequence[str]) -> list[Figure]:

@@ -11,9 +11,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..files import CACHE_VARIABLE, CHECKOUT, STORE_VARIABLE
+from ..netcdf import load
 from ..sampling.executors import SCHEDULER_VARIABLE, connect
 from . import catalog, compare, parameters
 from .build import build
+from .figure_files import damage
 
 _COMMITTED = Path("figures")
 _PATH_VARIABLES = (STORE_VARIABLE, CACHE_VARIABLE)
@@ -51,7 +53,9 @@ def _parser() -> argparse.ArgumentParser:
         add = command.add_argument
         add("--only", action="append", default=[], metavar="STEM", help="only figures that start so")
         add("--scheduler", metavar="ADDRESS", help="run the simulations on this Dask scheduler")
-        if name != "check":
+        if name == "check":
+            add("--extras", action="store_true", help="make the extras' numbers again too")
+        else:
             add("--quick", action="store_true", help="use far lower statistics")
             add("--out", type=Path, metavar="DIR", help="default: figures for a default run, else scratch")
             add("-p", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"), help="set a parameter")
@@ -91,17 +95,17 @@ def _make(arguments: argparse.Namespace) -> bool:
 
 def _check(arguments: argparse.Namespace) -> bool:
     figures = _selection(arguments)
-    faults = [(f.stem, fault) for f in figures for fault in compare.stale_notebook(f, _COMMITTED)]
-    paper = [figure for figure in figures if figure in catalog.PAPER]
-    if paper and not faults:
+    rerun = [f for f in figures if arguments.extras or f in catalog.PAPER or f.stem == catalog.DEFAULTS]
+    faults = [(f.stem, fault) for f in figures for fault in damage(f, _COMMITTED, f in rerun)]
+    if rerun and not faults:
         with tempfile.TemporaryDirectory(prefix="modsign-check-") as aside:
-            if not build(paper, parameters.resolve(paper, {}, False), Path(aside), _environment(arguments)):
+            if not build(rerun, parameters.resolve(rerun, {}, False), Path(aside), _environment(arguments)):
                 return False
-            for figure in paper:
-                old, new = (Path(folder, f"{figure.stem}.nc") for folder in (_COMMITTED, aside))
+            for figure in rerun:
+                old, new = (load(Path(folder, f"{figure.stem}.nc")) for folder in (_COMMITTED, aside))
                 faults += [(figure.stem, fault) for fault in compare.disagreements(old, new)]
     for stem, fault in faults:
         print(f"modsign: {stem}: {fault}; if that is intended, make the figure again.", file=sys.stderr)
     if not faults:
-        print(f"{len(figures)} notebooks match their sources, and {len(paper)} datasets match a fresh run.")
+        print(f"{len(figures)} figures are whole and match their notebooks; {len(rerun)} match a fresh run.")
     return not faults

@@ -1,74 +1,64 @@
-"""Compare committed figures with their sources and with freshly made ones."""
+"""Whether two datasets of one figure differ by more than some share of their errors."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
-import nbformat
 import numpy as np
 import xarray as xr
 
-from ..netcdf import load
-from .catalog import Figure
-from .notebook import INJECTED
+NOISE = 3.0  # combined standard errors that another run may differ by
+ROUNDING = 0.01  # and that another processor's arithmetic may
 
-TOLERANCE = 3.0  # combined standard errors
-
-_PROTOCOL = ("time", "dt", "scheme", "seed", "confidence")
-
-
-def stale_notebook(figure: Figure, folder: Path) -> Iterator[str]:
-    """Complain if the figure is missing, or its executed notebook's cells are not those of its source."""
-
-    def cells(path: Path) -> list[tuple[str, str]]:
-        own = [cell for cell in nbformat.read(path, 4).cells if INJECTED not in cell.metadata.get("tags", ())]
-        return [(cell.cell_type, cell.source) for cell in own]
-
-    names = [figure.stem + suffix for suffix in (".png", ".nc", ".ipynb")]
-    if missing := [name for name in names if not (folder / name).exists()]:
-        yield f"{', '.join(missing)} missing"
-    elif cells(folder / f"{figure.stem}.ipynb") != cells(figure.source):
-        yield f"the executed notebook no longer matches notebooks/{figure.source.name}"
+_ERROR_OF_AN_ERROR = 0.07  # its relative precision, from a few hundred replicas
+_NO_ERROR = 1e-4  # the relative error allowed to a number that has none
+_MEASURED = ("value", "lower", "upper", "bias", "deviation")  # these go with the `error` of the same prefix
 
 
-def disagreements(committed: Path, fresh: Path) -> Iterator[str]:
-    """Name each variable of two datasets that differs by more than its errors, or at all if it has none."""
-    old, new = load(committed), load(fresh)
-    for name in _PROTOCOL:
-        if old.attrs.get(name) != new.attrs.get(name):
+def is_timing(name: str) -> bool:
+    """Notebooks put "second" in the name of every variable that depends on the machine's speed."""
+    return "second" in name
+
+
+def disagreements(old: xr.Dataset, new: xr.Dataset, tolerance: float = NOISE) -> Iterator[str]:
+    """Name what differs by over `tolerance` errors. Within NOISE, timings and wording may differ too."""
+    for name in sorted(old.attrs.keys() | new.attrs.keys()):
+        if not name.endswith("_version") and str(old.attrs.get(name)) != str(new.attrs.get(name)):
             yield f"{name} was {old.attrs.get(name)} and is now {new.attrs.get(name)}"
     if set(old.data_vars) != set(new.data_vars):
         yield "the datasets hold different variables"
         return
-    if "density" in old:  # the rarest bins come and go with the processor's rounding
-        both = xr.align(
-            *(data[["density", "density_error", "reliable"]] for data in (old, new)), join="outer"
-        )
-        old, new = (data.fillna(0) for data in both)
-    if dict(old.sizes) != dict(new.sizes) or not all(old[dim].equals(new[dim]) for dim in old.indexes):
+    if "drift_count" in old:  # the rarest bins come and go with the processor's rounding
+        bins = np.union1d(old.drift, new.drift)
+        old, new = (data.reindex(drift=bins, fill_value=0) for data in (old, new))
+    if dict(old.sizes) != dict(new.sizes) or not all(np.array_equal(old[d], new[d]) for d in old.indexes):
         yield "the datasets have different coordinates"
         return
-    for variable in map(str, old.data_vars):
-        if not variable.endswith("reason") and not _agree(variable, old, new):
-            yield f"{variable} differs beyond its error"
+    for name in map(str, old.data_vars):
+        exempt = tolerance >= NOISE and (is_timing(name) or name.endswith("reason"))
+        if not exempt and not _agree(name, old, new, tolerance):
+            yield f"{name} differs beyond its error"
 
 
-def _error_of(name: str) -> str:
-    """The variable that sets the scale on which `name` may differ. An error bar sets its own."""
-    if name in ("value", "lower", "upper"):
-        return "error"
-    return name if name.endswith("error") else f"{name}_error"
-
-
-def _agree(name: str, old: xr.Dataset, new: xr.Dataset) -> bool:
-    if old[name].dtype.kind != "f":
+def _agree(name: str, old: xr.Dataset, new: xr.Dataset, tolerance: float) -> bool:
+    if old[name].dims != new[name].dims or {old[name].dtype.kind, new[name].dtype.kind} - set("fi"):
         return old[name].equals(new[name])
-    error = _error_of(name)
-    allowed = np.zeros(())
-    if error in old:
-        first, second = (np.nan_to_num(data[error].values, posinf=0) for data in (old, new))
-        # An error bar is itself known to about a tenth; a single count in a histogram is not known at all.
-        allowed = np.hypot(first, second) * (0.2 if name == error and name != "density_error" else TOLERANCE)
-    agree = np.isclose(old[name], new[name], rtol=1e-9, atol=allowed + 1e-12, equal_nan=True)
-    if name == "value" and error in old:  # with an infinite error, any value agrees
-        agree |= np.isinf(old[error].values) & np.isinf(new[error].values)
+    first, second = (_error(name, data).broadcast_like(data[name]).values for data in (old, new))
+    allowed = tolerance * np.hypot(*np.nan_to_num([first, second], posinf=0)) + 1e-12
+    if name in ("drift_count", "density", "density_error"):  # a single sample may change its bin
+        allowed += 1.5 * np.fmax(*((data[name] / data.drift_count).fillna(0).values for data in (old, new)))
+    agree = np.isclose(old[name], new[name], rtol=1e-9, atol=allowed, equal_nan=True)
+    if name.endswith("value"):  # with an infinite error, any value agrees
+        agree |= np.isinf(first) & np.isinf(second)
     return bool(agree.all())
+
+
+def _error(name: str, data: xr.Dataset) -> xr.DataArray:
+    """The standard error of a variable, found by its name."""
+    prefix, _, last = name.rpartition("_")
+    own = f"{prefix}_error".lstrip("_") if last in _MEASURED else f"{name}_error"
+    if own in data:
+        return data[own]
+    if last == "count":
+        return abs(data[name]) ** 0.5
+    if last == "pull":
+        return xr.ones_like(data[name])
+    return abs(data[name]) * (_ERROR_OF_AN_ERROR if last == "error" else _NO_ERROR)

@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import tempfile
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -15,10 +16,17 @@ from papermill.translators import PythonTranslator, papermill_translators
 
 from ..sampling.progress import LOG_VARIABLE
 from .catalog import SUFFIXES, Figure
-
-INJECTED = "injected-parameters"
+from .figure_files import INJECTED, checksums
 
 _RESET = "get_ipython().reset()"
+_LONGEST_PARENT = 60  # bytes
+_END = "every cell ran"
+
+
+def private_folder() -> tempfile.TemporaryDirectory[str]:
+    """A folder for `Runner`s' own folders. A socket's whole path may have only about 100 bytes."""
+    short = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_PARENT
+    return tempfile.TemporaryDirectory("", "modsign-", None if short else "/tmp", ignore_cleanup_errors=True)
 
 
 class _Kernel(AsyncKernelManager):
@@ -76,6 +84,7 @@ class Runner:
         self.warnings = []
         source = nbformat.read(figure.source, 4)
         source.cells.insert(0, nbformat.v4.new_code_cell(_RESET))
+        source.cells.append(nbformat.v4.new_code_cell(repr(_END)))  # papermill takes sys.exit(0) for success
         try:
             executed = papermill.execute_notebook(
                 source, None, parameters, kernel_name="python3", language="python", km=self._kernel,
@@ -83,12 +92,15 @@ class Runner:
             )  # fmt: skip
         except papermill.PapermillExecutionError as error:
             raise RuntimeError(f"{error.ename}: {error.evalue} (in {figure.source.name})") from None
+        if _END not in str(executed.cells.pop().outputs):
+            raise RuntimeError(f"{figure.source.name} stopped before its last cell; remove its sys.exit")
         files = [self._folder / "scratch" / f"{figure.stem}{suffix}" for suffix in SUFFIXES]
         if not all(file.exists() for file in files[:-1]):
             raise RuntimeError("the notebook wrote no figure; call plot.save(figure, data, folder, stem)")
         del executed.cells[0]
         executed.metadata = nbformat.read(figure.source, 4).metadata
-        files[-1].write_text(nbformat.writes(self._tidy(executed)) + "\n", encoding="utf-8")
+        executed.metadata["modsign"] = checksums(self._tidy(executed), figure.stem, files[0].parent)
+        files[-1].write_text(nbformat.writes(executed) + "\n", encoding="utf-8")
         return files
 
     def steps(self) -> tuple[int, int]:

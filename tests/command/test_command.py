@@ -11,11 +11,10 @@ from pathlib import Path
 
 import nbformat
 import pytest
-import xarray as xr
 from common import COMMAND, ROOT, modsign
 
 import modsign as ms
-from modsign.command import catalog, cli, compare, publish
+from modsign.command import catalog, cli, figure_files, publish
 
 slow = pytest.mark.slow
 FIG02, FIG06 = catalog.select(catalog.PAPER, ["fig02", "fig06"])
@@ -39,7 +38,7 @@ def test_every_paper_notebook_runs_small(tmp_path):
     assert {stem for stem, count in steps.items() if count} == {"fig01", "fig05", "fig08"}
     assert ms.load(out / "fig08_z2.nc").attrs["time"] == 1e4
     for figure in catalog.PAPER:
-        assert not list(compare.stale_notebook(figure, out))
+        assert not list(figure_files.damage(figure, out))
         text = (out / f"{figure.stem}.ipynb").read_text()
         assert "image/png" in text and str(tmp_path) not in text and "start_time" not in text
 
@@ -182,30 +181,20 @@ def test_a_figure_cut_off_among_its_renames_is_completed(published):
     assert list(contents(out).values()) == [b"new"] * 4
 
 
-@pytest.mark.parametrize(
-    ("stem", "name", "error"),
-    [
-        ("fig01_langevin_failure", "value", "error"),
-        ("fig02_drift_alpha2.7", "density", "density_error"),
-        ("fig07_line_bands", "a", "a_error"),
-        ("fig08_z2", "upper", "error"),
-    ],
-)
-def test_check_allows_noise_and_no_more(stem, name, error, tmp_path):
-    committed = ROOT / "figures" / f"{stem}.nc"
-    data = ms.load(committed)
-    for shift, expected in ((1, []), (6, [f"{name} differs beyond its error"])):
-        with xr.set_options(keep_attrs=True):
-            ms.save(data.assign({name: data[name] + shift * data[error]}), tmp_path / "fresh.nc")
-        assert list(compare.disagreements(committed, tmp_path / "fresh.nc")) == expected
+def test_a_notebook_that_exits_early_is_not_published(tmp_path, monkeypatch, capsys):
+    notebook = nbformat.read(FIG06.source, 4)
+    notebook.cells.insert(-2, nbformat.v4.new_code_cell("import sys; sys.exit(0)"))
+    nbformat.write(notebook, tmp_path / FIG06.source.name)
+    monkeypatch.setattr(catalog, "NOTEBOOKS", tmp_path)
+    assert cli.main(["figures", "--only", "fig06", "--out", str(tmp_path / "out")]) == 1
+    assert "stopped before its last cell" in capsys.readouterr().err
+    assert not contents(tmp_path / "out")
 
 
-def test_check_notices_a_stale_notebook(tmp_path, monkeypatch, capsys):
-    shutil.copytree(ROOT / "figures", tmp_path / "figures")
-    path = tmp_path / "figures" / f"{FIG06.stem}.ipynb"
-    notebook = nbformat.read(path, 4)
-    notebook.cells[0].source += " An edit."
-    nbformat.write(notebook, path)
-    monkeypatch.chdir(tmp_path)
-    assert cli.main(["check", "--only", "fig06"]) == 1
-    assert "no longer matches" in capsys.readouterr().err
+@slow
+def test_a_long_temporary_folder(tmp_path):
+    (long := tmp_path / ("ü" * 60)).mkdir()
+    made = modsign(
+        "figures", "--only", "fig06", "--out", tmp_path / "out", env=os.environ | {"TMPDIR": str(long)}
+    )
+    assert made.returncode == 0, made.stderr

@@ -1,0 +1,137 @@
+"""The check itself: it must fail on every kind of junk, and pass on rounding."""
+
+import shutil
+
+import nbformat
+import pytest
+import xarray as xr
+from common import ROOT, edited_copy, modsign
+from matplotlib.image import imread, imsave
+
+import modsign as ms
+from modsign.command import catalog, cli, compare, figure_files
+
+HISTOGRAM = "fig03_drift_alpha1.5"
+
+
+@pytest.fixture
+def figures(tmp_path, monkeypatch):
+    """A copy of the committed figures, and a check whose fresh run gives just the committed ones."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(
+        cli, "build", lambda f, p, out, e: shutil.copytree(ROOT / "figures", out, dirs_exist_ok=True)
+    )
+    return shutil.copytree(ROOT / "figures", tmp_path / "figures")
+
+
+def change_dataset(path, change):
+    with xr.set_options(keep_attrs=True):
+        ms.save(change(ms.load(path)), path)
+
+
+def change_notebook(path, change):
+    notebook = nbformat.read(path, 4)
+    change(notebook.cells)
+    nbformat.write(notebook, path)
+
+
+def take_every_file(path):
+    for suffix in (".png", ".nc", ".ipynb"):
+        shutil.copy(path.with_name("fig10_z6" + suffix), path.with_suffix(suffix))
+
+
+CORRUPTIONS = [
+    ("extra_one_link.nc", lambda path: path.write_bytes(b"junk"), "damaged"),
+    ("extra_one_link.nc", lambda path: change_dataset(path, lambda d: d.assign(value=d.value + 1)), "not the file"),
+    ("extra_methods.png", lambda path: path.unlink(), "missing"),
+    ("fig08_z2.png", lambda path: path.write_bytes(b""), "damaged"),
+    ("fig08_z2.png", lambda path: shutil.copy(path.with_name("fig09_z4.png"), path), "not the file"),
+    ("fig08_z2.ipynb", lambda path: path.write_text("{"), "damaged"),
+    ("fig09_z4.png", take_every_file, "another figure's"),
+    ("fig06_exact_lines.ipynb", lambda path: change_notebook(path, lambda cells: cells.pop(0)), "no longer matches"),
+    ("fig06_exact_lines.ipynb", lambda path: change_notebook(path, lambda c: c[-2].outputs.clear()), "not the file"),
+    (
+        f"{HISTOGRAM}.nc",
+        lambda path: change_dataset(path, lambda d: d.assign(drift_count=0 * d.drift_count + 7)),
+        "drift_count differs",
+    ),
+]  # fmt: skip
+
+
+@pytest.mark.parametrize(("name", "corrupt", "complaint"), CORRUPTIONS)
+def test_check_fails_on_junk(name, corrupt, complaint, figures, capsys):
+    arguments = ["check", "--only", name.rpartition(".")[0]]
+    assert cli.main(arguments) == 0
+    corrupt(figures / name)
+    assert cli.main(arguments) == 1
+    assert complaint in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_check_fails_when_the_default_scheme_changes(tmp_path):
+    place = edited_copy(tmp_path, "kernels/driver.py", "0.5 * (now[k]", "0.6 * (now[k]")
+    for name in ("notebooks", "figures", "Makefile"):
+        (tmp_path / name).symlink_to(ROOT / name)
+    made = modsign("check", "--only", "extra", **place)
+    assert made.returncode == 1 and "differs beyond its error" in made.stderr
+
+
+@pytest.mark.parametrize("fewer", [True, False])
+def test_check_allows_a_rare_bin_more_or_fewer(fewer, figures):
+    def change(data):
+        extra = data.isel(drift=[-1])
+        assert extra.drift_count == 1
+        return (
+            data.isel(drift=slice(-1))
+            if fewer
+            else xr.concat([data, extra.assign_coords(drift=extra.drift * 2)], "drift", data_vars="minimal")
+        )
+
+    change_dataset(figures / f"{HISTOGRAM}.nc", change)
+    assert cli.main(["check", "--only", HISTOGRAM]) == 0
+
+
+def test_extras_are_compared_when_asked_for_but_not_their_timings(figures, capsys):
+    arguments = ["check", "--only", "extra_methods", "--extras"]
+    change_dataset(figures / "extra_methods.nc", lambda d: d.assign(seconds=2 * d.seconds))
+    assert cli.main(arguments) == 0
+    change_dataset(figures / "extra_methods.nc", lambda d: d.assign(error=2 * d.error))
+    assert cli.main(arguments) == 1 and "error differs" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("stem", "name", "error"),
+    [
+        ("fig01_langevin_failure", "value", "error"),
+        ("fig02_drift_alpha2.7", "density", "density_error"),
+        ("fig07_line_bands", "a", "a_error"),
+        ("fig08_z2", "upper", "error"),
+    ],
+)
+def test_check_allows_noise_and_no_more(stem, name, error):
+    data = ms.load(ROOT / "figures" / f"{stem}.nc")
+    for shift, expected in ((1, []), (6, [f"{name} differs beyond its error"])):
+        fresh = data.assign({name: data[name] + shift * data[error]})
+        assert list(compare.disagreements(data, fresh)) == expected
+
+
+def test_a_figure_is_left_alone_only_if_numbers_and_looks_are_the_same(figures):
+    (figure,) = catalog.select(catalog.PAPER, ["fig01"])
+    dataset, picture = (figures / (figure.stem + suffix) for suffix in (".nc", ".png"))
+    for shift, alike in ((1e-6, True), (0.1, False), (-0.1, True)):
+        change_dataset(dataset, lambda d, shift=shift: d.assign(value=d.value + shift * d.error))
+        assert figure_files.look_alike(figure, ROOT / "figures", figures) == alike
+    pixels = imread(picture)
+    pixels[5:8, 5:8, :3] = 0
+    imsave(picture, pixels)
+    assert not figure_files.look_alike(figure, ROOT / "figures", figures)
+
+
+@pytest.mark.slow
+def test_another_processor_changes_no_committed_file(tmp_path, monkeypatch):
+    out = shutil.copytree(ROOT / "figures", tmp_path / "out")
+    monkeypatch.setenv("NUMBA_CPU_NAME", "generic")
+    made = modsign("figures", "--only", "fig02,fig03", "--out", out)
+    assert made.returncode == 0 and made.stdout.count("unchanged") == 2
+    for path in (path for path in out.iterdir() if path.suffix != ".pdf"):
+        assert path.read_bytes() == (ROOT / "figures" / path.name).read_bytes()

@@ -5,9 +5,10 @@ from types import ModuleType
 
 from . import fingerprint
 from .methods.exact import exact
-from .methods.langevin import langevin, reweighting
+from .methods.langevin import langevin
 from .methods.modification import direct_modification, multi_modification
 from .methods.pilot import pilot
+from .methods.reweighting import contour, reweighting
 from .model.integrand import Model
 from .netcdf import load, save
 
@@ -15,6 +16,7 @@ fingerprint.confirm()
 
 __all__ = [
     "Model",
+    "contour",
     "direct_modification",
     "exact",
     "langevin",

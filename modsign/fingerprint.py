@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 # What a job runs. The kernels' generators are absent because a job carries their output, as text.
-_KERNELS = ("compiler", "driver", "elementary", "layout", "noise")
+_KERNELS = ("compiler", "driver", "elementary", "layout", "noise", "vectors")
 _MODULES = (*(f"kernels.{name}" for name in _KERNELS), "sampling.jobs")
 _PACKAGES = ("numba", "llvmlite", "numpy")
 

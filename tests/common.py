@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from scipy.special import eval_hermitenorm
 
 import modsign as ms
 
@@ -50,3 +51,30 @@ def edited_copy(folder, file="kernels/noise.py", old="", new=""):
     path.write_text(path.read_text().replace(old, new))
     own = {"PYTHONPATH": str(folder), "MODSIGN_CACHE": str(folder / "cache")}
     return {"cwd": folder, "env": os.environ | own}
+
+
+POWER = ms.Model("x**2/2", "(x + I*alpha)**p")
+
+
+def second_moment(p, alpha):
+    """⟨x²⟩ of POWER, from Hermite polynomials."""
+    return 1 - p * (p - 1) * eval_hermitenorm(p - 2, alpha) / eval_hermitenorm(p, alpha)
+
+
+def thirring(size):
+    """The model in 0+1 dimensions, and the mean of cos A."""
+    angles = [f"A{t}" for t in range(size)]
+    cosines = " + ".join(f"cos({angle})" for angle in angles)
+    f = f"cosh({size}*mu + I*({' + '.join(angles)})) + cosh({size}*asinh(m))"
+    return ms.Model(f"beta*({size} - ({cosines}))", f, angles, periodic=True), [f"({cosines})/{size}"]
+
+
+def assert_right(result, exact, max_error):
+    """Reliable, and both parts of the first observable agree with a complex number."""
+    assert result.reliable.all(), result.reason.values
+    assert_agrees(result.isel(observable=0), np.array([np.real(exact), np.imag(exact)]), max_error)
+
+
+def f_mean(result):
+    """⟨f⟩ under the names that the assertions read."""
+    return result.assign(value=result.f_mean, error=result.f_mean_error)

@@ -47,7 +47,9 @@ PAPER = (
     Figure("fig11_mean_f", "mean_f", after="fig08_z2"),
 )
 EXTRAS = (
-    _extra("extra_precision", 40, time=1e4, paper_time=1e5, paper_stride=1, alphas=[0.5, 1.0, 1.5, 2.5]),
+    _extra(
+        "extra_precision", 40, time=1e4, paper_time=1e5, paper_stride=1, seeds=2, alphas=[0.5, 1.0, 1.5, 2.5]
+    ),
     _extra("extra_step_size", 4, time=1e4),
     _extra("extra_validity_map", 10, time=1e4, points=5, seeds=2, times=[1e4]),
     _extra("extra_methods", 5, times=[1e4, 3e4]),
@@ -55,7 +57,8 @@ EXTRAS = (
     _extra("extra_your_model", 2, time=1e4),
     _extra("extra_one_link", 4, time=1e4),
     _extra("extra_zero_mean", 2, time=1e4),
-    _extra("extra_thirring", 20, time=2e3, pilot_time=1e3, lengths=[2]),
+    _extra("extra_thirring", 35, time=2e3, pilot_time=1e3, lengths=[2], jump_lengths=[4], jump_time=3e4),
+    _extra("extra_severe", 25, time=1e4, seeds=2, reach_alphas=[10.0, 12.6], range_betas=[8.5, 10.5]),
 )
 DEFAULTS = (
     "extra_zero_mean"  # every check reruns this short extra, as no paper figure uses the default scheme

@@ -6,28 +6,33 @@ It is the same for every model and for Metropolis, and calls the kernels by addr
 import math
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from .elementary import internal, wide
 from .layout import BIN_SHIFT, BINS, DRIFT, FIRST_BIN, LANES, PREVIOUS, SIZES, STEP_LIMIT
-from .noise import fill_normal
 
 NOISE_ROWS = 100  # drawn at a time, and used by every chain while they are in the processor's cache
 MAX_PIECES = 20_000  # a step that needs more pieces than this is a runaway
+
+# For all compiled code. Nothing here allocates, so numba's reference counting (_nrt) is off.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+# For functions that only compiled code calls. Leaving out their Python wrappers halves the time to compile.
+_INTERNAL: dict[str, Any] = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+internal: Any = numba.njit(**_INTERNAL)
 
 
 class Stepping(NamedTuple):
     """How the chains of one job move."""
 
-    advance: int  # the addresses of the three kernels
+    advance: int  # the addresses of the four kernels
     drift: int
     measure: int
+    noise: int
     variables: int
     noise_rows: int  # for one step
-    noise_scale: float
     averaged: bool  # each step's noise is the mean of two successive deviates
     step: float
     steps: int  # between two samples
@@ -49,6 +54,7 @@ class Noise(NamedTuple):
     """The random numbers that the chains of one job share."""
 
     generators: np.ndarray
+    scale: np.ndarray  # one number
     buffer: np.ndarray
     last: np.ndarray  # the previous step's deviates
     bridge: np.ndarray  # a fixed pool for split steps, so that one chain's needs never move another's noise
@@ -70,8 +76,7 @@ _call: Any = intrinsic(_define_call)
 
 @internal
 def _draw(how: Stepping, noise: Noise, steps: int) -> None:
-    wide()
-    fill_normal(noise.generators, noise.buffer, steps * how.noise_rows, how.noise_scale)
+    _call(how.noise, noise.generators, noise.scale, noise.buffer, (steps * how.noise_rows + 1) // 2)
     if how.averaged:
         last = noise.last
         for step in range(steps):
@@ -99,36 +104,40 @@ def _split_step(how: Stepping, chains: Chains, p: int, owed: np.ndarray, pool: n
     work, constants, parts = chains.work[p], chains.drift_constants[p], 2 * how.variables
     limit = math.sqrt(STEP_LIMIT / how.step)
     reach = 0.25 * limit * how.step  # the drift moves a replica no further in one piece
+    before, left = work[PREVIOUS * parts * LANES :], work[SIZES * parts * LANES :]
     for k in range(parts * LANES):
-        work[k], work[PREVIOUS * parts * LANES + k] = work[PREVIOUS * parts * LANES + k], work[k]
-    _call(how.drift, work, constants, work, LANES)
+        work[k], before[k] = before[k], work[k]
+    _call(how.drift, work, constants, work, 1)
     for r in range(LANES):
-        size = _largest_drift(work, r, parts)
-        if size < limit:
-            for k in range(parts):
-                work[k * LANES + r] = work[(PREVIOUS * parts + k) * LANES + r]
-            continue
-        left, pieces = how.step, 0
-        remaining = work[PREVIOUS * parts * LANES + r :: LANES]  # this replica's cells there are free now
-        for j in range(how.variables):
-            remaining[j] = owed[j * LANES + r]
-        while left > 0:
-            pieces += 1
-            if pieces > MAX_PIECES or size == math.inf:
+        left[r] = 0.0 if _largest_drift(work, r, parts) < limit else how.step
+        for k in range(0 if left[r] else parts):
+            work[k * LANES + r] = before[k * LANES + r]
+    for k in range(how.variables * LANES):  # these cells are free now, and keep the noise that is still owed
+        before[k] = owed[k]
+    for _ in range(MAX_PIECES):
+        unfinished = False
+        for r in range(LANES):
+            if not left[r]:
+                continue
+            size = _largest_drift(work, r, parts)
+            if size == math.inf:
                 chains.lost[p] = True
                 return
-            h = left if size * left <= reach else reach / size
+            h = left[r] if size * left[r] <= reach else reach / size
             for j in range(how.variables):
                 deviate = pool[chains.bridged[p] % pool.size]
                 chains.bridged[p] += 1
-                kick = remaining[j] * h / left + math.sqrt(2 * h * (1 - h / left)) * deviate
-                remaining[j] -= kick
+                kick = before[j * LANES + r] * h / left[r] + math.sqrt(2 * h * (1 - h / left[r])) * deviate
+                before[j * LANES + r] -= kick
                 work[2 * j * LANES + r] += kick
             for k in range(parts):
                 work[k * LANES + r] += h * work[(DRIFT * parts + k) * LANES + r]
-            left -= h
-            _call(how.drift, work[r:], constants, work, 1)
-            size = _largest_drift(work, r, parts)
+            left[r] -= h
+            unfinished |= left[r] > 0
+        if not unfinished:
+            return
+        _call(how.drift, work, constants, work, 1)
+    chains.lost[p] = True
 
 
 @internal
@@ -137,8 +146,8 @@ def _sample(how: Stepping, chains: Chains, p: int, sums: np.ndarray) -> None:
         chains.histograms[p, 0, BINS - 1] += LANES
         return
     work = chains.work[p]
-    _call(how.drift, work, chains.drift_constants[p], work, LANES)
-    _call(how.measure, work, chains.measure_constants[p], sums, LANES)
+    _call(how.drift, work, chains.drift_constants[p], work, 1)
+    _call(how.measure, work, chains.measure_constants[p], sums, 1)
     bins = work[SIZES * 2 * how.variables * LANES :].view(np.int64)
     for k in range(2 * LANES):
         bins[k] = min(max(((bins[k] >> BIN_SHIFT) & 0x3FFF) - FIRST_BIN, 0), BINS - 1)

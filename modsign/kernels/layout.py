@@ -1,9 +1,10 @@
 """The memory layout that the generated code and the driver agree on.
 
-A chain's workspace is a stack of rows, each with one entry for each of LANES replicas. The inner loop of
-every kernel runs along a row, so a single parameter point vectorizes as well as a sweep does. With N
+A chain's workspace is a stack of rows, each with one entry for each of LANES replicas. Every kernel
+works on vectors along a row, so a single parameter point vectorizes as well as a sweep does. With N
 variables the rows are: 2N for z (real, imaginary, real, ...), 2N for z before the last step, 2N for the
-drift, and then the two sizes that are histogrammed.
+drift, and then the two sizes that are histogrammed. In place of the last step, Metropolis keeps the real
+part of each drift, and in the second of those rows the logarithm of the weight's modulus.
 """
 
 import numpy as np

@@ -18,6 +18,14 @@ Pair = tuple[Real, Real]
 _ONE = "1.0"
 
 
+class Level(sp.Function):
+    """log|u|, taken factor by factor so that no power or exponential overflows."""
+
+
+class Phase(sp.Function):
+    """u/|u|, likewise."""
+
+
 class Lowering:
     """Collects the statements for expressions in the symbols that `inputs` maps to (real, imaginary) code."""
 
@@ -47,12 +55,14 @@ class Lowering:
         return self._add(self._mul(z[0], z[0]), self._mul(z[1], z[1])) or "0.0"
 
     def _varies(self, expr: sp.Expr) -> bool:
-        return not expr.free_symbols.isdisjoint(self._inputs)
+        return not expr.free_symbols.isdisjoint(self._inputs) or expr.has(Level, Phase)
 
     def _lower(self, expr: sp.Expr) -> Pair:
         if expr in self._inputs:
             re, im = self._inputs[expr]
             return re and self.let(re), im and self.let(im)
+        if isinstance(expr, Level | Phase):
+            return self._polar(expr)
         if not self._varies(expr):
             return self._constant(expr)
         varying = [arg for arg in expr.args if self._varies(arg)]
@@ -69,6 +79,23 @@ class Lowering:
         if expr.is_Pow:
             return self._power(expr)
         return self._function(expr.func, expr.args[0])
+
+    def _polar(self, expr: sp.Expr) -> Pair:
+        logarithms, turn = [], self(sp.S.One)
+        for factor in sp.Mul.make_args(expr.args[0]):
+            base, power = factor.as_base_exp()
+            if not self._varies(factor):
+                logarithms.append(self(sp.log(factor)) if factor != 1 else (None, None))
+            elif power.is_Integer:  # its phase needs no arctangent
+                re, im = self(base)
+                inverse = self.let(f"1.0 / sqrt({self.norm((re, im))})")
+                unit = self._mul(re, inverse), self._mul(im if power > 0 else self._sub(None, im), inverse)
+                turn = self.times(turn, self._whole_power(unit, abs(int(power))))
+                logarithms.append((self._mul(repr(float(power)), self._function(sp.log, base)[0]), None))
+            else:
+                logarithms.append(self(power * sp.log(base)))
+        size, angle = (reduce(self._add, column) for column in zip(*logarithms, strict=True))
+        return (size, None) if isinstance(expr, Level) else self.times(turn, self._sincos(angle)[::-1])
 
     def _plus(self, total: Pair, term: sp.Expr) -> Pair:
         if term.is_Pow and term.exp == 2:  # in this order the real part is two fused multiply-adds
@@ -109,25 +136,25 @@ class Lowering:
     def _product(self, coefficient: sp.Expr, factors: list[sp.Expr]) -> Pair:
         below = [1 / f for f in factors if f.is_Pow and f.exp.is_Integer and f.exp < 0]
         above = [f for f in factors if 1 / f not in below]
-        top = reduce(self._times, map(self, above), self(sp.S.One))
+        top = reduce(self.times, map(self, above), self(sp.S.One))
         scale = self(coefficient)
         if not below:
-            return self._times(scale, top)
-        bottom = reduce(self._times, map(self, below))
+            return self.times(scale, top)
+        bottom = reduce(self.times, map(self, below))
         if scale[1]:
-            top, scale = self._times(scale, top), (_ONE, None)
+            top, scale = self.times(scale, top), (_ONE, None)
         # One real division, which carries a real coefficient for free and cannot raise.
         if not bottom[1]:
-            return self._times((self.let(f"{scale[0]} / {bottom[0] or 0.0}"), None), top)
+            return self.times((self.let(f"{scale[0]} / {bottom[0] or 0.0}"), None), top)
         inverse = self.let(f"{scale[0]} / {self.norm(bottom)}")
         re = self._add(self._mul(top[0], bottom[0]), self._mul(top[1], bottom[1]))
         im = self._sub(self._mul(top[1], bottom[0]), self._mul(top[0], bottom[1]))
-        return self._times((inverse, None), (re, im))
+        return self.times((inverse, None), (re, im))
 
     def _power(self, expr: sp.Expr) -> Pair:
         base, n = expr.args
-        if not self._varies(base):
-            return self(sp.exp(n * sp.log(base)))
+        if not self._varies(base) or not n.is_Integer:
+            return self._function(sp.exp, n * sp.log(base))
         if n < 0:
             return self._product(sp.S.One, [expr])
         return self._whole_power(self(base), int(n))
@@ -136,7 +163,7 @@ class Lowering:
         if n == 1:
             return z
         if n % 2:
-            return self._times(self._whole_power(z, n - 1), z)
+            return self.times(self._whole_power(z, n - 1), z)
         re, im = self._whole_power(z, n // 2)
         return self._sub(self._mul(re, re), self._mul(im, im)), self._mul(self._add(re, re), im)
 
@@ -149,7 +176,9 @@ class Lowering:
             return (re, im) if function in (sp.cos, sp.cosh) else (self._sub(None, re), self._sub(None, im))
         x, y = self(argument)
         if function is sp.log:
-            return self.let(f"0.5 * log({self.norm((x, y))})"), self.let(f"atan2({y or 0.0}, {x or 0.0})")
+            square = self.norm((x, y))  # the second term turns an overflow, which `log` would miss, into NaN
+            size = self.let(f"0.5 * log({square}) + 0.0 * {square}")
+            return size, self.let(f"atan2({y or 0.0}, {x or 0.0})")
         circular, hyperbolic = (x, y) if function in (sp.sin, sp.cos) else (y, x)
         sin, cos = self._sincos(circular)
         growth = self.let(f"exp({hyperbolic})") if hyperbolic else _ONE
@@ -175,7 +204,8 @@ class Lowering:
         both = self.let(f"sincos({x})")
         return self.let(f"{both}[0]"), self.let(f"{both}[1]")
 
-    def _times(self, a: Pair, b: Pair) -> Pair:
+    def times(self, a: Pair, b: Pair) -> Pair:
+        """The product of two lowered values."""
         return (
             self._sub(self._mul(a[0], b[0]), self._mul(a[1], b[1])),
             self._add(self._mul(a[0], b[1]), self._mul(a[1], b[0])),

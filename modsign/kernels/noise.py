@@ -6,45 +6,43 @@ ten times as much as the Langevin step it feeds.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from .elementary import inline, internal, log, sincos, wide
+from .elementary import log, sincos
 from .layout import LANES
+from .vectors import Vector, bits, floats, sqrt
 
-_ONE = np.uint64(1023 << 52)  # the bits of 1.0
+# A kernel that fills n pairs of rows of `io`, from the generators in `z`, with deviates of width c[0].
+SOURCE = """\
+from modsign.kernels.noise import normal_pair
+from modsign.kernels.vectors import looped
+loop = looped(normal_pair, 16, 2)
+def kernel(z, c, io, n):
+    return loop(z, c, io, n)
+"""
+
+_ONE = 1023 << 52  # the bits of 1.0
 
 
 def generators(seed: np.random.SeedSequence) -> np.ndarray:
-    """The four state words of LANES generators, one row a word."""
-    return np.array([np.random.SFC64(child).state["state"]["state"] for child in seed.spawn(LANES)]).T.ravel()
+    """The four state words of LANES generators, one row a word, in the guise of floats."""
+    states = [np.random.SFC64(child).state["state"]["state"] for child in seed.spawn(LANES)]
+    return np.array(states).T.ravel().view(float)
 
 
-@inline
-def uniform(state: np.ndarray, r: int) -> float:
-    """Step generator r, and return its top 52 bits as a number in [1, 2)."""
-    a, b, c, count = state[r], state[LANES + r], state[2 * LANES + r], state[3 * LANES + r]
-    bits = a + b + count
-    state[r] = b ^ (b >> np.uint64(11))
-    state[LANES + r] = c + (c << np.uint64(3))
-    state[2 * LANES + r] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + bits
-    state[3 * LANES + r] = count + np.uint64(1)
-    return np.uint64(bits >> np.uint64(12) | _ONE).view(np.float64)
+def _uniform(state: Any) -> Vector:
+    """Step the generators, and return their top 52 bits as numbers in [1, 2)."""
+    a, b, c, count = (bits(state[row]) for row in range(4))
+    drawn = a + b + count
+    for row, word in enumerate([b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + drawn, count + 1]):
+        state[row] = floats(word)
+    return floats(drawn >> 12 | _ONE)
 
 
-@internal
-def fill_normal(state: np.ndarray, out: np.ndarray, rows: int, scale: float) -> None:
-    """Fill `rows` rows of `out`, rounded up to an even number, with deviates of width `scale`."""
-    wide()
-    for pair in range((rows + 1) // 2):
-        both = out[2 * LANES * pair :]
-        # Short loops, so that the processor can overlap the long chains of several replicas.
-        for r in range(LANES):
-            both[r] = 2.0 - uniform(state, r)
-            both[LANES + r] = 2.0 * math.pi * uniform(state, r)
-        for r in range(LANES):
-            both[r] = -2.0 * scale * scale * log(both[r])
-        for r in range(LANES):
-            radius = math.sqrt(both[r])
-            sin, cos = sincos(both[LANES + r])
-            both[r], both[LANES + r] = radius * cos, radius * sin
+def normal_pair(state: Any, scale: Any, out: Any) -> None:
+    """Two rows of deviates."""
+    radius = sqrt(-2.0 * scale[0] * scale[0] * log(2.0 - _uniform(state)))
+    sin, cos = sincos(2.0 * math.pi * _uniform(state))
+    out[0], out[1] = radius * cos, radius * sin

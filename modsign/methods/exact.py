@@ -9,10 +9,12 @@ from scipy import integrate
 
 from ..model.integrand import Model, Observables, Point
 from ..model.parameters import Parameters, Sweep
+from ..model.prepare import prepare
 from ..model.survey import require_average, survey
+from ..model.wells import starts
 from ..stats.replicas import parts
-from ..verdict.checks import judge
-from ..verdict.evidence import Integral
+from ..verdict.checks import join, judge
+from ..verdict.evidence import Integral, Ratio
 from . import results
 
 MAX_VARIABLES = 3
@@ -32,21 +34,25 @@ def exact(model: Model, observables: Observables, parameters: Parameters | None 
     named = model.observables(observables)
     sweep = Sweep(parameters, model.parameters_of(model.action, model.f, *named.values()))
     values, errors, f_means, reasons = [], [], [], []
-    for point in sweep.points:
-        sums, spreads, converged = _integrals(model, list(named.values()), point)
+    cases = [prepare(model, named.values(), point) for point in sweep.points]
+    for case in cases:
+        sums, spreads, converged = _integrals(case.model, case.observables, case.point)
         resolved = abs(sums[1]) > 10 * spreads[1]
         value = sums[2:] / sums[1] if resolved else np.full(len(named), complex(np.nan, np.nan))
         error = (spreads[2:] + abs(value) * spreads[1]) / abs(sums[1]) if resolved else [np.inf] * len(named)
         values.append(parts(value))
         errors.append(np.transpose([error, error]))
         f_means.append([parts(sums[1] / sums[0])] * len(named))
-        reasons.append(judge(Integral(converged, resolved)))
+        reasons.append(join([judge(Integral(converged)), judge(Ratio(resolved))]))
     found = {"value": values, "error": errors, "f_mean": f_means}
-    result = results.dataset("exact", model, named, sweep, reasons)
-    return result.assign({name: sweep.variable(rows, "observable", "part") for name, rows in found.items()})
+    estimates = {name: sweep.variable(rows, "observable", "part") for name, rows in found.items()}
+    result = results.dataset("exact", model, named, sweep, reasons, estimates)
+    return results.in_units(result, sweep, [case.log_scale for case in cases])
 
 
-def _integrals(model: Model, observables: list[sp.Expr], point: Point) -> tuple[np.ndarray, np.ndarray, bool]:
+def _integrals(
+    model: Model, observables: tuple[sp.Expr, ...], point: Point
+) -> tuple[np.ndarray, np.ndarray, bool]:
     """The integrals of exp(-S_q) × (1, f, fO, ...), their errors, and whether they converged."""
     shape = survey(model, point).quenched
     for observable in observables:
@@ -67,7 +73,8 @@ def _integrals(model: Model, observables: list[sp.Expr], point: Point) -> tuple[
 
     ends, tolerance = np.ones(angle.size), _TOLERANCE[angle.size]
     # Cuts at a few points of the weight, so that no narrow well falls between the nodes.
-    x = shape.starts[:, :: shape.starts.shape[1] // (16 // angle.size**2)]
+    x = np.hstack([starts(model.times(1), point), starts(model, point)])
+    x = x[:, :: x.shape[1] // (16 // angle.size**2)]
     r = (x - shape.mean[:, None]) / stretch
     cuts = list(np.where(angle, (x - shape.peak[:, None]) / np.pi, 2 * r / (1 + np.hypot(1, 2 * r))).T)
     with np.errstate(all="ignore"):

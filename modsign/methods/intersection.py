@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..stats import bands, fit
-from ..stats.replicas import Estimate, covariance, estimate, is_zero, ratio
+from ..stats.replicas import UNKNOWN, Estimate, covariance, estimate, is_zero, product, quotient, ratio
 from ..verdict.evidence import Meeting
 from .lines import Line
 
@@ -21,17 +21,17 @@ class Intersection(NamedTuple):
     meeting: Meeting = Meeting()
 
 
-def summarize(crossing: fit.Crossing, confidence: float) -> Intersection:
-    """The estimate that follows from replicas of ⟨f⟩ and ⟨fO⟩."""
+def summarize(crossing: fit.Crossing, f_mean: np.ndarray, confidence: float) -> Intersection:
+    """The estimate that follows from replicas of ⟨f⟩ and ⟨fO⟩ in any one unit, and of ⟨f⟩ itself."""
     value = ratio(crossing.f_observable, crossing.f, confidence)
     meeting = Meeting(True, crossing.chi2, crossing.dof, crossing.p_value)
-    return Intersection(value, estimate(crossing.f, confidence), meeting)
+    return Intersection(value, UNKNOWN if np.isnan(f_mean).any() else estimate(f_mean, confidence), meeting)
 
 
 def by_fit(lines: Sequence[Line], confidence: float) -> list[Intersection]:
     """The correlated fit, for each observable."""
     coinciding = Intersection(meeting=Meeting(distinct=False))
-    return [summarize(crossing, confidence) if crossing else coinciding for crossing in _crossings(lines)]
+    return [summarize(c, lines[0].absolute(c.f), confidence) if c else coinciding for c in _crossings(lines)]
 
 
 def by_bands(lines: Sequence[Line], confidence: float) -> list[Intersection]:
@@ -72,3 +72,27 @@ def _crossings(lines: Sequence[Line]) -> list[fit.Crossing | None]:
         if best and (own is None or (is_zero(own.f) and not is_zero(best.f))):
             fits[j] = fit.at_known_f(a[j], b[j], best.f)
     return fits
+
+
+def by_formula(lines: Sequence[Line], confidence: float) -> list[Intersection]:
+    """The direct formula, for each observable: the lines' own answers, weighted by their precision."""
+    own = [line.direct for line in lines if line.direct]
+    f, f_observable = np.array([one.f for one in own]), np.stack([one.f_observable for one in own], axis=1)
+    # A line with a run for g has these over ⟨g⟩, which so cancels from the answer.
+    f_means = [
+        one.f if line.quenched_slope else line.absolute(product(one.f, line.g_mean))
+        for line, one in zip(lines, own, strict=True)
+    ]
+    f_mean = min(f_means, key=lambda replicas: np.nan_to_num(replicas.std(), nan=np.inf))
+    resolved = [not is_zero(replicas) for replicas in f]
+    found = []
+    for top in f_observable:
+        with np.errstate(all="ignore"):
+            weights = resolved / (f.mean(1) * (quotient(top, f).var(1) + 1e-300))
+        weights = (
+            weights / abs(weights).max()
+            if any(resolved) and np.isfinite(weights).all()
+            else np.eye(len(f))[0]
+        )
+        found.append(summarize(fit.Crossing(weights @ f, weights @ top), f_mean, confidence))
+    return found

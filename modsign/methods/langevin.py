@@ -1,4 +1,4 @@
-"""The methods that need one run for each parameter point: complex Langevin and reweighting."""
+"""Plain complex Langevin."""
 
 from typing import Unpack
 
@@ -6,11 +6,10 @@ import xarray as xr
 
 from ..model.integrand import Model, Observables
 from ..model.parameters import Parameters, Sweep
-from ..model.survey import survey
+from ..model.prepare import prepare
 from ..sampling.plan import Request
 from ..sampling.sample import sample
-from ..sampling.settings import Options, Settings, check_confidence
-from ..stats.replicas import ratio
+from ..sampling.settings import Options, Settings
 from . import results
 
 
@@ -49,35 +48,10 @@ def langevin(
     """
     settings, named = Settings.of(options), model.observables(observables)
     sweep = Sweep(parameters, model.parameters_of(model.action, model.f, *named.values()))
-    runs = sample([Request(model, tuple(named.values()), point) for point in sweep.points], settings)
-    result = results.dataset("langevin", model, named, sweep, [run.reason for run in runs])
-    result.update(results.estimate(sweep, [run.values for run in runs], "value", "observable"))
+    cases = [prepare(model, named.values(), point) for point in sweep.points]
+    runs = sample([Request(case.model, case.observables, case.point) for case in cases], settings)
+    values = results.estimate(sweep, [run.averages.best() for run in runs], "value", "observable")
+    result = results.dataset(
+        "langevin", model, named, sweep, [run.reason(run.averages) for run in runs], values
+    )
     return results.add_runs(result, sweep, runs, settings)
-
-
-def reweighting(
-    model: Model,
-    observables: Observables,
-    parameters: Parameters | None = None,
-    *,
-    confidence: float = 0.95,
-    **options: Unpack[Options],
-) -> xr.Dataset:
-    """⟨O⟩_f = ⟨fO⟩/⟨f⟩, the paper's Eq. (5), by Metropolis sampling of exp(-S_q).
-
-    Takes the arguments of `langevin`, and draws as many samples as it would. With f = 1 this is the plain
-    quenched average. The result also holds `lower`, `upper`, `f_mean` and `f_mean_error`.
-    """
-    check_confidence(confidence)
-    settings, named = Settings.of(options), model.observables(observables)
-    sweep = Sweep(parameters, model.parameters_of(model.action, model.f, *named.values()))
-    for point in sweep.points:
-        survey(model, point)
-    weighted = (model.f, *(model.f * observable for observable in named.values()))
-    runs = sample([Request(model, weighted, point, quenched=True) for point in sweep.points], settings)
-    rows = [[ratio(top, run.values[0], confidence) for top in run.values[1:]] for run in runs]
-    f_mean = [[run.values[0]] * len(named) for run in runs]
-    result = results.dataset("reweighting", model, named, sweep, [run.reason for run in runs])
-    result.update(results.intervals(sweep, rows, "value"))
-    result.update(results.estimate(sweep, f_mean, "f_mean", "observable"))
-    return results.add_runs(result, sweep, runs, settings).assign_attrs(confidence=confidence)

@@ -1,27 +1,37 @@
 """Measure the line y = a_g x + b_g of each member g of a family: the paper's Eqs. (10) to (13)."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 import xarray as xr
 
-from ..model.formulas import Formula, canonical
-from ..model.integrand import Model, Observables, Point
-from ..model.parameters import Parameters, Sweep, limit_runs
-from ..model.survey import survey
+from ..model.integrand import Model, Point
+from ..model.prepare import Case, prepare
 from ..sampling.plan import Request
 from ..sampling.runs import Run
 from ..sampling.sample import sample
 from ..sampling.settings import Settings, choose
-from ..stats.replicas import covariance, is_zero, parts, product
-from ..verdict.checks import join
+from ..sampling.tuning import choose_shift
+from ..stats.fit import Crossing
+from ..stats.replicas import KNOWN, covariance, is_zero, parts, product, quotient, relative_error
+from ..verdict.checks import join, judge
+from ..verdict.evidence import Ratio
 from . import results
+from .family import Problem
+from .ratios import Link, relative_means
 from .results import Grid, table
 
-Family = Parameters | Sequence[Parameters]
 
-MAX_LINES = 32  # in one intersection, whose covariance comes from 256 replicas
+class Protocol(NamedTuple):
+    """How the lines are measured; `multi_modification` describes the first three."""
+
+    slope: str
+    sampler: str
+    g_mean: str
+    shared: bool = True  # whether the runs of one parameter point have the same noise
+    direct: bool = False  # whether ⟨f/g⟩_g is measured too
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,120 +39,191 @@ class Line:
     """One line at one parameter point; `a` and `b` are `[observable, replica]`."""
 
     label: str
-    a: np.ndarray
+    a: np.ndarray  # in `unit`, as is `g_mean`
     b: np.ndarray
     g_mean: np.ndarray
-    f_mean: np.ndarray  # by Eq. (9), for the direct formula alone; otherwise empty
     quenched_slope: bool
     reason: str  # why one of its runs failed the checks; empty if all passed
     run: Run  # of f + g
+    log_scale: float
+    direct: Crossing | None  # ⟨f⟩ and each ⟨fO⟩ by Eq. (7): over ⟨g⟩, unless the slope is quenched
+    unit: np.ndarray | None = None  # one line's ⟨g⟩, if only the ratios to it are used; NaN if it is unknown
+
+    def absolute(self, replicas: np.ndarray) -> np.ndarray:
+        """A quantity given in `unit`, without it."""
+        return replicas if self.unit is None else product(replicas, self.unit)
 
 
-class Problem:
-    """A model, a sweep and a family of g, checked against each other."""
+class _Runs(NamedTuple):
+    both: Run  # for f + g
+    quenched: Run  # measures g, each gO, and f for the direct formula
+    alone: Run | None  # for g; measures each O, f/g for the direct formula, and the neighbours' g over g
 
-    def __init__(
-        self,
-        model: Model,
-        observables: Observables,
-        parameters: Parameters | None,
-        g: Formula,
-        family: Family | None,
-        settings: Settings,
-        least: int = 0,  # lines, if they are to meet in one intersection
-    ) -> None:
-        self.model, self.observables, self.settings = model, model.observables(observables), settings
-        self.g = model.holomorphic(g, "g")
-        own = model.parameters_of(model.action, model.f, *self.observables.values())
-        listed = [family or {}] if family is None or isinstance(family, Mapping) else list(family)
-        if not listed or not all(isinstance(member, Mapping) for member in listed):
-            raise ValueError("Give family as a dict of lists, like {'beta': [4, 5]}, or a list of dicts.")
-        names = {canonical(str(name)) for name in listed[0]}
-        if both := sorted(names & set(own)):
-            raise ValueError(f"The family varies {both[0]!r}, which the model uses too; rename it in g.")
-        free = set(model.parameters_of(self.g)) - set(own)
-        given = {canonical(str(name)) for name in parameters} if isinstance(parameters, Mapping) else set()
-        families = [Sweep(member, (free - given) | (free & names)) for member in listed]
-        self.sweep = Sweep(parameters, {*own, *(free - names)})
-        self.members: list[Point] = [member for each in families for member in each.points]
-        if len({frozenset(member.items()) for member in self.members}) < len(self.members):
-            raise ValueError("The family repeats a member; give each once.")
-        limit_runs(len(self.sweep.points) * len(self.members))
 
-        axes = families[0].axes
-        self.dim = next(iter(axes)) if len(families) == len(axes) == 1 else "line"
-        self._coords = {
-            str(name): (self.dim, [member[canonical(str(name))] for member in self.members])
-            for name in listed[0]
-        }
-        if least and not least <= len(self.members) <= MAX_LINES:
-            raise ValueError(
-                f"An intersection needs at least two lines, and at most {MAX_LINES}; the family has "
-                f"{len(self.members)}. Give a list such as family={{'beta': [3.5, 4.5, 5.5]}}."
+def measure(problem: Problem, settings: Settings, how: Protocol) -> Grid[Line]:
+    """The lines of every parameter point."""
+    choose("slope", how.slope, "auto", "langevin", "quenched")
+    choose("sampler", how.sampler, "langevin", "contour")
+    choose("g_mean", how.g_mean, "auto", "quenched", "ratios")
+    members, named = problem.members, problem.observables
+    cases = [
+        prepare(problem.model, named.values(), point, problem.g, members) for point in problem.sweep.points
+    ]
+    paper = not how.shared or settings.scheme == "euler"
+    linked = how.g_mean == "ratios" or (how.g_mean == "auto" and not paper)
+    neighbours = _neighbours(members) if linked and len(members) > 1 else [()] * len(members)
+    offset = len(members) * (how.sampler == "contour")  # its streams are of the quenched runs' kind
+
+    def request(model: Model, observables: tuple[sp.Expr, ...], point: Point, stream: int) -> Request:
+        shift = choose_shift(model, observables, point, None) if how.sampler == "contour" else None
+        return Request(model, observables, point, 0 if how.shared else stream, shift is not None, shift)
+
+    def for_g(case: Case, k: int) -> Request:
+        g, point = case.gs[k], {**case.point, **members[k]}
+        over_g = [case.model.f] * how.direct
+        for side, j in enumerate(neighbours[k]):
+            over_g.append(
+                case.gs[j].xreplace({sp.Symbol(name): sp.Symbol(f"#{side}{name}") for name in members[j]})
             )
+            point |= {f"#{side}{name}": value for name, value in members[j].items()}
+        observables = (*case.observables, *(top / g for top in over_g))
+        return request(case.model.times(g), observables, point, offset + len(members) + k)
 
-    def measure(self, slope: str, shared: bool, with_f_mean: bool = False) -> Grid[Line]:
-        """The lines of every point. Within one point the runs have the same noise if `shared`."""
-        choose("slope", slope, "auto", "langevin", "quenched")
-        model, count, observables = self.model, len(self.members), tuple(self.observables.values())
-        alone, modified = model.with_f(self.g), model.with_f(model.f + self.g)
-        for point in self.sweep.points:
-            survey(model, point)
-        cases = [
-            ({**point, **member}, 0 if shared else k)
-            for point in self.sweep.points
-            for k, member in enumerate(self.members)
+    places, requests = [(case, k) for case in cases for k in range(len(members))], []
+    for case, k in places:
+        model, g, point = case.model, case.gs[k], {**case.point, **members[k]}
+        weighted = (g, *(g * observable for observable in case.observables), *[model.f] * how.direct)
+        requests.append(request(model.times(model.f + g), case.observables, point, offset + k))
+        requests.append(Request(model.times(1), weighted, point, 0 if how.shared else k, metropolis=True))
+    first = sample(requests, settings)
+    both, quenched = first[::2], first[1::2]
+    wanted = [
+        n
+        for n, run in enumerate(quenched)
+        if how.slope == "langevin" or (how.slope == "auto" and _exists(run))
+    ]
+    alone = dict(zip(wanted, sample([for_g(*places[n]) for n in wanted], settings), strict=True))
+
+    lines = []
+    for p, case in enumerate(cases):
+        runs = [
+            _Runs(both[n], quenched[n], alone.get(n)) for n in range(p * len(members), (p + 1) * len(members))
         ]
-        f = (model.f,) if with_f_mean else ()
-        weighted = (self.g, *(self.g * observable for observable in observables), *f)
-        runs = sample(
-            [Request(modified, observables, point, stream) for point, stream in cases]
-            + [Request(alone, weighted, point, stream, quenched=True) for point, stream in cases],
-            self.settings,
-        )
-        both, quenched = runs[: len(cases)], runs[len(cases) :]
-        # Where ⟨g⟩ = 0 the theory Z_g does not exist.
-        wanted = [
-            k
-            for k, run in enumerate(quenched)
-            if slope == "langevin" or (slope == "auto" and not is_zero(run.values[0]))
-        ]
-        in_g = (*observables, *(factor / self.g for factor in f))
-        requests = [Request(alone, in_g, cases[k][0], 0 if shared else count + cases[k][1]) for k in wanted]
-        only_g = dict(zip(wanted, sample(requests, self.settings), strict=True))
-        lines = [_line(self.members[k % count], r, quenched[k], only_g.get(k)) for k, r in enumerate(both)]
-        return [lines[first : first + count] for first in range(0, len(lines), count)]
-
-    def dataset(self, method: str, lines: Grid[Line], reasons: list[str]) -> xr.Dataset:
-        """A result that holds the lines, and as yet no estimate."""
-        sweep, dim = self.sweep, self.dim
-        a, b = table(lines, "a"), table(lines, "b")
-        result = results.dataset(method, self.model, self.observables, sweep, reasons).assign(
-            results.estimate(sweep, a, "a_g", dim, "observable")
-            | results.estimate(sweep, b, "b_g", dim, "observable")
-            | results.estimate(sweep, table(lines, "g_mean"), "g_mean", dim)
-        )
-        result = result.assign(
-            ab_covariance=sweep.variable(covariance(parts(a, -2), parts(b, -2)), dim, "observable", "part"),
-            quenched_slope=sweep.variable(table(lines, "quenched_slope"), dim),
-            line_reason=sweep.variable(table(lines, "reason"), dim),
-        )
-        result = result.assign_coords(self._coords).assign_attrs(g=str(self.g), line_dimension=dim)
-        return results.add_runs(
-            result, sweep, [line.run for row in lines for line in row], self.settings, dim
-        )
+        row = [_line(member, own, case, how) for member, own in zip(members, runs, strict=True)]
+        lines.append(_by_ratios(row, runs, neighbours, how))
+    return lines
 
 
-def _line(member: Point, both: Run, quenched: Run, only_g: Run | None) -> Line:
-    b, g_mean = both.values, quenched.values[0]  # Eq. (13)
-    if only_g:
-        a = product(b - only_g.values[: len(b)], g_mean)  # Eq. (12)
-        f_mean = product(only_g.values[len(b) :], g_mean)  # Eq. (9)
+def _neighbours(members: list[Point]) -> list[tuple[int, ...]]:
+    """For each member the one before and the one after it, in order of their values; at the ends, itself."""
+    order = sorted(range(len(members)), key=lambda k: [(v.real, v.imag) for v in members[k].values()])
+    padded = [order[0], *order, order[-1]]
+    return [(padded[place], padded[place + 2]) for place in map(order.index, range(len(members)))]
+
+
+def _exists(quenched: Run) -> bool:
+    """Whether the theory Z_g may exist. It does not where ⟨g⟩ is zero to rounding."""
+    sizes = abs(quenched.averages.best())
+    return not sizes[0].max() <= 1e-9 * abs(quenched.measured.replicas[0, :-1]).max()
+
+
+def _reason(run: Run, count: int) -> str:
+    """Why the first `count` averages of a run for g or for f + g cannot be trusted."""
+    resolved = not run.request.metropolis or relative_error(run.phase.best()[0]) < KNOWN
+    return run.reason(run.averages[:count]) or judge(Ratio(resolved))
+
+
+def _line(member: Point, runs: _Runs, case: Case, how: Protocol) -> Line:
+    (both, quenched, alone), count = runs, len(case.observables)
+    b, means = both.averages.best(), quenched.averages.best()  # Eq. (13)
+    g_mean, g_observable = means[0], means[1 : 1 + count]
+    reasons = {"f+g": _reason(both, count)}
+    if alone:
+        reasons["g"] = _reason(alone, count + how.direct)
+    if alone and how.slope == "auto" and is_zero(g_mean):
+        # Either ⟨g⟩ = 0 or it has a sign problem. Only in the second case can the run for g be right.
+        conflict = g_observable - product(alone.averages[:count].best(), g_mean)
+        alone = None if reasons["g"] or not all(map(is_zero, conflict)) else alone
+    if alone:
+        difference = both.averages.minus(alone.averages[:count]).best()
+        a, f = (
+            product(difference, g_mean),
+            alone.averages[count : count + how.direct].best(),
+        )  # Eqs. (12), (9)
+        reasons["quenched"] = "" if how.direct else quenched.reason(quenched.averages[:1])
     else:
         # ⟨O⟩_g⟨g⟩ = ⟨gO⟩. The first term stays, so a ⟨g⟩ that is merely small leaves no bias.
-        a = product(b, g_mean) - quenched.values[1 : 1 + len(b)]
-        f_mean = quenched.values[1 + len(b) :]
-    runs = {"f+g": both, "g": only_g, "quenched": quenched}
-    reason = join(f"{name} run: {run.reason}" for name, run in runs.items() if run and run.reason)
+        a = difference = product(b, g_mean) - g_observable
+        f = means[1 + count :]
+        reasons |= {"g": "", "quenched": quenched.reason(quenched.averages)}
+    direct = Crossing(f[0], difference + product(b, f)) if how.direct else None  # Eq. (7)
     label = ", ".join(f"{name}={value:g}" for name, value in member.items()) or "g"
-    return Line(label, a, b, g_mean, f_mean.ravel(), only_g is None, reason, both)
+    return Line(label, a, b, g_mean, alone is None, _named(reasons), both, case.log_scale, direct)
+
+
+def _named(reasons: dict[str, str]) -> str:
+    return join(f"{name} run: {reason}" for name, reason in reasons.items() if reason)
+
+
+def _by_ratios(
+    row: list[Line], runs: list[_Runs], neighbours: list[tuple[int, ...]], how: Protocol
+) -> list[Line]:
+    """The lines in units of one line's ⟨g⟩, if the ratios between them are the more precise."""
+    count, links, quenched, own_reasons = len(row[0].b), [], {}, {}
+    for k, (line, (both, plain, alone)) in enumerate(zip(row, runs, strict=True)):
+        if not plain.reason(plain.averages[:1]):
+            quenched[k] = line.g_mean
+        if alone and not line.quenched_slope:
+            own_reasons[k] = _named({"f+g": _reason(both, count), "g": _reason(alone, count + how.direct)})
+            for place, j in enumerate(neighbours[k], count + how.direct):
+                ratio = alone.averages[place : place + 1]
+                if j != k and not _reason(alone, count) and ratio.trusted():
+                    links.append(Link(j, k, ratio.best()[0]))
+    if not links:
+        return row
+    root = min(
+        own_reasons, key=lambda k: (bool(own_reasons[k]), k not in quenched, relative_error(row[k].g_mean))
+    )
+    means = relative_means({} if how.g_mean == "ratios" else quenched, links, root)
+    if not means:
+        return row
+    rough = row[root].g_mean
+    unit = rough if root in quenched and not is_zero(rough) else rough * np.nan
+    lines = []
+    for k, (line, (both, _, alone)) in enumerate(zip(row, runs, strict=True)):
+        if alone and k in means and k in own_reasons:
+            a = product(both.averages.minus(alone.averages[:count]).best(), means[k])
+            lines.append(replace(line, a=a, g_mean=means[k], reason=own_reasons[k], unit=unit))
+        else:
+            reason = line.reason or (
+                "" if how.direct else _named({"quenched": judge(Ratio(relative_error(unit) < KNOWN))})
+            )
+            a, g_mean = quotient(line.a, rough), quotient(line.g_mean, rough)
+            lines.append(replace(line, a=a, g_mean=g_mean, reason=reason, unit=unit))
+    return lines
+
+
+def add_lines(
+    result: xr.Dataset, problem: Problem, lines: Grid[Line], settings: Settings, how: Protocol
+) -> xr.Dataset:
+    """Add the lines and their runs. Where ⟨g⟩ is unknown, a_g is in the same unit as `g_ratio`."""
+    sweep, dim = problem.sweep, problem.dim
+    known = [[line.absolute(line.a) for line in row] for row in lines]
+    a, b = np.where(np.isnan(known), table(lines, "a"), known), table(lines, "b")
+    g_mean = [[line.absolute(line.g_mean) for line in row] for row in lines]
+    g_ratio = [[line.g_mean * (np.nan if line.unit is None else 1) for line in row] for row in lines]
+    result = result.assign(
+        results.estimate(sweep, a, "a_g", dim, "observable")
+        | results.estimate(sweep, b, "b_g", dim, "observable")
+        | results.estimate(sweep, g_mean, "g_mean", dim),
+    )
+    result = results.extend(
+        result.assign_coords(problem.coords),
+        **results.estimate(sweep, g_ratio, "g_ratio", dim),
+        ab_covariance=sweep.variable(covariance(parts(a, -2), parts(b, -2)), dim, "observable", "part"),
+        quenched_slope=sweep.variable(table(lines, "quenched_slope"), dim),
+        line_reason=sweep.variable(table(lines, "reason"), dim),
+    )
+    result = results.in_units(result, sweep, [row[0].log_scale for row in lines])
+    result = result.assign_attrs(g=str(problem.g), line_dimension=dim, sampler=how.sampler)
+    return results.add_runs(result, sweep, [line.run for row in lines for line in row], settings, dim)

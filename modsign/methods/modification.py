@@ -9,13 +9,13 @@ from ..model.formulas import Formula
 from ..model.integrand import Model, Observables
 from ..model.parameters import Parameters
 from ..sampling.settings import Options, Settings, check_confidence, choose
-from ..stats.fit import at_known_f
-from ..stats.replicas import ratio
+from ..stats.replicas import Estimate, estimate, ratio
 from ..verdict.checks import join, judge
-from ..verdict.evidence import Lines
+from ..verdict.evidence import Lines, Ratio
 from . import results
-from .intersection import Intersection, by_bands, by_fit, summarize
-from .lines import Family, Line, Problem
+from .family import Family, Problem
+from .intersection import Intersection, by_bands, by_fit, by_formula
+from .lines import Line, Protocol, add_lines, measure
 from .results import Grid
 
 
@@ -29,6 +29,8 @@ def multi_modification(
     estimator: str = "fit",
     confidence: float = 0.95,
     slope: str = "auto",
+    sampler: str = "langevin",
+    g_mean: str = "auto",
     **options: Unpack[Options],
 ) -> xr.Dataset:
     """⟨O⟩_f and ⟨f⟩ from the point where the lines y = a_g x + b_g meet.
@@ -43,7 +45,10 @@ def multi_modification(
             "bands" is the paper's: independent noise, and the overlap of all the lines' error bands.
         confidence: Of the interval from `lower` to `upper`; it also sets the width of the bands.
         slope: Where a_g gets ⟨O⟩_g⟨g⟩ from: a "langevin" run for g, or the "quenched" average ⟨gO⟩.
-            "auto" takes the second where ⟨g⟩ is consistent with zero.
+            "auto" takes the second where ⟨g⟩ is consistent with zero and the run for g fails or contradicts it.
+        sampler: What measures the runs for g and for f + g: "langevin", or "contour".
+        g_mean: Where ⟨g⟩ comes from: "quenched" runs, or the "ratios" between neighbouring lines. "auto" takes
+            the more precise, except with bands or Euler's scheme, which keep the paper's quenched ⟨g⟩.
 
     Returns:
         What `langevin` returns, with `lower`, `upper`, `f_mean`, `f_mean_error`, `chi2` and `p_value`,
@@ -51,9 +56,12 @@ def multi_modification(
     """
     choose("estimator", estimator, "fit", "bands")
     check_confidence(confidence)
-    problem = Problem(model, observables, parameters, g, family, Settings.of(options), least=2)
+    if estimator == "bands" and g_mean == "ratios":
+        raise ValueError("Bands need independent lines, and ratios tie them together; use estimator='fit'.")
+    settings, problem = Settings.of(options), Problem(model, observables, parameters, g, family, least=2)
     fitting, needed = estimator == "fit", 2 if estimator == "fit" else None
-    lines = problem.measure(slope, shared=fitting)
+    how = Protocol(slope, sampler, g_mean, shared=fitting)
+    lines = measure(problem, settings, how)
     found = [
         (by_fit if fitting else by_bands)(kept, confidence)
         if len(kept) > 1 and all(np.isfinite(line.a).all() for line in kept)
@@ -61,6 +69,7 @@ def multi_modification(
         for kept in (_usable(row, needed) for row in lines)
     ]
     result = _result("multi_modification", problem, lines, found, needed)
+    result = add_lines(result, problem, lines, settings, how)
     for name in ("chi2", "dof", "p_value", *([] if fitting else ["overlap"])):
         result[name] = problem.sweep.variable(results.table(found, f"meeting.{name}"), "observable")
     return result.assign_attrs(estimator=estimator, confidence=confidence)
@@ -75,24 +84,35 @@ def direct_modification(
     family: Family | None = None,
     confidence: float = 0.95,
     slope: str = "auto",
+    sampler: str = "langevin",
+    g_mean: str = "auto",
     **options: Unpack[Options],
 ) -> xr.Dataset:
     """⟨O⟩_f = b_g + a_g/⟨f⟩, the paper's Eq. (7), with ⟨f⟩ = ⟨g⟩⟨f/g⟩_g from its Eq. (9).
 
     Takes the arguments of `multi_modification`, but one g is enough; the lines of a family are averaged.
-    A line with no Langevin run for g takes ⟨f⟩ from the quenched run. The result also holds
+    ⟨g⟩ cancels from the value. A line with no Langevin run for g takes ⟨f⟩ from the quenched run. The result also holds
     `reweighting_factor`, which is ⟨f⟩/⟨g⟩.
     """
     check_confidence(confidence)
-    problem = Problem(model, observables, parameters, g, family, Settings.of(options), least=1)
-    lines = problem.measure(slope, shared=True, with_f_mean=True)
-    found = []
-    for kept in (_usable(row, 1) for row in lines):
-        a, b = np.stack([line.a for line in kept], axis=1), np.stack([line.b for line in kept], axis=1)
-        f_mean = np.mean([line.f_mean for line in kept], axis=0)
-        found.append([summarize(at_known_f(*pair, f_mean), confidence) for pair in zip(a, b, strict=True)])
-    result = _result("direct_modification", problem, lines, found, 1)
-    factors = [[ratio(line.f_mean, line.g_mean, confidence) for line in row] for row in lines]
+    settings, problem = Settings.of(options), Problem(model, observables, parameters, g, family, least=1)
+    how = Protocol(slope, sampler, g_mean, direct=True)
+    lines = measure(problem, settings, how)
+    found = [by_formula(_usable(row, 1), confidence) for row in lines]
+    result = add_lines(
+        _result("direct_modification", problem, lines, found, 1), problem, lines, settings, how
+    )
+
+    def factor(line: Line) -> Estimate:
+        assert line.direct
+        f = line.direct.f
+        return (
+            ratio(f, line.absolute(line.g_mean), confidence)
+            if line.quenched_slope
+            else estimate(f, confidence)
+        )
+
+    factors = [[factor(line) for line in row] for row in lines]
     result.update(results.intervals(problem.sweep, factors, "reweighting_factor", problem.dim, ends=False))
     return result.assign_attrs(confidence=confidence)
 
@@ -110,12 +130,15 @@ def _result(
     sweep = problem.sweep
     reasons = []
     for row, each in zip(lines, found, strict=True):
+        family = judge(Lines({line.label: line.reason for line in row}, needed))
         faults = zip(problem.observables, (judge(one.meeting) for one in each), strict=True)
-        family = Lines({line.label: line.reason for line in row}, needed)
-        reasons.append(join([judge(family), *(f"{name}: {fault}" for name, fault in faults if fault)]))
-    is_used = [[line in _usable(row, needed) for line in row] for row in lines]
-    return problem.dataset(method, lines, reasons).assign(
-        results.intervals(sweep, [[one.value for one in row] for row in found], "value")
-        | results.intervals(sweep, [[one.f_mean for one in row] for row in found], "f_mean")
-        | {"used": sweep.variable(is_used, problem.dim)}
+        bounded = Ratio(not any(np.isinf([one.value.error[0], one.value.upper[0]]).any() for one in each))
+        reasons.append(
+            join([family, *(f"{name}: {fault}" for name, fault in faults if fault), judge(bounded)])
+        )
+    values = results.intervals(sweep, [[one.value for one in row] for row in found], "value")
+    used = [[line in _usable(row, needed) for line in row] for row in lines]
+    return results.dataset(method, problem.model, problem.observables, sweep, reasons, values).assign(
+        results.intervals(sweep, [[one.f_mean for one in row] for row in found], "f_mean")
+        | {"used": sweep.variable(used, problem.dim)}
     )

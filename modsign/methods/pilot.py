@@ -9,8 +9,10 @@ from ..model.formulas import Formula
 from ..model.integrand import Model, Observables
 from ..model.parameters import Parameters
 from ..sampling.settings import Options, Settings
+from . import results
+from .family import MAX_LINES, Family, Problem
 from .intersection import by_fit
-from .lines import MAX_LINES, Family, Line, Problem
+from .lines import Line, Protocol, add_lines, measure
 
 
 def pilot(
@@ -21,6 +23,8 @@ def pilot(
     g: Formula,
     family: Family,
     slope: str = "auto",
+    sampler: str = "langevin",
+    g_mean: str = "auto",
     **options: Unpack[Options],
 ) -> xr.Dataset:
     """Which candidates for g pass the checks, and how much each narrows the result.
@@ -33,8 +37,9 @@ def pilot(
         fit without that candidate over the error with it: 1 if it adds nothing, infinite if the others
         cannot do without it, NaN if it fails the checks. `error` is that of the fit to all that pass.
     """
-    problem = Problem(model, observables, parameters, g, family, Settings.of(options))
-    lines = problem.measure(slope, shared=True)
+    settings, problem = Settings.of(options), Problem(model, observables, parameters, g, family)
+    how = Protocol(slope, sampler, g_mean)
+    lines = measure(problem, settings, how)
     count = len(problem.observables)
 
     def error(chosen: list[Line]) -> np.ndarray:
@@ -52,7 +57,8 @@ def pilot(
             others = [other for other in panel if other is not line]
             without, including = error(others), error([*others, line])
             gain[row.index(line)] = np.where(including < np.inf, without / np.nan_to_num(including), 1)
-    result = problem.dataset("pilot", lines, [""] * len(lines))
+    result = results.dataset("pilot", model, problem.observables, problem.sweep, [""] * len(lines), {})
+    result = add_lines(result, problem, lines, settings, how)
     return result.drop_vars("line_reason").assign(
         reliable=result.line_reason == "",
         reason=result.line_reason,

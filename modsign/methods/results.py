@@ -18,16 +18,27 @@ from ..sampling.runs import Run
 from ..sampling.settings import Settings
 from ..stats.replicas import Estimate, error, parts
 
+_LARGEST_SCALE = 500  # leaves room for an average that is exp(±200) times the size of f
+
 T = TypeVar("T")
 Grid = list[list[T]]  # a row for each parameter point
 
 
 def dataset(
-    method: str, model: Model, observables: Mapping[str, sp.Expr], sweep: Sweep, reasons: Sequence[str]
+    method: str,
+    model: Model,
+    observables: Mapping[str, sp.Expr],
+    sweep: Sweep,
+    reasons: Sequence[str],
+    estimates: dict[str, xr.Variable],
 ) -> xr.Dataset:
-    """A result that holds, so far, its coordinates, its verdict and what it is a result of."""
+    """A result that holds, so far, `estimates`, their verdict and what it is a result of."""
+    verdict = {
+        "reliable": sweep.variable([not reason for reason in reasons]),
+        "reason": sweep.variable(reasons),
+    }
     return xr.Dataset(
-        {"reliable": sweep.variable([not reason for reason in reasons]), "reason": sweep.variable(reasons)},
+        estimates | verdict,
         coords={"observable": list(observables), "part": ["re", "im"], **sweep.axes},
         attrs={
             "method": method,
@@ -96,12 +107,29 @@ def add_runs(
             time=float(settings.time or TIME * unit),
             dt=float(settings.dt or DT * unit),
             scheme=settings.scheme if runs[0].schedule.step else "metropolis",
-            seed=settings.seed,
+            seed=settings.seed
+            if settings.seed < 2**63
+            else str(settings.seed),  # netCDF has no longer integers
             control_variates=int(bool(settings.control_variates)),
             adaptive=int(bool(settings.adaptive)),
             replicas=REPLICAS,
         )
     )
+
+
+def extend(result: xr.Dataset, **variables: xr.Variable) -> xr.Dataset:
+    """Add variables, but for any whose name a swept parameter has."""
+    return result.assign({name: value for name, value in variables.items() if name not in result.coords})
+
+
+def in_units(result: xr.Dataset, sweep: Sweep, log_scales: Sequence[float]) -> xr.Dataset:
+    """Give f's size back to the variables that carry it, or where a float cannot hold it, record it."""
+    log_scale = sweep.variable(log_scales)
+    left = log_scale.where(abs(log_scale) > _LARGEST_SCALE, 0)
+    for name in map(str, result.data_vars):
+        if any(log_scales) and name.startswith(("f_mean", "g_mean", "a_g", "ab_covariance")):
+            result[name] = result[name] * np.exp(log_scale - left)
+    return extend(result, log_scale=left)
 
 
 @cache

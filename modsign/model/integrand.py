@@ -1,5 +1,6 @@
 """The integrand f(x) exp(-S_q(x)) as expressions, and what follows from them symbolically."""
 
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import TypeAlias
@@ -11,6 +12,7 @@ from .formulas import Formula, canonical, nearest, numeric, parse
 
 Observables: TypeAlias = Formula | Sequence[Formula] | Mapping[str, Formula]
 Point = Mapping[str, complex]
+Values = tuple[tuple[str, complex], ...]  # a point as a key for a cache
 
 _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh)
 _QUOTIENTS = {
@@ -29,7 +31,7 @@ class Model:
     """The partition function Z_f = ∫ dx f(x) exp(-S_q(x)), the paper's Eq. (1).
 
     Args:
-        action: S_q, real for real variables. A string or a SymPy expression.
+        action: S_q, as a string or a SymPy expression. If it is complex, its imaginary part counts as part of f.
         f: The complex factor, holomorphic in the variables.
         variables: The names integrated over. Every other name is a parameter.
         periodic: True if the variables are angles in (-π, π], or the names of those that are.
@@ -55,7 +57,8 @@ class Model:
             if not angle and not self.action.has(x):
                 raise ValueError(
                     f"The weight cannot be normalized: the action does not depend on the variable {x}. "
-                    "Name your variables with variables=[...], and mark angles with periodic=True."
+                    "Name your variables with variables=[...], and mark angles with periodic=True. A pure "
+                    "phase is not supported: rotate its contour, as x = exp(-I*pi/4)*y does for I*x^2/2."
                 )
         if _vanishes(self.f):
             raise ValueError(f"f = {self.f} is identically zero, so no average exists; give another f.")
@@ -72,8 +75,44 @@ class Model:
 
     def with_f(self, f: Formula) -> "Model":
         """The model with the same action and another f, such as g or f + g."""
-        angles = [x for x, angle in zip(self.variables, self.periodic, strict=True) if angle]
-        return _model(self.action, parse(f), self.variables, tuple(angles))
+        return Model(
+            self.action,
+            f,
+            self.variables,
+            [x for x, angle in zip(self.variables, self.periodic, strict=True) if angle],
+        )
+
+    def with_parts(self, action: sp.Expr, f: sp.Expr) -> "Model":
+        """The same variables with another action and f, which are taken unchecked."""
+        other = copy.copy(self)
+        other.action, other.f = action, f
+        return other
+
+    def times(self, factor: sp.Expr | int) -> "Model":
+        """The quenched weight times `factor`, which is taken unchecked."""
+        return self.with_parts(self.action, sp.sympify(factor))
+
+    def logarithms(self) -> tuple[sp.Expr, list[tuple[sp.Expr, sp.Expr]]]:
+        """The action without its terms -n log(u), and those as (u, n): each is a factor u^n of the weight."""
+        rest, powers = [], []
+        for term in sp.Add.make_args(self.action):
+            opened = sp.expand_mul(term, deep=False) if term.has(sp.log) else term
+            for piece in sp.Add.make_args(opened):
+                multiple, varying = piece.as_independent(*self.variables, as_Add=False)
+                if varying.func is sp.log:
+                    powers.append((varying.args[0], -multiple))
+                else:
+                    rest.append(piece)
+        return sp.Add(*rest), powers
+
+    def whole(self, constant: sp.Expr, point: Point) -> int | None:
+        """The value of `constant` at `point`, if that is a whole number."""
+        value = complex(self.evaluate(constant, np.zeros((len(self.variables), 1)), point)[0])
+        return round(value.real) if np.isfinite(value) and abs(value - round(value.real)) < 1e-12 else None
+
+    def values_in(self, point: Point, *exprs: sp.Expr) -> Values:
+        """The part of `point` that `exprs` depend on."""
+        return tuple((name, point[name]) for name in self.parameters_of(*exprs))
 
     def parameters_of(self, *exprs: sp.Expr) -> tuple[str, ...]:
         """The names in `exprs` that are not variables, sorted."""
@@ -98,13 +137,13 @@ class Model:
             raise ValueError("Give at least one observable, such as ['x**2'], and none twice.")
         return named
 
-    def evaluate(self, expr: sp.Expr, z: np.ndarray, point: Point) -> np.ndarray:
+    def evaluate(self, expr: sp.Expr, z: np.ndarray | list[np.ndarray], point: Point) -> np.ndarray:
         """`expr` at the places `z[variable, ...]`. Overflow and poles give inf or NaN, silently."""
         names = self.parameters_of(expr)
         function = numeric((*self.variables, *map(sp.Symbol, names)), expr)
         with np.errstate(all="ignore"):
-            values = function(*z, *(np.complex128(point[name]) for name in names))
-            return np.broadcast_to(np.asarray(values, complex), z.shape[1:])
+            values = function(*(x + 0j for x in z), *(np.complex128(point[name]) for name in names))
+            return np.broadcast_to(np.asarray(values, complex), np.broadcast_shapes(*{x.shape for x in z}))
 
     def _identity(self) -> tuple[object, ...]:
         return self.action, self.f, self.variables, self.periodic
@@ -122,12 +161,25 @@ class Model:
         return f"Model(action={str(self.action)!r}, f={str(self.f)!r}, variables={names}{periodic})"
 
 
-_model = lru_cache(maxsize=256)(Model)
+def complex_names(point: Point) -> frozenset[str]:
+    """The parameters whose values are not real."""
+    return frozenset(name for name, value in point.items() if value.imag)
 
 
+@lru_cache(maxsize=65536)
 def derivative(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    """∂expr/∂x, visiting only the terms that hold x."""
-    return sp.Add(*(term.diff(x) for term in sp.Add.make_args(expr) if x in term.free_symbols))
+    """∂expr/∂x. SymPy's own asks whether each result is zero, which can take seconds for a long argument."""
+    if expr.is_Atom or x not in expr.free_symbols:
+        return sp.S.One if expr == x else sp.S.Zero
+    slopes = [(k, derivative(arg, x)) for k, arg in enumerate(expr.args) if x in arg.free_symbols]
+    if expr.is_Add:
+        return sp.Add(*(slope for _, slope in slopes))
+    if expr.is_Mul:
+        return sp.Add(*(sp.Mul(*expr.args[:k], slope, *expr.args[k + 1 :]) for k, slope in slopes))
+    if expr.is_Pow:
+        partials = expr.exp * expr.base ** (expr.exp - 1), expr * sp.log(expr.base, evaluate=False)
+        return sp.Add(*(partials[k] * slope for k, slope in slopes))
+    return sp.Add(*(expr.fdiff(k + 1) * slope for k, slope in slopes))
 
 
 def logarithmic_derivative(f: sp.Expr, x: sp.Symbol) -> sp.Expr:
@@ -161,7 +213,7 @@ def _holomorphic(expr: sp.Expr, variables: tuple[sp.Symbol, ...], role: str, log
     for node in sp.preorder_traversal(plain):
         if node.is_Atom or node.is_Add or node.is_Mul or node.func in _ENTIRE or not node.has(*variables):
             continue
-        if node.is_Pow and (not node.base.has(*variables) or _whole(node.exp)):
+        if node.is_Pow and (not node.base.has(*variables) or _may_be_whole(node.exp, variables)):
             continue
         if node.func is sp.log and logarithms:
             continue
@@ -169,11 +221,15 @@ def _holomorphic(expr: sp.Expr, variables: tuple[sp.Symbol, ...], role: str, log
             cause = "is not holomorphic, so complex Langevin cannot continue it. Write it without "
             cause += "abs, conjugate, re or im of a variable; results hold both parts anyway"
         elif node.is_Pow or node.func is sp.log:
-            cause = "may have a branch cut. Raise variables only to whole numbers, written as numbers"
+            cause = "may have a branch cut. Raise variables only to whole numbers"
         else:
             cause = "is not supported; " + nearest(node.func.__name__, (f.__name__ for f in _ENTIRE))
         raise ValueError(f"In {role} {expr}, {node} {cause.rstrip('.')}.")
     return plain.replace(lambda e: e.is_Pow and _whole(e.exp), lambda e: e.base ** int(e.exp))
+
+
+def _may_be_whole(exponent: sp.Expr, variables: tuple[sp.Symbol, ...]) -> bool:
+    return _whole(exponent) or not (exponent.is_number or exponent.has(*variables))
 
 
 def _whole(number: sp.Expr) -> bool:

@@ -28,7 +28,9 @@ _HINTS = {"e": " For the exponential, write exp(...).", "j": " For the imaginary
 class Sweep:
     """Every combination of the parameters given as lists, with those given as numbers held fixed."""
 
-    def __init__(self, parameters: Parameters | None, needed: Collection[str]) -> None:
+    def __init__(
+        self, parameters: Parameters | None, needed: Collection[str], reserved: Collection[str] = ()
+    ) -> None:
         if parameters is not None and not isinstance(parameters, Mapping):
             raise TypeError(f"Give parameters as a dict, such as {{'alpha': 1.5}}, not {parameters!r}.")
         given = {str(name): value for name, value in (parameters or {}).items()}
@@ -49,7 +51,7 @@ class Sweep:
         limit_runs(math.prod(map(len, lists)))
         values = {name: _numbers(name, value) for name, value in given.items()}
         self.axes = {name: value for name, value in values.items() if value.ndim}
-        if taken := [name for name in self.axes if name in _RESERVED.split()]:
+        if taken := [name for name in self.axes if name in (*_RESERVED.split(), *reserved)]:
             raise ValueError(f"Results use the name {taken[0]!r} themselves; rename that parameter.")
         self.fixed = {name: value.item() for name, value in values.items() if not value.ndim}
         combinations = itertools.product(*(value.ravel().tolist() for value in values.values()))

@@ -3,21 +3,32 @@
 A job is plain data and `run_job` a plain function of it, so any executor can run it, and run it again.
 """
 
+import ctypes
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels import compiler
 from ..kernels.driver import NOISE_ROWS, Chains, Noise, Stepping
-from ..kernels.layout import BINS, LANES, REPLICAS, SIZES
+from ..kernels.layout import BINS, DRIFT, LANES, PREVIOUS, REPLICAS, SIZES
+from ..kernels.noise import SOURCE as NOISE_SOURCE
 from ..kernels.noise import generators
 
-SNAPSHOTS = 2  # of the first variable, in each half of a run
 _BRIDGE_POOL = 8192
+_REPORT_STEPS = 1e8  # between two reports of progress
+_KERNEL = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
 
-# A flag for each sweep under way in this process. Setting it stops that sweep's jobs in mid-kernel.
-stop_flags: dict[str, np.ndarray] = {}
+
+class Watch(NamedTuple):
+    """A sweep's hold on those of its jobs that run in its own process."""
+
+    stop: np.ndarray  # setting its one entry stops them in mid-kernel
+    done: dict[int, int]  # the steps that each has taken, by its number
+
+
+watches: dict[str, Watch] = {}
 
 
 class Schedule(NamedTuple):
@@ -27,6 +38,7 @@ class Schedule(NamedTuple):
     steps: int  # between two samples
     burn_in: int  # intervals dropped at the start of each replica
     half: int  # samples in each half of each replica
+    snapshots: int = 2  # of the variables, kept from each half
 
     @property
     def samples(self) -> int:
@@ -62,7 +74,7 @@ class Tally(NamedTuple):
 
     means: np.ndarray  # [quantity, half, replica], NaN if a replica diverged
     histograms: np.ndarray  # [drift or height, bin]
-    cloud: np.ndarray
+    cloud: np.ndarray  # [variable, sample]
 
 
 @dataclass(frozen=True)
@@ -72,7 +84,8 @@ class Job:
     recipe: Recipe
     group: int
     chains: tuple[Inputs, ...]
-    sweep: str = ""  # the key of its stop flag
+    sweep: str = ""  # the key of its watch
+    number: int = 0
 
     @property
     def cost(self) -> int:
@@ -84,37 +97,54 @@ class Job:
 def run_job(job: Job) -> list[Tally]:
     """Run the job. A chain's digits depend on the recipe, the group and its own inputs, and on nothing else."""
     recipe, clock, count = job.recipe, job.recipe.schedule, len(job.chains)
-    stop = stop_flags.get(job.sweep, np.zeros(1, bool))
-    advance, drift, measure = map(compiler.address, recipe.sources)
+    stop, done = watches.get(job.sweep, Watch(np.zeros(1, bool), {}))
+    advance, drift, measure, draw = map(compiler.address, (*recipe.sources, NOISE_SOURCE))
     how = Stepping(
-        advance, drift, measure, recipe.variables, recipe.noise_rows, recipe.noise_scale, recipe.averaged,
-        clock.step, clock.steps,
-    )  # fmt: skip
+        advance,
+        drift,
+        measure,
+        draw,
+        recipe.variables,
+        recipe.noise_rows,
+        recipe.averaged,
+        clock.step,
+        clock.steps,
+    )
     chains, noise = prepare(job)
     sums = _aligned(2, count, recipe.sum_rows * LANES)
     run = compiler.driver(how, chains, noise, sums[0], 0, False, stop)
 
-    run(how, chains, noise, sums[0], clock.burn_in, False, stop)
+    def advance_by(samples: int, into: np.ndarray, measuring: bool) -> None:
+        cost = count * LANES * clock.steps
+        most = max(1, int(_REPORT_STEPS / recipe.variables / cost))
+        while samples and not stop[0]:
+            run(how, chains, noise, into, piece := min(most, samples), measuring, stop)
+            samples, done[job.number] = samples - piece, done.get(job.number, 0) + piece * cost
+
+    advance_by(clock.burn_in, sums[0], False)
     cloud = []
     for half in range(2):
-        for samples in np.diff(np.linspace(0, clock.half, SNAPSHOTS + 1).astype(int)):
-            run(how, chains, noise, sums[half], samples, True, stop)
-            cloud.append(chains.work[:, : 2 * LANES].copy())
+        for samples in np.diff(np.linspace(0, clock.half, clock.snapshots + 1).astype(int)):
+            advance_by(int(samples), sums[half], True)
+            cloud.append(chains.work[:, : 2 * recipe.variables * LANES].copy())
     if stop[0]:
         raise InterruptedError("The sweep was stopped.")
 
     means = _complex(sums / clock.half).transpose(1, 2, 0, 3)
     means[chains.lost] = complex(np.nan, np.nan)
-    clouds = _complex(np.stack(cloud, axis=1)).reshape(count, -1)
+    clouds = _complex(np.stack(cloud, axis=1)).swapaxes(1, 2).reshape(count, recipe.variables, -1)
     return [Tally(*parts) for parts in zip(means, chains.histograms, clouds, strict=True)]
 
 
 def prepare(job: Job) -> tuple[Chains, Noise]:
     """The job's chains at their starting points, and its noise before the first step."""
     recipe, count = job.recipe, len(job.chains)
-    steps, others = np.random.SeedSequence(recipe.seed, spawn_key=(*recipe.stream, job.group)).spawn(2)
+    states, others = _seeded(recipe.seed, (*recipe.stream, job.group))
     rng = np.random.default_rng(others)
     work = _aligned(count, (SIZES * 2 * recipe.variables + 2) * LANES)
+    work[:, (PREVIOUS * 2 * recipe.variables + 1) * LANES :][
+        :, :LANES
+    ] = -np.inf  # a Metropolis chain's level
     picks = rng.random(LANES)
     for rows, chain in zip(work.reshape(count, -1, LANES), job.chains, strict=True):
         rows[: 2 * recipe.variables : 2] = chain.starts[:, (picks * chain.starts.shape[1]).astype(int)]
@@ -129,7 +159,36 @@ def prepare(job: Job) -> tuple[Chains, Noise]:
     )
     buffer = _aligned((max(NOISE_ROWS, recipe.noise_rows) + 1) * LANES)
     last = recipe.noise_scale * rng.standard_normal(recipe.noise_rows * LANES)
-    return chains, Noise(generators(steps), buffer, last, rng.standard_normal(_BRIDGE_POOL))
+    return chains, Noise(
+        states.copy(), np.array([recipe.noise_scale]), buffer, last, rng.standard_normal(_BRIDGE_POOL)
+    )
+
+
+@lru_cache(maxsize=256)
+def _seeded(seed: int, stream: tuple[int, ...]) -> tuple[np.ndarray, np.random.SeedSequence]:
+    steps, others = np.random.SeedSequence(seed, spawn_key=stream).spawn(2)
+    return generators(steps), others
+
+
+def evaluate(
+    drift: str, constants: np.ndarray, z: np.ndarray, measure: tuple[Recipe, Inputs] | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The drift at the places `z[variable, point]` and, if given a run's `measure`, all that it measures."""
+    size, count = z.shape
+    blocks = np.resize(z.T, (-(-count // LANES), LANES, size)).swapaxes(1, 2)
+    work = _aligned(len(blocks), SIZES * 2 * size + 2, LANES)
+    work[:, : 2 * size : 2], work[:, 1 : 2 * size : 2] = blocks.real, blocks.imag
+    sums = _aligned(len(blocks), (measure[0].sum_rows if measure else 0) * LANES)
+    for source, own in [
+        (drift, constants),
+        *([(measure[0].sources[2], measure[1].measure)] if measure else []),
+    ]:
+        kernel = _KERNEL(compiler.address(source))
+        for block, total in zip(work, sums, strict=True):
+            kernel(block.ctypes.data, own.ctypes.data, total.ctypes.data, 1)
+    drifts = work[:, DRIFT * 2 * size :][:, : 2 * size].reshape(len(blocks), -1)
+    first, second = (np.hstack(list(_complex(rows)))[:, :count] for rows in (drifts, sums))
+    return first, second
 
 
 def _aligned(*shape: int) -> np.ndarray:
@@ -141,5 +200,5 @@ def _aligned(*shape: int) -> np.ndarray:
 
 def _complex(rows: np.ndarray) -> np.ndarray:
     """Pairs of rows, real then imaginary, as `[..., pair, replica]`."""
-    pairs = rows.reshape(*rows.shape[:-1], -1, 2, LANES)
+    pairs = rows.reshape(*rows.shape[:-1], rows.shape[-1] // (2 * LANES), 2, LANES)
     return np.ascontiguousarray(pairs.swapaxes(-1, -2)).view(complex)[..., 0]

@@ -9,29 +9,34 @@ import sympy as sp
 from .. import fingerprint
 from ..kernels import generate
 from ..kernels.layout import REPLICAS
-from ..model.integrand import Model, Point
+from ..kernels.lowering import Phase
+from ..model.integrand import Model, Point, complex_names
 from ..model.survey import Survey, require_average, survey
+from ..model.wells import starts
 from .jobs import Inputs, Recipe, Schedule
 from .settings import SCHEMES, Settings
+from .tuning import Shift, proposals, tune
 
 # The defaults, in the model's own unit of Langevin time, which is 1 for the paper's model.
 TIME, DT, BURN_IN, INTERVAL = 1e5, 0.01, 100.0, 1.0
 MAX_STIFFNESS = 0.03  # an adaptive step is halved until step × stiffness is below this
-PROPOSALS = 4  # Metropolis steps between samples, for each variable
 
 
 @dataclass(frozen=True)
 class Request:
-    """One run: complex Langevin for the model, or Metropolis for its action alone if `quenched`.
+    """One run: complex Langevin, or Metropolis in the modulus of the weight.
 
-    Requests of one kind with the same `stream` get the same noise.
+    A Metropolis run measures each observable times the weight's phase, then the phase, then its `extras` as
+    they are. Requests of one kind with the same `stream` get the same noise.
     """
 
     model: Model
     observables: tuple[sp.Expr, ...]
     point: Point
     stream: int = 0
-    quenched: bool = False
+    metropolis: bool = False
+    shift: Shift | None = None  # of the contour, for Metropolis
+    extras: tuple[sp.Expr, ...] = ()  # functions of the real variables; they need not be holomorphic
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,39 +47,46 @@ class Plan:
     recipe: Recipe
     inputs: Inputs
     survey: Survey
+    measured: int  # how many quantities come before the controls
     key: str  # a hash of every input and of the code: equal keys, equal digits
 
 
 def plan(request: Request, settings: Settings) -> Plan:
     """Check the request and work out how to run it."""
-    model = request.model.with_f(1) if request.quenched else request.model
-    size, real = len(model.variables), request.quenched
-    seen = survey(model, request.point)
-    for observable in request.observables:
-        require_average(model, observable, request.point)
-    shape = seen.quenched
-    clock = _schedule(seen, settings)
-    complex_parameters = frozenset(name for name, value in request.point.items() if value.imag)
-    if request.quenched:
-        clock = clock._replace(step=0.0, steps=PROPOSALS * size)
-        advance = generate.metropolis_kernel(model, complex_parameters)
-        noise = 1.0, False
+    model, measured, point = request.model, request.observables, request.point
+    size, kinds, real = len(model.variables), complex_names(point), request.metropolis
+    seen = survey(model, point)
+    for observable in measured:
+        require_average(model, observable, point)
+    clock, places = _schedule(seen, settings), starts(model, point, request.shift or ())
+    if settings.start is not None:
+        places = np.full((size, 1), float(settings.start))
+    if request.metropolis:
+        clock = clock._replace(step=0.0, steps=proposals(model))
+        centre, width, stride, leap, _ = tune(model, point, request.shift)
+        values = generate.values(
+            centre=centre, width=width, stride=stride, leap=leap, shift=request.shift or ()
+        )
+        if request.shift is not None:
+            model, measured = generate.shifted(model), tuple(generate.shift(model, o) for o in measured)
+        phase = Phase(generate.weight(model))
+        measured = (*(sp.Mul(phase, o, evaluate=False) for o in measured), phase, *request.extras)
+        advance, noise = generate.metropolis_kernel(model, kinds), (1.0, False)
     else:
-        advance = generate.langevin_kernel(model, complex_parameters, bool(settings.adaptive))
+        values = generate.values(centre=seen.quenched.mean, width=seen.quenched.width)
+        advance = generate.langevin_kernel(model, kinds, bool(settings.adaptive))
         noise = math.sqrt(2 * clock.step), SCHEMES[settings.scheme].averaged  # the paper's Eq. (20)
-    drift = generate.drift_kernel(model, complex_parameters, real)
-    measure = generate.measure_kernel(model, request.observables, complex_parameters, real)
+    drift, measure = (
+        generate.drift_kernel(model, kinds, real),
+        generate.measure_kernel(model, measured, kinds, real),
+    )
 
-    values = {**request.point, generate.STEP.name: clock.step}
-    for j in range(size):
-        values |= {generate.centre(j).name: shape.mean[j], generate.width(j).name: shape.width[j]}
-    starts = shape.starts if settings.start is None else np.full((size, 1), float(settings.start))
-    inputs = Inputs(advance.bind(values), drift.bind(values), measure.bind(values), starts)
-    sources = advance.source, drift.source, measure.source
-    stream = int(request.quenched), request.stream
+    constants = {**point, **values, generate.STEP.name: clock.step}
+    inputs = Inputs(advance.bind(constants), drift.bind(constants), measure.bind(constants), places)
+    sources, stream = (advance.source, drift.source, measure.source), (int(real), request.stream)
     recipe = Recipe(sources, size, advance.rows, measure.rows, *noise, clock, settings.seed, stream)
     key = fingerprint.digest(repr(recipe).encode(), *(array.tobytes() for array in inputs))
-    return Plan(request, recipe, inputs, seen, key)
+    return Plan(request, recipe, inputs, seen, len(measured), key)
 
 
 def _schedule(seen: Survey, settings: Settings) -> Schedule:

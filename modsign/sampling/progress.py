@@ -12,7 +12,7 @@ LOG_VARIABLE = "MODSIGN_PROGRESS"  # names a file that gets the line "planned do
 
 @contextmanager
 def progress(total: int, show: bool | None) -> Iterator[Callable[[int], None]]:
-    """Yield a function to call with the steps just finished. A bar appears only after two seconds."""
+    """Yield a function to call with the steps finished so far. A bar appears only after two seconds."""
     log = os.environ.get(LOG_VARIABLE)
     if show is None:
         show = not log and (sys.stderr.isatty() or "ipykernel" in sys.modules)
@@ -23,9 +23,12 @@ def progress(total: int, show: bool | None) -> Iterator[Callable[[int], None]]:
                 print(planned, done, file=file)
 
     def advance(steps: int) -> None:
-        bar.update(steps)
-        record(0, steps)
+        nonlocal reported
+        bar.update(steps - reported)
+        record(0, steps - reported)
+        reported = steps
 
+    reported = 0
     record(total, 0)
     with tqdm(total=total, disable=not show, delay=2, leave=False, unit="step", unit_scale=True) as bar:
         yield advance

@@ -1,18 +1,21 @@
-"""Reduce a finished run to its averages, and judge whether they can be trusted."""
+"""Reduce a finished run to its averages, and have them judged."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..kernels.layout import EDGES, REPLICAS
-from ..stats.replicas import subtract_controls
+from ..model.singularities import zeros
+from ..stats.controls import Ladder, regress
+from ..stats.replicas import centred
 from ..verdict.checks import judge
-from ..verdict.evidence import Chain
-from ..verdict.singularities import zeros
+from ..verdict.evidence import Average, Chain
 from .jobs import Schedule, Tally
-from .plan import Plan
+from .plan import Plan, Request
 from .settings import SCHEMES, Settings
+from .tails import tails
 
 ROUNDING = 1e-12  # no error is reported below this fraction of the averaged values
 
@@ -21,8 +24,9 @@ ROUNDING = 1e-12  # no error is reported below this fraction of the averaged val
 class Run:
     """One run's averages, and the evidence for its verdict."""
 
-    values: np.ndarray  # [observable, replica]; NaN if a replica diverged
-    reason: str  # why it failed the checks; empty if it passed
+    request: Request
+    measured: Ladder  # every quantity as it was measured; NaN if a replica diverged
+    fault: str  # why the run as a whole failed the checks; empty if it passed
     histogram: np.ndarray  # of |D|, on the bins of `EDGES`
     cloud: np.ndarray  # samples of the first variable
     zeros: np.ndarray  # of f, in that variable's plane
@@ -30,35 +34,51 @@ class Run:
     unit: float
     controlled: bool  # whether control variates were asked for
 
+    @property
+    def phase(self) -> Ladder:
+        """The average phase of a Metropolis run."""
+        count = len(self.request.observables)
+        return self.measured[count : count + 1]
+
+    @cached_property
+    def averages(self) -> Ladder:
+        """⟨O⟩ in the complex weight, for each observable."""
+        own = self.measured[: len(self.request.observables)]
+        return own.over(self.phase) if self.request.metropolis else own
+
+    def reason(self, used: Ladder) -> str:
+        """Why these of the run's averages cannot be trusted; empty if they can."""
+        return self.fault or judge(Average(bool(used.trusted().all())))
+
 
 def assess(plan: Plan, tallies: Sequence[Tally], settings: Settings) -> Run:
     """Join the groups of one run. The verdict is made on the raw averages, before any control variate."""
-    request, clock = plan.request, plan.recipe.schedule
+    request, clock, count = plan.request, plan.recipe.schedule, plan.measured
     halves = np.concatenate([tally.means for tally in tallies], axis=-1)
     drifts, heights = np.sum([tally.histograms for tally in tallies], axis=0)
-    cloud = np.concatenate([tally.cloud for tally in tallies])
-    count = len(request.observables)
+    cloud = np.concatenate([tally.cloud for tally in tallies], axis=-1)
     controls = halves[count : -plan.recipe.variables]  # the positions come last
     coarseness = clock.step * plan.survey.stiffness
     relaxations = clock.samples * clock.steps * coarseness
     allowance = coarseness ** SCHEMES[settings.scheme].order * np.sqrt(relaxations)
     chain = Chain(
-        request.model, request.observables, request.point, request.quenched, settings.start, halves, controls,
+        request.model, request.observables, request.point, request.metropolis, settings.start, halves, controls,
         (drifts, EDGES), (heights, EDGES), cloud, clock.samples, coarseness, allowance,
     )  # fmt: skip
-    reason = judge(chain)
-    values = np.full((count, REPLICAS), complex(np.nan, np.nan))
-    if not reason.startswith("diverged"):
-        values = halves[:count].mean(1)
-        floor = _rounding(values, plan.key)
-        if settings.control_variates and not reason:  # they assume the identities that a wrong run breaks
-            values = subtract_controls(values, controls.mean(1), clock.samples)
-        values = values + floor
+    fault = judge(chain)
+    ladder = Ladder(np.full((1, count, REPLICAS), complex(np.nan, np.nan)), np.ones((1, count)))
+    if not fault.startswith("diverged"):
+        # Controls assume the very identities that a wrong run breaks.
+        rows = count + len(controls) * bool(settings.control_variates and not fault)
+        means, far = halves[:rows].mean(1), tails(plan, cloud)
+        ladder = regress(means, far._replace(values=far.values[:rows]), count)
+        ladder = Ladder(ladder.replicas + _rounding(means[:count], plan.key), ladder.seen)
+    first = cloud[0] + 1j * (request.shift or (0,))[0]
     if request.model.periodic[0]:
         with np.errstate(invalid="ignore"):
-            cloud = cloud - 2 * np.pi * np.round(cloud.real / (2 * np.pi))
+            first = first - 2 * np.pi * np.round(first.real / (2 * np.pi))
     nearby, unit = zeros(request.model, request.point), plan.survey.quenched.unit
-    return Run(values, reason, drifts, cloud, nearby, clock, unit, bool(settings.control_variates))
+    return Run(request, ladder, fault, drifts, first, nearby, clock, unit, bool(settings.control_variates))
 
 
 def _rounding(values: np.ndarray, key: str) -> np.ndarray:
@@ -67,5 +87,4 @@ def _rounding(values: np.ndarray, key: str) -> np.ndarray:
     Control variates can make an average exact; its error must then still cover the arithmetic.
     """
     scatter = np.random.default_rng(int(key, 16)).standard_normal((*values.shape, 2)).view(complex)[..., 0]
-    size = ROUNDING * np.sqrt(REPLICAS) * abs(values).mean(-1, keepdims=True)
-    return size * (scatter - scatter.mean(-1, keepdims=True))
+    return ROUNDING * np.sqrt(REPLICAS) * abs(values).mean(-1, keepdims=True) * centred(scatter)

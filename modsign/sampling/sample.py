@@ -4,14 +4,14 @@ import math
 import uuid
 from collections import defaultdict
 from collections.abc import Generator, Sequence
-from concurrent.futures import as_completed
+from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import ExitStack, closing
 
 import numpy as np
 
 from ..kernels.layout import GROUPS
 from .executors import SAME_CODE, executor_for, submit
-from .jobs import Job, Recipe, Tally, stop_flags
+from .jobs import Job, Recipe, Tally, Watch, watches
 from .plan import Plan, Request, plan
 from .progress import progress
 from .runs import Run, assess
@@ -23,6 +23,7 @@ MAX_STEPS = 1e15  # in one call: some ten core-days at the least
 # The chains of one job share the cost of its noise, but must fit the processor's cache, and a killed job
 # loses its work.
 _JOB_STEPS, _JOB_CHAINS = 1e10, (32, 80)
+_REPORT_SECONDS = 0.25
 
 
 def sample(requests: Sequence[Request], settings: Settings) -> list[Run]:
@@ -69,24 +70,28 @@ def _execute(
         count = math.ceil(len(plans) / size)
         for first in range(count):
             batch = plans[first::count]
-            batches.append((first, Job(recipe, group, tuple(p.inputs for p in batch), sweep), batch))
+            batches.append(
+                (first, Job(recipe, group, tuple(p.inputs for p in batch), sweep, len(batches)), batch)
+            )
     # A run's groups go together, so that it can be reduced early; long jobs go first, so that cores end together.
     batches.sort(key=lambda batch: (batch[0], -batch[1].cost))
 
-    stop = stop_flags[sweep] = np.zeros(1, bool)
+    stop, done = watches[sweep] = Watch(np.zeros(1, bool), {})
     futures = {}
     with ExitStack() as stack:
-        stack.callback(stop_flags.pop, sweep)
+        stack.callback(watches.pop, sweep)
         executor = stack.enter_context(executor_for(settings))
-        advance = stack.enter_context(progress(sum(job.cost for _, job, _ in batches), settings.progress))
+        report = stack.enter_context(progress(sum(job.cost for _, job, _ in batches), settings.progress))
         try:
             for _, job, batch in batches:
                 futures[submit(executor, job)] = job, batch
-            for future in as_completed(futures):
-                job, batch = futures.pop(future)
-                for done, tally in zip(batch, future.result(), strict=True):
-                    yield done.key, job.group, tally
-                advance(job.cost)
+            while futures:
+                for future in wait(futures, _REPORT_SECONDS, FIRST_COMPLETED).done:
+                    job, batch = futures.pop(future)
+                    done[job.number] = job.cost
+                    for finished, tally in zip(batch, future.result(), strict=True):
+                        yield finished.key, job.group, tally
+                report(sum(done.copy().values()))
         except ImportError as error:
             raise RuntimeError(f"A worker cannot read this modsign's jobs ({error}). {SAME_CODE}") from error
         finally:

@@ -5,7 +5,7 @@ import numbers
 from concurrent.futures import Executor
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 from ..model.formulas import nearest
 
@@ -78,8 +78,8 @@ class Settings:
             value = getattr(self, name)
             if name == "workers" and value is None:
                 continue
-            if not (_is_real(value) and value == int(value) and least <= value < 2**63):
-                raise ValueError(f"{name} must be a whole number from {least} to 2**63 - 1, not {value!r}.")
+            if not (_is_real(value) and value == int(value) and least <= value):
+                raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}.")
             object.__setattr__(self, name, int(value))
         if self.executor is not None and not hasattr(self.executor, "submit"):
             raise TypeError("executor must be a concurrent.futures.Executor, such as client.get_executor().")
@@ -103,5 +103,5 @@ def check_confidence(confidence: float) -> None:
         raise ValueError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence!r}.")
 
 
-def _is_real(value: object) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+def _is_real(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < math.inf

@@ -19,9 +19,9 @@ class Crossing(NamedTuple):
 
     f: np.ndarray
     f_observable: np.ndarray
-    chi2: float
-    dof: float
-    p_value: float
+    chi2: float = 0.0
+    dof: float = 0.0
+    p_value: float = 1.0
 
 
 def are_distinct(b: np.ndarray) -> bool:
@@ -72,7 +72,7 @@ def fit_lines(a: np.ndarray, b: np.ndarray, floor: float) -> Crossing:
 
 def at_known_f(a: np.ndarray, b: np.ndarray, f: np.ndarray) -> Crossing:
     """The crossing for lines that coincide, with ⟨f⟩ taken from elsewhere."""
-    return Crossing(f, (a + product(b, f)).mean(0), 0.0, 0.0, 1.0)
+    return Crossing(f, (a + product(b, f)).mean(0))
 
 
 def _whitening(noise: np.ndarray, floor: float) -> np.ndarray:

@@ -6,9 +6,7 @@ import numpy as np
 from scipy import special
 
 RESOLVED = 4.0  # a mean within this many errors of zero counts as zero
-# Sized on the paper's model. N samples are trusted to show a variance that controls have cut to SEEN/N² of
-# itself, and their scatter then comes out low by HIDDEN/N.
-SEEN, HIDDEN = 3e5, 700
+KNOWN = 0.1  # a divisor needs this relative error for its effect to be of first order
 
 
 class Estimate(NamedTuple):
@@ -18,6 +16,9 @@ class Estimate(NamedTuple):
     error: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
+
+
+UNKNOWN = Estimate(*np.outer([np.nan, np.inf, -np.inf, np.inf], [1, 1]))
 
 
 def parts(z: np.ndarray, axis: int = -1) -> np.ndarray:
@@ -60,6 +61,20 @@ def product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return a * mean_b + mean_a * (b - mean_b)
 
 
+def quotient(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Replicas of ⟨a⟩/⟨b⟩, to first order in the fluctuations."""
+    with np.errstate(all="ignore"):
+        mean_b = b.mean(-1, keepdims=True)
+        value = a.mean(-1, keepdims=True) / mean_b
+        return value + (a - value * b) / mean_b
+
+
+def relative_error(replicas: np.ndarray) -> float:
+    """The error of a complex mean over its size; infinite if it is zero or missing."""
+    size = abs(replicas.mean())
+    return float(replicas.std() / np.sqrt(replicas.size - 1) / size) if 0 < size < np.inf else np.inf
+
+
 def pulls(replicas: np.ndarray) -> np.ndarray:
     """|mean|/error of real replicas, less the part that skewness explains (Hall's transformation)."""
     with np.errstate(all="ignore"):
@@ -68,39 +83,6 @@ def pulls(replicas: np.ndarray) -> np.ndarray:
         squares = deviations**2
         skew = (squares * deviations).sum(-1) / squares.sum(-1) ** 1.5
         return np.nan_to_num(np.fmin(abs(t), abs(t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6)))
-
-
-def subtract_controls(values: np.ndarray, controls: np.ndarray, samples: int) -> np.ndarray:
-    """Remove from `values[quantity, replica]` what zero-mean `controls[control, replica]` explain.
-
-    Controls come lowest order first. Each one more leaves a residue that is smaller but rests on rarer
-    excursions, and whose scatter `samples` draws may not show. So a quantity takes only as many as bring its
-    variance down to a fraction that falls with `samples`, unless all of them together make it exact.
-    """
-    noise, axes = centred(values), np.linalg.qr(centred(controls).T)[0]
-    shares = noise @ axes.conj()
-    total, rest = (np.sum(abs(x) ** 2, axis=-1, keepdims=True) for x in (noise, noise - shares @ axes.T))
-    left = total - np.cumsum(abs(shares) ** 2, axis=-1)
-    enough = (left < SEEN / samples**2 * total) & (rest > 1e-20 * total)
-    enough[:, -1] = True
-    taken = enough.argmax(-1) + 1
-    corrected = np.empty_like(values)
-    for count in set(taken):
-        corrected[taken == count] = _regress(values[taken == count], controls[:count])
-    return corrected + HIDDEN / samples * centred(corrected)
-
-
-def _regress(values: np.ndarray, controls: np.ndarray) -> np.ndarray:
-    """The jackknife of the regression's intercept, so that the error includes that of the coefficients."""
-    count = values.shape[-1]
-    sizes = np.linalg.norm(controls, axis=1, keepdims=True)
-    _, strengths, basis = np.linalg.svd(controls / np.where(sizes > 0, sizes, 1), full_matrices=False)
-    design = np.vstack([basis[strengths > 1e-7], np.ones(count)]).T
-    solver = np.linalg.pinv(design)
-    fitted = values @ solver.T
-    leverage = np.einsum("ij,ji->i", design, solver).real
-    left_out = (values - fitted @ design.T) / np.maximum(1 - leverage, 1e-9)
-    return fitted[:, -1:] + (count - 1) * solver[-1] * left_out
 
 
 def ratio(top: np.ndarray, bottom: np.ndarray, confidence: float) -> Estimate:
@@ -113,12 +95,16 @@ def ratio(top: np.ndarray, bottom: np.ndarray, confidence: float) -> Estimate:
     if not np.isfinite(top.mean() + bottom.mean()):
         return Estimate(*np.full((4, 2), np.nan))
     # In units of ⟨bottom⟩, the pivot for a part of the ratio, `shift` from its estimate, is pivot - shift × scale.
-    quantile = special.stdtrit(top.size - 1, (1 + confidence) / 2)
-    if is_zero(bottom) or quantile * error((bottom / bottom.mean()).real) >= 1:
+    if is_zero(bottom):
         return Estimate(parts(value), *np.outer([1, -1, 1], [np.inf, np.inf]))
     pivot, scale = parts((top - value * bottom) / bottom.mean(), 0), (bottom / bottom.mean()).real
-    weight = quantile**2 / (top.size * (top.size - 1))
-    a = 1 - weight * np.sum((scale - 1) ** 2)
-    b, c = weight * pivot @ (scale - 1), weight * np.sum(pivot**2, axis=1)
-    root = np.sqrt(b**2 + a * c)
-    return Estimate(parts(value), error(pivot), parts(value) - (b + root) / a, parts(value) + (root - b) / a)
+
+    def reach(quantile: float) -> np.ndarray:
+        weight = quantile**2 / (top.size * (top.size - 1))
+        a = 1 - weight * np.sum((scale - 1) ** 2)
+        b, c = weight * pivot @ (scale - 1), weight * np.sum(pivot**2, axis=1)
+        return (np.sqrt(b**2 + a * c) + np.array([b, -b])) / a if a > 0 else np.full((2, 2), np.inf)
+
+    down, up = reach(special.stdtrit(top.size - 1, (1 + confidence) / 2))
+    # A noisy ⟨bottom⟩ makes the interval lopsided. The error speaks for its longer side, at two errors out.
+    return Estimate(parts(value), reach(2).max(0) / 2, parts(value) - down, parts(value) + up)

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .evidence import Chain, Integral, Lines, Meeting
+from .evidence import Average, Chain, Integral, Lines, Meeting, Ratio
+from .paths import is_trapped, meets_zero, passes_singularity
 from .scatter import MAX_PULL, heavy_tail, remembers_start, violation
-from .singularities import is_trapped, meets_zero, overlaps_poorly, passes_pole
 
 MIN_SAMPLES = 1000  # fewer say nothing about a tail
 MAX_COARSENESS = 0.5  # step × stiffness
@@ -25,13 +25,13 @@ class Check(NamedTuple):
 
 def _diverged(run: Chain) -> object:
     start = np.full((len(run.model.variables), 1), complex(np.nan if run.start is None else run.start))
-    if run.model.evaluate(run.model.f, start, run.point)[0] == 0 and not run.quenched:
+    if run.model.evaluate(run.model.f, start, run.point)[0] == 0 and not run.metropolis:
         return "the start is a zero of f"
     return not np.all(abs(run.halves) < 1e150) and "a replica ran away, or an observable overflowed"
 
 
 def _drift_tail(run: Chain) -> object:
-    power = not run.quenched and heavy_tail(*run.drifts)
+    power = not run.metropolis and heavy_tail(*run.drifts)
     return power and f"|D| has a power-law tail, P(|D| > u) ~ u^-{power:.1f}"
 
 
@@ -46,18 +46,21 @@ def _failures(lines: Lines) -> str:
     return "" if enough else f"{len(bad)} of {len(lines.reasons)} fail the checks [{' | '.join(bad)}]"
 
 
+_UNBOUNDED = "raise time, try contour, or move off the zero of Z"
+
 CHECKS = (
     Check("diverged", Chain, _diverged, "lower dt, pass adaptive=True, or drop start"),
     Check("trapped", Chain, is_trapped, "add a constant g that removes the zeros"),
     Check("singular drift", Chain, _drift_tail, "add a g that moves the zeros further off"),
     Check("a zero of f lies in the chain's path", Chain, lambda r: not _drift_tail(r) and meets_zero(r), "add a g"),
-    Check("a pole of f or of an observable is passed", Chain, passes_pole, "use reweighting"),
+    Check("a pole of f or of an observable is passed", Chain, passes_singularity, "use contour"),
     Check("slow decay in the imaginary direction", Chain, lambda r: heavy_tail(*r.heights), "make f + g real"),
-    Check("poor overlap", Chain, overlaps_poorly, "move part of f into the action"),
     Check("the step is too coarse", Chain, lambda r: r.coarseness > MAX_COARSENESS, "lower dt"),
     Check("too short to judge", Chain, lambda r: r.samples < MIN_SAMPLES, "raise time"),
     Check("not mixing", Chain, lambda r: r.samples >= MIN_SAMPLES and remembers_start(r.halves), "raise time"),
     Check("the identities fail", Chain, _identities, "try another g, or a smaller dt"),
+    Check("poor overlap", Average, lambda a: not a.seen, "raise time, or move what grows into the weight"),
+    Check("unbounded", Ratio, lambda r: not r.resolved and "its divisor cannot be told from zero", _UNBOUNDED),
     Check("too few good lines", Lines, lambda f: f.needed and _failures(f), "let pilot choose them"),
     Check("a band rests on a failed run", Lines, lambda f: not f.needed and _failures(f), "drop its line"),
     Check("the lines coincide", Meeting, lambda m: not m.distinct, "spread the family wider"),
@@ -65,7 +68,6 @@ CHECKS = (
     Check("the bands do not overlap", Meeting, lambda m: m.overlap == "empty", "raise confidence"),
     Check("<f> is complex", Meeting, lambda m: m.imaginary_pull > MAX_PULL, "use estimator='fit'"),
     Check("the quadrature did not converge", Integral, lambda i: not i.converged, "does the average exist?"),
-    Check("<f> cannot be told from zero", Integral, lambda i: not i.resolved, "move the parameters"),
 )  # fmt: skip
 
 

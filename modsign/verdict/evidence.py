@@ -1,4 +1,4 @@
-"""What the checks look at: a run, a family of lines, their meeting, or a quadrature."""
+"""What the checks look at: a run, its averages, a ratio, a family of lines, their meeting, a quadrature."""
 
 from typing import NamedTuple
 
@@ -14,13 +14,13 @@ class Chain(NamedTuple):
     model: Model
     observables: tuple[sp.Expr, ...]
     point: Point
-    quenched: bool
+    metropolis: bool
     start: float | None
     halves: np.ndarray  # the mean of every measured quantity, as [quantity, half, replica]
     controls: np.ndarray  # those among them that should be zero
     drifts: tuple[np.ndarray, np.ndarray]  # a histogram's counts and edges
     heights: tuple[np.ndarray, np.ndarray]
-    cloud: np.ndarray  # samples of the first variable
+    cloud: np.ndarray  # samples, as [variable, sample]
     samples: int
     coarseness: float  # step × stiffness; zero for Metropolis
     allowance: float  # the pull that the step's own bias can give the controls
@@ -28,7 +28,19 @@ class Chain(NamedTuple):
     @property
     def is_complex(self) -> bool:
         """Whether the samples left the real axis."""
-        return not abs(self.cloud.imag).max() < 1e-6 * self.cloud.real.std()
+        return bool(np.any(abs(self.cloud.imag).max(1) > 1e-6 * self.cloud.real.std(1)))
+
+
+class Average(NamedTuple):
+    """Some of the averages of a run that passed its own checks."""
+
+    seen: bool  # whether the run reached the places that decide their variance
+
+
+class Ratio(NamedTuple):
+    """A quotient of averages."""
+
+    resolved: bool  # whether its denominator can be told from zero
 
 
 class Lines(NamedTuple):
@@ -53,4 +65,3 @@ class Integral(NamedTuple):
     """How a quadrature ended."""
 
     converged: bool
-    resolved: bool

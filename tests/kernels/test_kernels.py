@@ -1,38 +1,39 @@
 """The compiled code against slow, obvious code."""
 
-import numba
 import numpy as np
 import pytest
 from common import MODIFIED
 from scipy import stats
 
 import modsign as ms
-from modsign.kernels import elementary, noise
+from modsign.kernels import compiler, noise, source
 from modsign.kernels.layout import EDGES, LANES
+from modsign.kernels.lowering import Lowering
+from modsign.sampling import jobs
 from modsign.sampling.jobs import Job, prepare, run_job
 from modsign.sampling.plan import Request, plan
 from modsign.sampling.settings import Settings
 
 
-@numba.njit
-def elementary_functions(x):
-    return elementary.exp(x), *elementary.sincos(1000 * x), elementary.log(abs(x))
+def call(text, z, c, io, n):
+    jobs._KERNEL(compiler.address(text))(z.ctypes.data, c.ctypes.data, io.ctypes.data, n)
+    return io
 
 
-@numba.njit
 def normals(state, rows, scale):
-    out = np.zeros((rows + 1) * LANES)
-    noise.fill_normal(state, out, rows, scale)
-    return out[: rows * LANES].reshape(rows, LANES)
+    return call(noise.SOURCE, state, np.array([scale]), np.zeros((rows, LANES)), rows // 2)
 
 
 def test_elementary_functions_match_the_c_library():
-    x = np.random.default_rng(1).uniform(-700, 700, 3000) * np.tile([1, 1e-2, 1e-8], 1000)
-    exp, sin, cos, log = np.array([elementary_functions(value) for value in x]).T
+    stores = ["io[1], (io[2], io[3]), io[4] = exp(io[0]), sincos(io[5]), log(abs(io[0]))"]
+    x = np.random.default_rng(1).uniform(-700, 700, (48, LANES)) * np.tile([1, 1e-2, 1e-8], 16)[:, None]
+    x[0, :2] = 1e4, np.nan
+    io = np.stack([x] * 5 + [1000 * x], axis=1)
+    call(source.assemble(Lowering({}, frozenset()), stores, 6).source, x, x, io, len(x))
+    (_, exp, sin, cos, log, _), x = io[1:].swapaxes(0, 1), x[1:]
     np.testing.assert_allclose([exp, log], [np.exp(x), np.log(abs(x))], rtol=2e-15)
     np.testing.assert_allclose([sin, cos], [np.sin(1000 * x), np.cos(1000 * x)], rtol=0, atol=1e-15)
-    assert elementary_functions(1e4)[0] == np.inf
-    assert np.isnan(elementary_functions(np.nan)[:3]).all()
+    assert io[0, 1, 0] == np.inf and np.isnan(io[0, 1:4, 1]).all()
 
 
 def test_noise_is_box_muller_on_numpys_own_bits():
@@ -77,12 +78,12 @@ def test_kernel_against_a_plain_loop_on_the_same_noise(model, observable, point,
     job = Job(planned.recipe, 0, (planned.inputs,))
     (tally,) = run_job(job)
 
-    chains, source = prepare(job)
+    chains, drawn = prepare(job)
     size, dt = len(model.variables), 0.005
     z = chains.work[0, : 2 * size * LANES].reshape(size, 2, LANES)[:, 0].astype(complex)
-    kicks = normals(source.generators, 160 * size, np.sqrt(2 * dt)).reshape(160, size, LANES)
+    kicks = normals(drawn.generators, 160 * size, np.sqrt(2 * dt)).reshape(160, size, LANES)
     if options["scheme"] != "euler":
-        kicks = (kicks + np.concatenate([source.last.reshape(1, size, LANES), kicks[:-1]])) / 2
+        kicks = (kicks + np.concatenate([drawn.last.reshape(1, size, LANES), kicks[:-1]])) / 2
     drifts, values, sizes = model.drift, [], []
     for step, kick in enumerate(kicks, 1):
         z = z + dt * np.array([model.evaluate(d, z, point) for d in drifts]) + kick
@@ -97,6 +98,14 @@ def test_generated_code_grows_in_step_with_the_variables():
     def lines(count):
         names = [f"x{k}" for k in range(count)]
         model = ms.Model("+".join(f"{x}^2" for x in names), f"({'+'.join(names)} + 9*I)^2", names)
-        return sum(source.count("\n") for source in plan(Request(model, (), {}), Settings()).recipe.sources)
+        return sum(text.count("\n") for text in plan(Request(model, (), {}), Settings()).recipe.sources)
 
     assert 3 * lines(8) < lines(32) < 4.2 * lines(8)
+
+
+def test_the_drift_is_sympys():
+    z, point = np.array([[0.3 + 0.2j], [1.1 - 0.4j]]), {"c": 0.3 - 0.2j}
+    model = EVERY_FUNCTION
+    for x, drift in zip(model.variables, model.drift, strict=True):
+        expected = model.f.diff(x) / model.f - model.action.diff(x)
+        np.testing.assert_allclose(model.evaluate(drift, z, point), model.evaluate(expected, z, point))

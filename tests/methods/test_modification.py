@@ -34,6 +34,7 @@ def test_the_pole_gives_an_unbounded_interval():
     result = first(fitted(1, time=1e5))
     assert abs(result.f_mean) < 4 * result.f_mean_error < 0.05
     assert (result.lower, result.upper, result.error) == (-np.inf, np.inf, np.inf)
+    assert not result.reliable and result.reason.item().startswith("unbounded")
 
 
 def test_intervals_hold_the_truth_about_as_often_as_they_say():
@@ -93,12 +94,12 @@ def test_lines_that_disagree_are_not_reliable(monkeypatch):
 
 def test_the_error_of_the_sampled_g_is_carried(monkeypatch):
     def f_mean(change):
-        def changed(member, both, quenched, only_g):
-            quenched.values[0] += change
-            return line(member, both, quenched, only_g)
+        def changed(member, runs, *rest):
+            runs.quenched.averages.replicas[:, 0] += change
+            return line(member, runs, *rest)
 
         monkeypatch.setattr(lines, "_line", changed)
-        return first(fitted(2.5, time=1e4))
+        return first(fitted(2.5, time=1e4, g_mean="quenched"))
 
     # Moving every <g> by 1 moves <f> by some amount. An error of 1 in <g> must give <f> that error.
     line, noise = lines._line, np.random.default_rng(0).normal(size=256)

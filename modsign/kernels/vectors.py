@@ -1,0 +1,166 @@
+"""Run a kernel's Python body once on stand-ins for vectors of replicas, and so have numba compile vector code.
+
+numba would take a minute to type a long body statement by statement, and LLVM might then fail to vectorize it.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .layout import LANES
+
+_DOUBLE, _WORD, _INDEX = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+
+# The kernel being traced. numba compiles one function at a time.
+_builder: Any = None
+_width = 0
+
+
+def _operator(
+    on_floats: str, on_words: str = "", swapped: bool = False
+) -> Callable[["Vector", Any], "Vector"]:
+    def apply(self: "Vector", other: Any) -> "Vector":
+        is_float = self.value.type.element == _DOUBLE
+        pair = self.value, vector(float(other) if is_float and isinstance(other, int) else other).value
+        left, right = pair[::-1] if swapped else pair
+        if on_floats in ("<", ">"):
+            return Vector(_builder.fcmp_ordered(on_floats, left, right))
+        if is_float:  # full fastmath would assume away the NaN by which a divergence shows
+            return Vector(getattr(_builder, on_floats)(left, right, flags=("contract",)))
+        return Vector(getattr(_builder, on_words)(left, right))
+
+    return apply
+
+
+class Vector:
+    """One float, 64-bit word or truth value for each of several replicas. Arithmetic on it writes LLVM code."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    __add__ = __radd__ = _operator("fadd", "add")
+    __mul__ = __rmul__ = _operator("fmul")
+    __sub__, __rsub__ = _operator("fsub", "sub"), _operator("fsub", "sub", swapped=True)
+    __truediv__, __rtruediv__ = _operator("fdiv"), _operator("fdiv", swapped=True)
+    __lt__, __gt__ = _operator("<"), _operator(">")
+    __and__, __or__, __xor__ = _operator("", "and_"), _operator("", "or_"), _operator("", "xor")
+    __lshift__, __rshift__ = _operator("", "shl"), _operator("", "lshr")
+
+    def __neg__(self) -> "Vector":
+        return Vector(_builder.fneg(self.value))
+
+    def __abs__(self) -> "Vector":
+        return floats(bits(self) & (2**63 - 1))
+
+
+def vector(x: Any) -> Vector:
+    """A number as a vector; a vector as it is."""
+    if isinstance(x, Vector):
+        return x
+    kind = _WORD if isinstance(x, int) else _DOUBLE
+    return Vector(ir.Constant(ir.VectorType(kind, _width), [kind(x)] * _width))
+
+
+def bits(x: Any) -> Vector:
+    """The bits of floats, as words."""
+    return Vector(_builder.bitcast(vector(x).value, ir.VectorType(_WORD, _width)))
+
+
+def floats(words: Vector) -> Vector:
+    """The floats that have these bits."""
+    return Vector(_builder.bitcast(words.value, ir.VectorType(_DOUBLE, _width)))
+
+
+def where(condition: Vector | bool, a: Any, b: Any) -> Vector:
+    """For each replica, `a` if the condition holds and otherwise `b`."""
+    if isinstance(condition, bool):
+        return vector(a if condition else b)
+    return Vector(_builder.select(condition.value, vector(a).value, vector(b).value))
+
+
+def sqrt(x: Any) -> Vector:
+    """The square root."""
+    value = vector(x).value
+    return Vector(_builder.call(_declared(f"llvm.sqrt.v{_width}f64", value.type, 1), [value]))
+
+
+def atan2(y: Any, x: Any) -> Vector:
+    """The angle of (x, y), from the C library one replica at a time."""
+    angles = vector(0.0).value
+    for lane in map(_INDEX, range(_width)):
+        pair = [_builder.extract_element(vector(part).value, lane) for part in (y, x)]
+        angles = _builder.insert_element(angles, _builder.call(_declared("atan2", _DOUBLE, 2), pair), lane)
+    return Vector(angles)
+
+
+def _declared(name: str, kind: Any, arguments: int) -> Any:
+    return cgutils.get_or_insert_function(_builder.module, ir.FunctionType(kind, [kind] * arguments), name)
+
+
+class _Rows:
+    """Some replicas' part of an array with LANES entries to a row."""
+
+    def __init__(self, pointer: Any, offset: Any) -> None:
+        self._first = _builder.gep(pointer, [offset])
+
+    def _place(self, row: int) -> Any:
+        place = _builder.gep(self._first, [_WORD(row * LANES)])
+        return _builder.bitcast(place, ir.VectorType(_DOUBLE, _width).as_pointer())
+
+    def __getitem__(self, row: int) -> Vector:
+        return Vector(_builder.load(self._place(row), align=8))
+
+    def __setitem__(self, row: int, x: Any) -> None:
+        _builder.store(vector(x).value, self._place(row), align=8)
+
+
+class _Constants:
+    """An array of numbers, each read as a vector."""
+
+    def __init__(self, pointer: Any) -> None:
+        self._pointer = pointer
+
+    def __getitem__(self, k: int) -> Vector:
+        number = _builder.load(_builder.gep(self._pointer, [_WORD(k)]))
+        number.set_metadata("invariant.load", _builder.module.add_metadata([]))  # so it may leave the loops
+        first = _builder.insert_element(vector(0.0).value, number, _INDEX(0))
+        return Vector(_builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INDEX, _width), None)))
+
+
+def looped(body: Callable[..., Vector | None], width: int, rows: int) -> Any:
+    """A numba function (z, c, io, n) that calls `body(z, c, io)` n times for all replicas, `width` at a time.
+
+    `io` moves on by `rows` each time. If the body returns words, the loop ends after the first time that one of
+    them has bit 62 set, and returns that time's index; otherwise it returns n.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        global _builder, _width
+        _builder, _width, (z, c, io, n) = builder, width, arguments
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')  # llvmlite's own add refuses it
+        flags, done = (
+            cgutils.alloca_once(builder, vector(0).value.type),
+            cgutils.alloca_once_value(builder, n),
+        )
+        with cgutils.for_range(builder, n) as step:
+            builder.store(vector(0).value, flags)
+            with cgutils.for_range(builder, _WORD(LANES // width)) as block:
+                lane = builder.mul(block.index, _WORD(width))
+                moved = builder.add(lane, builder.mul(step.index, _WORD(rows * LANES)))
+                if words := body(_Rows(z, lane), _Constants(c), _Rows(io, moved)):
+                    builder.store((Vector(builder.load(flags)) | words).value, flags)
+            raised = builder.icmp_signed("<", (Vector(builder.load(flags)) << 1).value, vector(0).value)
+            mask = builder.bitcast(raised, ir.IntType(width))
+            with builder.if_then(builder.icmp_unsigned("!=", mask, mask.type(0))):
+                builder.store(step.index, done)
+                step.do_break()
+        return builder.load(done)
+
+    def define(_: Any, z: Any, c: Any, io: Any, n: Any) -> tuple[Any, Any]:
+        return types.int64(z, c, io, n), generate
+
+    return intrinsic(define)

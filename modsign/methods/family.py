@@ -1,0 +1,54 @@
+"""A model, a sweep and a family of g, checked against each other."""
+
+from collections.abc import Mapping, Sequence
+
+from ..model.formulas import Formula, canonical
+from ..model.integrand import Model, Observables, Point
+from ..model.parameters import Parameters, Sweep, limit_runs
+
+Family = Parameters | Sequence[Parameters]
+
+MAX_LINES = 32  # in one intersection, whose covariance comes from 256 replicas
+
+
+class Problem:
+    """A model, a sweep and a family of g, checked against each other."""
+
+    def __init__(
+        self,
+        model: Model,
+        observables: Observables,
+        parameters: Parameters | None,
+        g: Formula,
+        family: Family | None,
+        least: int = 0,  # lines, if they are to meet in one intersection
+    ) -> None:
+        self.model, self.observables = model, model.observables(observables)
+        self.g = model.holomorphic(g, "g")
+        own = model.parameters_of(model.action, model.f, *self.observables.values())
+        listed = [family or {}] if family is None or isinstance(family, Mapping) else list(family)
+        if not listed or not all(isinstance(member, Mapping) for member in listed):
+            raise ValueError("Give family as a dict of lists, like {'beta': [4, 5]}, or a list of dicts.")
+        names = {canonical(str(name)) for name in listed[0]}
+        if both := sorted(names & set(own)):
+            raise ValueError(f"The family varies {both[0]!r}, which the model uses too; rename it in g.")
+        free = set(model.parameters_of(self.g)) - set(own)
+        given = {canonical(str(name)) for name in parameters} if isinstance(parameters, Mapping) else set()
+        families = [Sweep(member, (free - given) | (free & names)) for member in listed]
+        self.sweep = Sweep(parameters, {*own, *(free - names)})
+        self.members: list[Point] = [member for each in families for member in each.points]
+        if len({frozenset(member.items()) for member in self.members}) < len(self.members):
+            raise ValueError("The family repeats a member; give each once.")
+        limit_runs(len(self.sweep.points) * len(self.members))
+
+        axes = families[0].axes
+        self.dim = next(iter(axes)) if len(families) == len(axes) == 1 else "line"
+        self.coords = {
+            str(name): (self.dim, [member[canonical(str(name))] for member in self.members])
+            for name in listed[0]
+        }
+        if least and not least <= len(self.members) <= MAX_LINES:
+            raise ValueError(
+                f"An intersection needs at least two lines, and at most {MAX_LINES}; the family has "
+                f"{len(self.members)}. Give a list such as family={{'beta': [3.5, 4.5, 5.5]}}."
+            )

@@ -1,0 +1,69 @@
+"""Take a huge or tiny overall size out of f, so that no part of it leaves the range of a float."""
+
+import numpy as np
+import sympy as sp
+
+from .integrand import Model, Point
+from .survey import shape_of
+
+_LARGE = 150  # the statistics take fourth powers, so a size beyond exp(±this) is taken out
+_WAVES = (sp.sin, sp.cos, sp.sinh, sp.cosh)
+
+
+def common_unit(
+    model: Model, weights: list[tuple[sp.Expr, Point]], observables: list[sp.Expr]
+) -> tuple[list[sp.Expr], list[sp.Expr], float]:
+    """The weights (f first) in units of f's size, the observables, and the logarithm of that size.
+
+    If all are of moderate size they stay as they are. If not, their parameters become numbers.
+    """
+    point = weights[0][1]
+    shape = shape_of(model, point)
+    z = (shape.mean + shape.width * np.random.default_rng(0).uniform(0.3, 1, shape.mean.size))[:, None]
+
+    def is_moderate(expr: sp.Expr, where: Point) -> bool:
+        try:
+            sizes = [abs(model.evaluate(e, z, where)[0]) for e in (expr, *sp.Mul.make_args(expr))]
+        except OverflowError:
+            return False
+        return all(np.exp(-_LARGE) < size < np.exp(_LARGE) for size in sizes)
+
+    def split(expr: sp.Expr, where: Point) -> tuple[sp.Expr, sp.Expr]:
+        exact = {
+            name: sp.Rational(value.real) + sp.I * sp.Rational(value.imag) for name, value in where.items()
+        }
+        return _split(model, expr.xreplace({sp.Symbol(name): value for name, value in exact.items()}), z)
+
+    extreme = [split(*weight) for weight in weights if not is_moderate(*weight)]
+    if not any(size for _, size in extreme) or not (unit := split(*weights[0])[1]):
+        return [expr for expr, _ in weights], observables, 0.0
+    scaled = [part * (size / unit) for part, size in (split(*weight) for weight in weights)]
+    return scaled, [sp.Mul(*split(observable, point)) for observable in observables], float(sp.log(unit))
+
+
+def _split(model: Model, expr: sp.Expr, z: np.ndarray) -> tuple[sp.Expr, sp.Expr]:
+    """`expr` as a part that is of order one near `z`, and a size. SymPy's floats have no limit of range."""
+    if not expr.has(*model.variables):
+        value = expr.evalf(17)
+        return (value / abs(value), abs(value)) if value.is_finite and value else (expr, sp.S.Zero)
+    if expr.is_Mul:
+        parts, sizes = zip(*(_split(model, factor, z) for factor in expr.args), strict=True)
+        return sp.Mul(*parts), sp.Mul(*sizes)
+    base, power = expr.as_base_exp()
+    if power.has(*model.variables):
+        exponent = sp.expand_mul(power * sp.log(base))
+        growth = round(model.evaluate(exponent, z, {})[0].real)
+        constant, varying = exponent.as_independent(*model.variables, as_Add=True)
+        return sp.exp(varying + (constant - growth), evaluate=False), sp.exp(sp.Float(growth, 17))
+    if expr.is_Pow:
+        part, size = _split(model, base, z)
+        return part**power * (size ** (power - sp.re(power))).evalf(17), size ** sp.re(power)
+    if expr.func in _WAVES and not abs(model.evaluate(expr, z, {})[0]) < np.exp(_LARGE / 10):
+        return _split(model, expr.rewrite(sp.exp), z)
+    size = sp.S.One
+    if expr.is_Add:
+        terms = [_split(model, term, z) for term in expr.args]
+        size = max(own for _, own in terms)
+        expr = sp.Add(*(part * (own / size) for part, own in terms))
+    rest = sp.Float(abs(model.evaluate(expr, z, {})[0]) or 1, 17)
+    return expr / rest, size * rest

@@ -1,0 +1,166 @@
+"""Before a Metropolis run: find the best contour, and fit the steps to the weight on it.
+
+Both come from short bursts of the run's own kernel, on noise that no estimate uses.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ..kernels import generate
+from ..kernels.layout import LANES
+from ..model.integrand import Model, Point, Values, complex_names
+from ..model.profiles import at
+from ..model.singularities import crosses_cut, singular_parts, zeros_between
+from ..model.survey import require_average, shape_of
+from ..model.wells import starts
+from . import jobs
+
+Shift = tuple[float, ...]
+
+_BURST_STREAM = 2  # Langevin and Metropolis runs have 0 and 1
+_SEARCH_STEPS = 30
+_APPROACH = 0.7  # a contour goes at most this share of the way to a singularity
+_RETREATS = 12
+
+
+class Tuning(NamedTuple):
+    """The modulus of the weight on one contour, and the steps that suit it. One entry for each variable."""
+
+    centre: np.ndarray
+    width: np.ndarray
+    stride: np.ndarray
+    leap: np.ndarray
+    cloud: np.ndarray  # [variable, sample]
+
+
+def proposals(model: Model) -> int:
+    """The Metropolis steps between two samples. A guided step's reach falls as the cube root of the variables."""
+    return math.ceil(4 * len(model.variables) ** (1 / 3))
+
+
+def tune(model: Model, point: Point, shift: Shift | None) -> Tuning:
+    """The tuning on the contour x + i × `shift`, or for None on the real domain."""
+    return _tune(model, model.values_in(point, model.action, model.f), shift)
+
+
+def choose_shift(model: Model, observables: tuple[sp.Expr, ...], point: Point, given: Shift | None) -> Shift:
+    """The `given` shift, if it changes no average; for None, the safe one with the largest average phase."""
+    if given is not None:
+        if cause := _obstacle(model, observables, point, given, 1.02)[0]:
+            raise ValueError(
+                f"The shift {list(given)} would change the integral{at(point)}: {cause}. Use a smaller one."
+            )
+        return given
+    return _safe_shift(model, observables, model.values_in(point, model.action, model.f, *observables))
+
+
+@lru_cache(maxsize=1024)
+def _safe_shift(model: Model, observables: tuple[sp.Expr, ...], values: Values) -> Shift:
+    point = dict(values)
+    shift = _search(model, model.values_in(point, model.action, model.f))
+    for _ in range(_RETREATS):
+        cause, blocked = _obstacle(model, observables, point, tuple(shift.tolist()), 1 / _APPROACH)
+        if not cause:
+            return tuple(shift.tolist())
+        shift = np.where(blocked, _APPROACH * shift, shift)
+    return (0.0,) * shift.size
+
+
+def _obstacle(
+    model: Model, observables: tuple[sp.Expr, ...], point: Point, shift: Shift, beyond: float
+) -> tuple[str, list[bool]]:
+    """What keeps Cauchy's theorem from moving the contour so far, and which variables have a part in it."""
+    near, peak = starts(model, point), shape_of(model, point).peak[:, None]
+    z = np.hstack([near, peak + 3 * (near - peak)]) + 1j * np.array(shift)[:, None]
+    for part, has_cut in singular_parts(model, observables, point).items():
+        if zeros_between(model, part, point, z, beyond, 0).size or (
+            has_cut and crosses_cut(model, part, point, z)
+        ):
+            return f"it passes a singularity, where {part} = 0", [part.has(x) for x in model.variables]
+    try:
+        starts(model, point, shift)
+        for observable in observables:
+            require_average(model, observable, point, shift)
+    except ValueError:
+        return "the integrand does not decay there", [True] * len(shift)
+    return "", []
+
+
+@lru_cache(maxsize=1024)
+def _search(model: Model, values: Values) -> np.ndarray:
+    """Minimize log ∫|weight| by Newton's method, since |Z| is the same on every contour.
+
+    That logarithm is convex in the shift. Its gradient is -⟨Im D⟩, and its Hessian the covariance of D.
+    """
+    point, size = dict(values), len(model.variables)
+    width, cloud = shape_of(model, point).width, starts(model, point)
+    shift, step, longest = np.zeros(size), np.zeros(size), 4 * size**0.5
+    for _ in range(_SEARCH_STEPS):
+        tuning, drift = _burst(model, point, tuple(shift), cloud)
+        if not np.isfinite(drift).all():  # the weight overflows there
+            shift, step, longest = shift - step / 2, step / 2, np.linalg.norm(step / width) / 4
+            continue
+        cloud, pull = tuning.cloud, drift.imag.mean(1)
+        if pull @ step < 0:  # the last step went too far, as it does across a kink
+            longest = np.linalg.norm(step / width) / 2
+        step = np.linalg.solve(np.atleast_2d(np.cov(drift)).real + np.diag(1e-3 / width**2), pull)
+        gain = pull @ step / 2
+        step *= min(1, longest / (np.linalg.norm(step / width) or 1))
+        shift, longest = shift + step, 1.2 * longest
+        if gain < 0.005 + 2 * size / drift.shape[1]:  # no more than the burst's own noise would promise
+            break
+    return np.where(abs(shift) > 1e-9 * width, shift, 0)
+
+
+@lru_cache(maxsize=1024)
+def _tune(model: Model, values: Values, shift: Shift | None) -> Tuning:
+    point = dict(values)
+    spread = starts(model, point, shift or ())
+    tuning = _burst(model, point, shift, _burst(model, point, shift, spread)[0].cloud)[0]
+    return tuning._replace(leap=np.maximum(tuning.leap, _leap(_moments(model, spread)[1]) / 2))
+
+
+def _burst(model: Model, point: Point, shift: Shift | None, cloud: np.ndarray) -> tuple[Tuning, np.ndarray]:
+    """A short run from the points `cloud`: the tuning that it suggests, and the drift at its samples."""
+    size, kinds = len(model.variables), complex_names(point)
+    moved = model if shift is None else generate.shifted(model)
+    advance, drift = generate.metropolis_kernel(moved, kinds), generate.drift_kernel(moved, kinds, True)
+    point = {**point, **generate.values(shift=shift or ())}
+    constants = drift.bind(point)
+
+    def fit(x: np.ndarray) -> tuple[Tuning, np.ndarray]:
+        with np.errstate(all="ignore"):
+            slopes = jobs.evaluate(drift.source, constants, x)[0]
+            largest = np.quantile(abs(slopes), 0.99, axis=1, keepdims=True)  # a sample may lie next to a zero
+            slopes = slopes * np.fmin(1, largest / abs(slopes))
+            centre, width = _moments(model, x)
+            local = np.fmin(np.mean(slopes.real**2, axis=1) ** -0.5, width)
+        # The lengths that are best for a Gaussian.
+        return Tuning(centre, width, 1.65 * local / size ** (1 / 6), _leap(width), x), slopes
+
+    first, snapshots = fit(cloud)[0], 4 + size // 2
+    clock = jobs.Schedule(0.0, proposals(model), 16, snapshots, snapshots)
+    sources = advance.source, drift.source, drift.source  # nothing is measured
+    recipe = jobs.Recipe(sources, size, advance.rows, 0, 1.0, False, clock, 0, (_BURST_STREAM,))
+    steps = advance.bind(point | generate.values(stride=first.stride, leap=first.leap))
+    (tally,) = jobs.run_job(
+        jobs.Job(recipe, 0, (jobs.Inputs(steps, constants, constants, cloud[:, -8 * LANES :]),))
+    )
+    return fit(tally.cloud.real)
+
+
+def _moments(model: Model, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The middle and the width of points; for an angle, on the circle."""
+    angle = np.array(model.periodic)
+    centre = np.where(angle, np.angle(np.exp(1j * x).mean(1)), x.mean(1))
+    offsets = x - centre[:, None]
+    offsets = np.where(angle[:, None], (offsets + np.pi) % (2 * np.pi) - np.pi, offsets)
+    return centre, np.sqrt(np.mean(offsets**2, axis=1))
+
+
+def _leap(width: np.ndarray) -> np.ndarray:
+    return 2.4 * width / width.size**0.5

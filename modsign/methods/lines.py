@@ -71,7 +71,9 @@ def measure(problem: Problem, settings: Settings, how: Protocol) -> Grid[Line]:
     ]
     paper = not how.shared or settings.scheme == "euler"
     linked = how.g_mean == "ratios" or (how.g_mean == "auto" and not paper)
-    neighbours = _neighbours(members) if linked and len(members) > 1 else [()] * len(members)
+    neighbours: list[tuple[int, ...]] = [()] * len(members)
+    if linked and len(members) > 1:
+        neighbours = _neighbours(members)
     offset = len(members) * (how.sampler == "contour")  # its streams are of the quenched runs' kind
 
     def request(model: Model, observables: tuple[sp.Expr, ...], point: Point, stream: int) -> Request:

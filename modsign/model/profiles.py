@@ -51,6 +51,11 @@ def line(origin: np.ndarray, direction: np.ndarray, t: np.ndarray) -> list[np.nd
     ]
 
 
+def along(model: Model, expr: sp.Expr, point: Point, origin: np.ndarray, direction: np.ndarray) -> Function:
+    """`expr` as a function of the distance along a line."""
+    return lambda t: model.evaluate(expr, line(origin, direction, t), point)
+
+
 def is_circle(model: Model, direction: np.ndarray) -> bool:
     """Whether only angles change along `direction`."""
     return bool(np.all(np.array(model.periodic)[direction != 0]))

@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from .integrand import Model, Point, Values
-from .profiles import line
+from .profiles import along
 from .roots import newton, roots
 from .survey import shape_of
 
@@ -74,7 +74,7 @@ def _zeros(model: Model, values: Values) -> np.ndarray:
     point = dict(values)
     shape = shape_of(model, point)
     found = shape.peak[0] + roots(
-        lambda t: model.evaluate(model.f, line(shape.peak, shape.directions[0], t), point), shape.width[0]
+        along(model, model.f, point, shape.peak, shape.directions[0]), shape.width[0]
     )
     if model.periodic[0]:
         found = found[abs(found.real) <= np.pi + 1e-6]

@@ -12,7 +12,7 @@ import sympy as sp
 from scipy import optimize
 
 from .integrand import Model, Point, Values
-from .profiles import at, is_circle, level, line, profile, quantiles
+from .profiles import along, at, is_circle, level, line, profile, quantiles
 from .roots import real_roots
 
 
@@ -154,7 +154,7 @@ def _checked_profile(
     """`profile`, which also refuses a pole on the line."""
     width = shape_of(model, point).width_along(direction)
     for below in model.denominators(model.f, model.action):
-        poles = real_roots(lambda t, u=below: model.evaluate(u, line(origin, direction, t), point), width)
+        poles = real_roots(along(model, below, point, origin, direction), width)
         offsets = width * np.array([[1e-5, -1e-5], [1e-3, -1e-3]])[:, :, None]
         near, further = level(model, line(origin, direction, poles + offsets), point)
         if np.any(near > further + 4):

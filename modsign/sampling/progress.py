@@ -17,6 +17,8 @@ def progress(total: int, show: bool | None) -> Iterator[Callable[[int], None]]:
     if show is None:
         show = not log and (sys.stderr.isatty() or "ipykernel" in sys.modules)
 
+    reported = 0
+
     def record(planned: int, done: int) -> None:
         if log:
             with suppress(OSError), open(log, "a") as file:
@@ -28,7 +30,6 @@ def progress(total: int, show: bool | None) -> Iterator[Callable[[int], None]]:
         record(0, steps - reported)
         reported = steps
 
-    reported = 0
     record(total, 0)
     with tqdm(total=total, disable=not show, delay=2, leave=False, unit="step", unit_scale=True) as bar:
         yield advance

@@ -64,7 +64,7 @@ def _execute(
     missing: dict[tuple[Recipe, int], list[Plan]], settings: Settings
 ) -> Generator[tuple[str, int, Tally], None, None]:
     sweep = uuid.uuid4().hex
-    batches = []
+    batches: list[tuple[int, Job, list[Plan]]] = []
     for (recipe, group), plans in missing.items():
         size = int(np.clip(_JOB_STEPS / Job(recipe, group, (plans[0].inputs,)).cost, *_JOB_CHAINS))
         count = math.ceil(len(plans) / size)

@@ -5,7 +5,7 @@ import numbers
 from concurrent.futures import Executor
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any, NamedTuple, TypedDict
+from typing import NamedTuple, TypedDict
 
 from ..model.formulas import nearest
 
@@ -103,5 +103,7 @@ def check_confidence(confidence: float) -> None:
         raise ValueError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence!r}.")
 
 
-def _is_real(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < math.inf
+def _is_real(value: object) -> bool:
+    if isinstance(value, numbers.Integral):  # which may be too long for a float
+        return not isinstance(value, bool)
+    return isinstance(value, numbers.Real) and math.isfinite(value)

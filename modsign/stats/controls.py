@@ -44,7 +44,7 @@ class Ladder:
 
     def trusted(self) -> np.ndarray:
         """For each quantity, whether any rung can be trusted."""
-        return (self.seen >= MIN_SEEN).any(0)
+        return self.seen.max(0) >= MIN_SEEN
 
     def rung(self) -> np.ndarray:
         """For each quantity, the trusted rung with the least error."""

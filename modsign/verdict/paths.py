@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.profiles import DEPTH, level, line
+from ..model.profiles import DEPTH, along, level
 from ..model.roots import real_roots
 from ..model.singularities import crosses_cut, singular_parts, zeros, zeros_between
 from ..model.survey import shape_of
@@ -18,10 +18,7 @@ def is_trapped(run: Chain) -> object:
         return False
     model, point, shape = run.model, run.point, shape_of(run.model, run.point)
     for direction in shape.directions:
-        found = real_roots(
-            lambda t, d=direction: model.evaluate(model.f, line(shape.peak, d, t), point),
-            shape.width_along(direction),
-        )
+        found = real_roots(along(model, model.f, point, shape.peak, direction), shape.width_along(direction))
         if np.any(_rise(run, shape.peak[:, None] + np.outer(direction, found)) < DEPTH / 2):
             return "the chain stays on the real axis and cannot cross the real zeros of f"
     return False

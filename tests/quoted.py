@@ -34,6 +34,13 @@ def measured(value, error):
     return f"{value:.{places}f}({error * 10**places:.0f})"
 
 
+def rough(number):
+    """To one digit, which is all that a timing or a median of a few seeds deserves."""
+    if not np.isfinite(number):
+        return "no result"
+    return "exact" if number < 1e-9 else np.format_float_positional(float(f"{number:.0e}"), trim="-")
+
+
 def entry(data):
     return measured(data.value.item(), data.error.item()) + ("" if data.reliable else " ✗")
 
@@ -74,23 +81,23 @@ def paper():
 
 def precision():
     data, race, coverage = figure("extra_precision"), figure("extra_methods"), figure("extra_coverage")
-    value, error = data.equal_time_value.values, data.equal_time_error.values
+    error = data.equal_time_error.median("run").values
+    gains = (data.equal_time_error[0] / data.equal_time_error).median("run").values
     names = ["the paper's protocol", "shared noise and the fit", "the defaults: control variates too"]
-    race = race.isel(length=-1).drop_sel(approach="plain Langevin")
+    race = race.isel(length=-1).median("run").drop_sel(approach="plain Langevin")
     cost = race.error * np.sqrt(race.seconds)
-    lead = float(cost.sel(approach="bands")[0] / cost.sel(approach="reweighting")[0])
+    cost = cost.where(race.error < 0.1)  # beyond that the error does not yet fall as the root of the time
     by_lines = coverage.error_by_lines
     return {
         "precision_table": table(
-            ["method", "⟨x²⟩", "times the paper's precision"],
-            [(n, measured(v, e), f"{error[0] / e:.0f}") for n, v, e in zip(names, value, error, strict=True)],
+            ["method", "median error", "times the paper's precision"],
+            [(n, rough(e), rough(gain)) for n, e, gain in zip(names, error, gains, strict=True)],
         ),
-        "gain": f"{round(error[0] / error[2], -1):.0f}",
+        "gain": rough(gains[2]),
         "race_table": table(
             ["method", "without control variates", "with them"],
-            [(name, *(f"{e:.2g}" for e in cost.sel(approach=name).values)) for name in race.approach.values],
+            [(name, *map(rough, cost.sel(approach=name).values)) for name in race.approach.values],
         ),
-        "reweighting_lead": f"{round(lead, -2):.0f}",
         "coverage": f"{coverage.coverage.min():.1%} to {coverage.coverage.max():.1%}",
         "other_coverage": f"{coverage.other_coverage.min():.1%} to {coverage.other_coverage.max():.1%}",
         "bands_by_lines": f"{by_lines[0, 0]:.3f} to {by_lines[0, -1]:.3f}",
@@ -150,7 +157,47 @@ def other_models():
             ["⟨cos A⟩", *(f"L = {L}" for L in thirring.L.values)],
             [["exact", *(f"{e:.5f}" for e in thirring.exact.values)], *by_length],
         ),
-        "thirring_lead": ", ".join(f"{ratio:.0f}" for ratio in lead.values),
+        "thirring_lead": ", ".join(map(rough, lead.values)),
+    }
+
+
+def severe():
+    data, thirring = figure("extra_severe"), figure("extra_thirring")
+    cost = data.error_in_one_second.median("run")
+    header = [
+        f"p = {p}, phase {rough(phase)}" for p, phase in zip(data.p.values, data.phase.values, strict=True)
+    ]
+
+    def passed(reliable):
+        places = reliable[reliable.dims[0]][reliable].values
+        return ", ".join(f"{place:g}" for place in places) or "none"
+
+    def lead(winner, loser):
+        ratios = cost.sel(approach=loser) / cost.sel(approach=winner)
+        return ratios.sel(p=slice(12, None))
+
+    def span(ratios):
+        return " to ".join(dict.fromkeys([rough(float(ratios.min())), rough(float(ratios.max()))]))
+
+    names = data.approach.values
+    jump = thirring.jump_reliable.sum("mu")
+    return {
+        "severe_table": table(
+            ["method", *header], [[n, *map(rough, cost.sel(approach=n).values)] for n in names]
+        ),
+        "reach_table": table(
+            ["method", "reliable at α ="], [[n, passed(data.reach_reliable.sel(approach=n))] for n in names]
+        ),
+        "range_langevin": passed(data.range_reliable.sel(sampler="langevin")),
+        "range_contour": passed(data.range_reliable.sel(sampler="contour")),
+        "lead_over_reweighting": rough(float(lead("intersection, Langevin", "reweighting")[0])),
+        "direct_lead": span(lead("direct formula", "intersection, Langevin")),
+        "contour_ratio": span(lead("contour alone", "intersection, Langevin")),
+        "jump_table": table(
+            [f"reliable, of {thirring.mu.size} μ", *(f"L = {L}" for L in thirring.length.values)],
+            [[name, *jump.sel(tool=name).values] for name in thirring.tool.values],
+        ),
+        "jump_pull": f"{abs(thirring.jump_pull).max():.1f}",
     }
 
 
@@ -159,7 +206,7 @@ def refreshed(text, numbers):
 
 
 def numbers():
-    return paper() | precision() | verdicts() | other_models()
+    return paper() | precision() | verdicts() | other_models() | severe()
 
 
 if __name__ == "__main__":

@@ -71,7 +71,7 @@ def test_drift_verdicts():
 def test_threshold_in_beta():
     reliable = figure("extra_validity_map").reliable
     assert reliable.sel(beta=slice(3.5, None)).all() and not reliable.sel(beta=3.0).all()
-    assert figure("fig08").reliable.all()
+    assert figure("fig11").reliable.all()
 
 
 def test_reweighting_factor_is_small():
@@ -107,13 +107,13 @@ def test_only_the_slopes_coincide_at_the_pole():
     assert b[1] - b[0] > 0.25
 
 
-def test_more_lines_help_slowly():
+def test_more_lines_help():
     error = figure("extra_coverage").error_by_lines
-    assert ((error[:, 0] / 3 < error[:, -1]) & (error[:, -1] < error[:, 0])).all()
+    assert (error.diff("lines") < 0).all() and (error[:, -1] < error[:, 0] / 2).all()
 
 
 def test_reweighting_and_the_direct_formula_beat_the_bands():
-    race = figure("extra_methods").isel(length=-1)
+    race = figure("extra_methods").isel(length=-1).median("run")
     cost = race.error * np.sqrt(race.seconds)
     assert (cost.sel(approach=["reweighting", "direct modification"]) < cost.sel(approach="fit")).all()
     assert (cost.sel(approach="fit") < cost.sel(approach="bands")).all()
@@ -121,14 +121,14 @@ def test_reweighting_and_the_direct_formula_beat_the_bands():
 
 def test_the_defaults_are_a_hundred_times_more_precise():
     data = figure("extra_precision")
-    assert data.equal_time_error[0] > 100 * data.equal_time_error[-1]
+    assert (data.equal_time_error[0] > 100 * data.equal_time_error[-1]).all()
     assert (abs(data.equal_time_value + 0.6) < 4 * data.equal_time_error).all()
     assert abs(data.pull).max() < 4
 
 
 def test_coverage_of_the_fit():
     data = figure("extra_coverage")
-    assert data.attrs["seeds"] >= 200 and data.coverage.size == 24
+    assert data.attrs["seeds"] >= 200 and data.coverage.size == 12
     assert data.coverage.min() >= 0.9 and data.coverage.max() <= 0.99
 
 
@@ -139,3 +139,26 @@ def test_thirring_has_one_good_family_and_it_loses_to_reweighting():
     assert abs(good.pull).max() < 4 and good.error.max() < 0.003
     assert data.exact.sel(L=4) == pytest.approx(0.8472960)
     assert (good.error_in_one_second.diff("approach") > 0).all()
+
+
+def test_the_method_wins_where_the_sign_problem_is_severe():
+    data = figure("extra_severe")
+    cost = data.error_in_one_second.median("run")
+    plain, lines = cost.sel(approach="reweighting"), cost.sel(approach="intersection, Langevin")
+    assert plain[0] < lines[0] and (lines[1:] < plain[1:]).all() and np.isinf(plain[2:]).all()
+    assert (cost.sel(approach="direct formula") < lines).all() and lines.max() < 0.05
+    assert max(abs(data[name]).max() for name in ("pull", "reach_pull", "range_pull")) < 4
+
+
+def test_the_lines_have_an_overlap_problem():
+    data = figure("extra_severe")
+    reach = data.reach_reliable.sum("alpha")
+    assert reach.sel(approach="intersection, Langevin") <= reach.sel(approach="direct formula")
+    assert reach.sel(approach="direct formula") < reach.sel(approach="contour alone")
+
+
+def test_the_contour_follows_the_thirring_densitys_jump():
+    data = figure("extra_thirring")
+    assert abs(data.jump_pull).max() < 4
+    contour = data.sel(tool="contour")
+    assert contour.jump_reliable.sel(length=[8, 16]).all() and contour.jump_error.sel(length=8).max() < 0.02

@@ -30,12 +30,23 @@ def _powers(model: Model, observables: tuple[sp.Expr, ...]) -> list[tuple[sp.Exp
     """The bases and exponents in the integrand that are not plainly harmless."""
     terms = [term for o in observables for term in sp.Add.make_args(sp.expand_mul(o, deep=False))]
     rest, powers = model.logarithms()
-    exprs = [rest, model.f, *(model.f * term for term in terms), *(argument for argument, _ in powers)]
+    exprs = [
+        rest,
+        model.f,
+        *(_primitive(model.f) * _primitive(term) for term in terms),
+        *(argument for argument, _ in powers),
+    ]
     powers += [(log.args[0], sp.S.Half) for log in rest.atoms(sp.log)]
     powers += [
         power.args for e in exprs for power in e.atoms(sp.Pow) if not (power.exp.is_Integer and power.exp > 0)
     ]
     return sorted({(base, power) for base, power in powers if base.has(*model.variables)}, key=str)
+
+
+def _primitive(product: sp.Expr) -> sp.Expr:
+    """A product with the numerical factor taken out of each sum, so that multiples of one sum can cancel."""
+    pairs = (factor.as_base_exp() for factor in sp.Mul.make_args(product))
+    return sp.Mul(*((base.primitive()[1] if base.is_Add else base) ** power for base, power in pairs))
 
 
 def zeros_between(

@@ -99,3 +99,10 @@ def test_a_parameter_may_still_be_called_shift_elsewhere():
     np.testing.assert_allclose(ms.reweighting(*problem, time=1e4).value[0, 0], [1, 2])
     with pytest.raises(ValueError, match="rename"):
         ms.contour(*problem)
+
+
+def test_a_pole_that_f_cancels_does_not_hold_the_contour_back():
+    model = ms.Model("x^2/2", "exp(3*I*x)*(x - I)")
+    result = ms.contour(model, ["x/(3*x - 3*I)"])
+    assert result["shift"] > 2
+    assert_right(result, 0.5, 1e-3)

@@ -1,6 +1,7 @@
 """Write a model's kernels: the two ways to step, the drift, and the measurement.
 
 Metropolis keeps its variables real. On a shifted contour it gets the model that `shifted` gives.
+A `scaled` Langevin chain holds each variable, and its drift, in units of the constant "scale".
 """
 
 from functools import lru_cache
@@ -53,20 +54,21 @@ def weight(model: Model) -> sp.Expr:
 
 
 @lru_cache(maxsize=256)
-def langevin_kernel(model: Model, complex_parameters: frozenset[str], adaptive: bool) -> Kernel:
+def langevin_kernel(model: Model, complex_parameters: frozenset[str], adaptive: bool, scaled: bool) -> Kernel:
     """Take n steps z += hD + noise, the paper's Eq. (18). The scheme lies in how the noise was made.
 
     An adaptive kernel stops after the first step that was too long for some replica, and returns its index.
     """
     size = len(model.variables)
-    lower = Lowering(_inputs(model, real=False), complex_parameters)
+    lower = _lowering(model, complex_parameters, False, scaled)
     stores, pushes = [], []
     for j, (x, drift) in enumerate(zip(model.variables, _drift(model), strict=True)):
         kick, terms = lower.let(f"io[{j}]"), sp.Add.make_args(drift)
         if adaptive:
             # Scaled so that it reaches 2, and sets one bit of the exponent, just when the step is too long.
             gain = 2 * sp.sqrt(STEP / STEP_LIMIT)
-            kept, push = lower(x), lower(sp.Add(*(gain * term for term in terms)))
+            unit = own("scale", j) if scaled else 1
+            kept, push = lower(own("held", j)), lower(sp.Add(*(gain * unit * term for term in terms)))
             stores += store(size, PREVIOUS, j, kept)
             pushes += [f"bits({part})" for part in push if part]
             move = [part and f"{lower(STEP / gain)[0]} * {part}" for part in push]
@@ -86,9 +88,8 @@ def metropolis_kernel(model: Model, complex_parameters: frozenset[str]) -> Kerne
     Most proposals are a real Langevin step of length "stride", which crosses a well of many variables far
     sooner than a blind one. The rest are blind leaps of length "leap", which can reach another well.
     """
-    size, inputs = len(model.variables), _inputs(model, real=True)
-    lower = Lowering(inputs, complex_parameters)
-    let = lower.let
+    size, lower = len(model.variables), _lowering(model, complex_parameters, True, False)
+    let, inputs = lower.let, lower.inputs
     level_cell, choice = cell(size, PREVIOUS, 1), let(f"io[{size}]")
     level, leaps = let(level_cell), let(f"{choice} > {_LEAPS}")
     # A replica's level starts at -inf. Its first step has length 0, and only fills in the level and the drift.
@@ -132,17 +133,22 @@ def metropolis_kernel(model: Model, complex_parameters: frozenset[str]) -> Kerne
 
 
 @lru_cache(maxsize=256)
-def drift_kernel(model: Model, complex_parameters: frozenset[str], real: bool) -> Kernel:
+def drift_kernel(model: Model, complex_parameters: frozenset[str], real: bool, scaled: bool) -> Kernel:
     """Fill in the drift of every replica."""
     size = len(model.variables)
-    lower = Lowering(_inputs(model, real), complex_parameters)
-    stores = [line for j, drift in enumerate(_drift(model)) for line in store(size, DRIFT, j, lower(drift))]
+    lower = _lowering(model, complex_parameters, real, scaled)
+    drifts = [drift * own("scale", j) if scaled else drift for j, drift in enumerate(_drift(model))]
+    stores = [line for j, drift in enumerate(drifts) for line in store(size, DRIFT, j, lower(drift))]
     return assemble(lower, stores)
 
 
 @lru_cache(maxsize=256)
 def measure_kernel(
-    model: Model, observables: tuple[sp.Expr, ...], complex_parameters: frozenset[str], real: bool
+    model: Model,
+    observables: tuple[sp.Expr, ...],
+    complex_parameters: frozenset[str],
+    real: bool,
+    scaled: bool,
 ) -> Kernel:
     """Add the observables, the controls and the positions to the sums in `io`, and fill in the sizes.
 
@@ -150,11 +156,12 @@ def measure_kernel(
     """
     size = len(model.variables)
     drift = [own("drift", j) for j in range(size)]
-    inputs = _inputs(model, real) | {d: _pair(size, DRIFT, j, False) for j, d in enumerate(drift)}
-    lower = Lowering(inputs, complex_parameters)
+    lower = _lowering(model, complex_parameters, real, scaled)
+    lower.inputs |= {d: _pair(size, DRIFT, j, False) for j, d in enumerate(drift)}
+    plain = [d / own("scale", j) if scaled else d for j, d in enumerate(drift)]
     centre, width = ([own(name, j) for j in range(size)] for name in ("centre", "width"))
     phase = lower(Phase(weight(model)) if real else sp.S.One)
-    identities = [lower.times(phase, lower(control)) for control in controls(model, drift, centre, width)]
+    identities = [lower.times(phase, lower(control)) for control in controls(model, plain, centre, width)]
     positions = [sp.exp(sp.I * x) if model.periodic[j] else x for j, x in enumerate(model.variables)]
     parts = [
         part for pair in (*map(lower, observables), *identities, *map(lower, positions)) for part in pair
@@ -198,5 +205,9 @@ def _pair(size: int, group: int, j: int, real: bool) -> Pair:
     return cell(size, group, 2 * j), None if real else cell(size, group, 2 * j + 1)
 
 
-def _inputs(model: Model, real: bool) -> dict[sp.Symbol, Pair]:
-    return {x: _pair(len(model.variables), STATE, j, real) for j, x in enumerate(model.variables)}
+def _lowering(model: Model, complex_parameters: frozenset[str], real: bool, scaled: bool) -> Lowering:
+    lower = Lowering({}, complex_parameters)
+    for j, x in enumerate(model.variables):
+        held = lower.inputs[own("held", j)] = _pair(len(model.variables), STATE, j, real)
+        lower.inputs[x] = lower(own("scale", j) * own("held", j)) if scaled else held
+    return lower

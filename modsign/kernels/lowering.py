@@ -33,7 +33,7 @@ class Lowering:
         self.statements: list[str] = []
         self.constants: list[sp.Expr] = []  # the k-th has the parts c[2k] and c[2k + 1]
         self.loads: list[str] = []
-        self._inputs = inputs
+        self.inputs = dict(inputs)
         self._complex = complex_parameters
         self._names: dict[str, str] = {}
         self._lowered: dict[sp.Expr, Pair] = {}
@@ -55,11 +55,11 @@ class Lowering:
         return self._add(self._mul(z[0], z[0]), self._mul(z[1], z[1])) or "0.0"
 
     def _varies(self, expr: sp.Expr) -> bool:
-        return not expr.free_symbols.isdisjoint(self._inputs) or expr.has(Level, Phase)
+        return not expr.free_symbols.isdisjoint(self.inputs) or expr.has(Level, Phase)
 
     def _lower(self, expr: sp.Expr) -> Pair:
-        if expr in self._inputs:
-            re, im = self._inputs[expr]
+        if expr in self.inputs:
+            re, im = self.inputs[expr]
             return re and self.let(re), im and self.let(im)
         if isinstance(expr, Level | Phase):
             return self._polar(expr)

@@ -8,8 +8,8 @@ from ..model.integrand import Model, Observables
 from ..model.parameters import Parameters, Sweep
 from ..model.prepare import prepare
 from ..sampling.plan import Request
-from ..sampling.sample import sample
 from ..sampling.settings import Options, Settings
+from ..sampling.witness import sample_with_witness
 from . import results
 
 
@@ -33,7 +33,8 @@ def langevin(
         scheme: "leimkuhler-matthews" (default, bias of order dt²) or "euler" (the paper's, of order dt).
         seed: Default 0. The same seed gives the same digits.
         control_variates: Subtract the noise that ⟨h' + hD⟩ = 0 explains. On, unless the scheme is Euler.
-        adaptive: Shorten the step for stiff or singular drifts. On, unless the scheme is Euler.
+        adaptive: Shorten the step for stiff variables or singular drifts. On, unless the scheme is Euler.
+        witness: Compare a Langevin run with a short one on a contour. On, unless the scheme is Euler.
         burn_in: Time dropped from the start of each replica. Default 100 τ.
         interval: Time between samples. Default τ.
         start: Start every variable of every replica here. By default they are spread over the real axis.
@@ -49,9 +50,12 @@ def langevin(
     settings, named = Settings.of(options), model.observables(observables)
     sweep = Sweep(parameters, model.parameters_of(model.action, model.f, *named.values()))
     cases = [prepare(model, named.values(), point) for point in sweep.points]
-    runs = sample([Request(case.model, case.observables, case.point) for case in cases], settings)
+    runs = sample_with_witness(
+        [Request(case.model, case.observables, case.point) for case in cases], settings
+    )
     values = results.estimate(sweep, [run.averages.best() for run in runs], "value", "observable")
     result = results.dataset(
         "langevin", model, named, sweep, [run.reason(run.averages) for run in runs], values
     )
+    result = results.add_witness(result, sweep, [run.witness for run in runs], settings)
     return results.add_runs(result, sweep, runs, settings)

@@ -11,9 +11,9 @@ from ..model.integrand import Model, Point
 from ..model.prepare import Case, prepare
 from ..sampling.plan import Request
 from ..sampling.runs import Run
-from ..sampling.sample import sample
 from ..sampling.settings import Settings, choose
 from ..sampling.tuning import choose_shift
+from ..sampling.witness import sample_with_witness
 from ..stats.fit import Crossing
 from ..stats.replicas import KNOWN, covariance, is_zero, parts, product, quotient, relative_error
 from ..verdict.checks import join, judge
@@ -45,7 +45,7 @@ class Line:
     quenched_slope: bool
     reason: str  # why one of its runs failed the checks; empty if all passed
     run: Run  # of f + g
-    log_scale: float
+    case: Case
     direct: Crossing | None  # ⟨f⟩ and each ⟨fO⟩ by Eq. (7): over ⟨g⟩, unless the slope is quenched
     unit: np.ndarray | None = None  # one line's ⟨g⟩, if only the ratios to it are used; NaN if it is unknown
 
@@ -97,14 +97,14 @@ def measure(problem: Problem, settings: Settings, how: Protocol) -> Grid[Line]:
         weighted = (g, *(g * observable for observable in case.observables), *[model.f] * how.direct)
         requests.append(request(model.times(model.f + g), case.observables, point, offset + k))
         requests.append(Request(model.times(1), weighted, point, 0 if how.shared else k, metropolis=True))
-    first = sample(requests, settings)
+    first = sample_with_witness(requests, settings)
     both, quenched = first[::2], first[1::2]
     wanted = [
         n
         for n, run in enumerate(quenched)
         if how.slope == "langevin" or (how.slope == "auto" and _exists(run))
     ]
-    alone = dict(zip(wanted, sample([for_g(*places[n]) for n in wanted], settings), strict=True))
+    alone = dict(zip(wanted, sample_with_witness([for_g(*places[n]) for n in wanted], settings), strict=True))
 
     lines = []
     for p, case in enumerate(cases):
@@ -160,7 +160,7 @@ def _line(member: Point, runs: _Runs, case: Case, how: Protocol) -> Line:
         reasons |= {"g": "", "quenched": quenched.reason(quenched.averages)}
     direct = Crossing(f[0], difference + product(b, f)) if how.direct else None  # Eq. (7)
     label = ", ".join(f"{name}={value:g}" for name, value in member.items()) or "g"
-    return Line(label, a, b, g_mean, alone is None, _named(reasons), both, case.log_scale, direct)
+    return Line(label, a, b, g_mean, alone is None, _named(reasons), both, case, direct)
 
 
 def _named(reasons: dict[str, str]) -> str:
@@ -226,6 +226,6 @@ def add_lines(
         quenched_slope=sweep.variable(table(lines, "quenched_slope"), dim),
         line_reason=sweep.variable(table(lines, "reason"), dim),
     )
-    result = results.in_units(result, sweep, [row[0].log_scale for row in lines])
+    result = results.in_units(result, sweep, [row[0].case.log_scale for row in lines])
     result = result.assign_attrs(g=str(problem.g), line_dimension=dim, sampler=how.sampler)
     return results.add_runs(result, sweep, [line.run for row in lines for line in row], settings, dim)

@@ -8,10 +8,12 @@ import xarray as xr
 from ..model.formulas import Formula
 from ..model.integrand import Model, Observables
 from ..model.parameters import Parameters
+from ..sampling.plan import Request
 from ..sampling.settings import Options, Settings, check_confidence, choose
+from ..sampling.witness import testify
 from ..stats.replicas import Estimate, estimate, ratio
 from ..verdict.checks import join, judge
-from ..verdict.evidence import Lines, Ratio
+from ..verdict.evidence import Lines, Ratio, Testimony
 from . import results
 from .family import Family, Problem
 from .intersection import Intersection, by_bands, by_fit, by_formula
@@ -68,8 +70,7 @@ def multi_modification(
         else [Intersection()] * len(problem.observables)
         for kept in (_usable(row, needed) for row in lines)
     ]
-    result = _result("multi_modification", problem, lines, found, needed)
-    result = add_lines(result, problem, lines, settings, how)
+    result = _result("multi_modification", problem, lines, found, needed, settings, how)
     for name in ("chi2", "dof", "p_value", *([] if fitting else ["overlap"])):
         result[name] = problem.sweep.variable(results.table(found, f"meeting.{name}"), "observable")
     return result.assign_attrs(estimator=estimator, confidence=confidence)
@@ -99,9 +100,7 @@ def direct_modification(
     how = Protocol(slope, sampler, g_mean, direct=True)
     lines = measure(problem, settings, how)
     found = [by_formula(_usable(row, 1), confidence) for row in lines]
-    result = add_lines(
-        _result("direct_modification", problem, lines, found, 1), problem, lines, settings, how
-    )
+    result = _result("direct_modification", problem, lines, found, 1, settings, how)
 
     def factor(line: Line) -> Estimate:
         assert line.direct
@@ -125,7 +124,13 @@ def _usable(lines: list[Line], least: int | None) -> list[Line]:
 
 
 def _result(
-    method: str, problem: Problem, lines: Grid[Line], found: Grid[Intersection], needed: int | None
+    method: str,
+    problem: Problem,
+    lines: Grid[Line],
+    found: Grid[Intersection],
+    needed: int | None,
+    settings: Settings,
+    how: Protocol,
 ) -> xr.Dataset:
     sweep = problem.sweep
     reasons = []
@@ -136,9 +141,24 @@ def _result(
         reasons.append(
             join([family, *(f"{name}: {fault}" for name, fault in faults if fault), judge(bounded)])
         )
+    # The crossing magnifies what is too small to show in any one run, so the witness also checks the answer.
+    passed = [
+        p for p, reason in enumerate(reasons) if settings.witness and how.sampler == "langevin" and not reason
+    ]
+    firsts = [lines[p][0] for p in passed]
+    cases = [
+        (Request(line.case.model, line.case.observables, line.case.point), line.run.schedule.samples)
+        for line in firsts
+    ]
+    heard = dict(zip(passed, testify(cases, settings), strict=True))
+    for p, witness in heard.items():
+        value, error = (results.table([found[p]], f"value.{field}")[0] for field in ("value", "error"))
+        reasons[p] = judge(Testimony(value, error, *witness))
     values = results.intervals(sweep, [[one.value for one in row] for row in found], "value")
     used = [[line in _usable(row, needed) for line in row] for row in lines]
-    return results.dataset(method, problem.model, problem.observables, sweep, reasons, values).assign(
+    result = results.dataset(method, problem.model, problem.observables, sweep, reasons, values).assign(
         results.intervals(sweep, [[one.f_mean for one in row] for row in found], "f_mean")
         | {"used": sweep.variable(used, problem.dim)}
     )
+    result = results.add_witness(result, sweep, [heard.get(p) for p in range(len(lines))], settings)
+    return add_lines(result, problem, lines, settings, how)

@@ -122,6 +122,18 @@ def extend(result: xr.Dataset, **variables: xr.Variable) -> xr.Dataset:
     return result.assign({name: value for name, value in variables.items() if name not in result.coords})
 
 
+def add_witness(
+    result: xr.Dataset, sweep: Sweep, heard: Sequence[np.ndarray | None], settings: Settings
+) -> xr.Dataset:
+    """Add what the witness found at each point: no value and an infinite error where it had nothing to say."""
+    if not settings.witness:
+        return result
+    silence = np.multiply.outer([np.nan, np.inf], np.ones((result.sizes["observable"], 2)))
+    value, spread = np.stack([silence if one is None else one for one in heard], axis=1)
+    dims = "observable", "part"
+    return extend(result, witness=sweep.variable(value, *dims), witness_error=sweep.variable(spread, *dims))
+
+
 def in_units(result: xr.Dataset, sweep: Sweep, log_scales: Sequence[float]) -> xr.Dataset:
     """Give f's size back to the variables that carry it, or where a float cannot hold it, record it."""
     log_scale = sweep.variable(log_scales)

@@ -70,8 +70,9 @@ def profile(
     for zoom in range(4):
         height = level(model, line(origin, direction, t), point)
         finite = np.flatnonzero(np.isfinite(height))
-        if not finite.size:
-            return t, np.zeros_like(t)
+        if not finite.size:  # the line lies within a zero of the weight, so take what is left of that
+            rest = model.with_parts(model.logarithms()[0], sp.S.One)
+            return (t, np.zeros_like(t)) if rest == model else profile(rest, point, origin, direction)
         top = height[finite].max()
         if zoom == 0 and not circle:
             mass = height[finite] + np.log(abs(t[finite]) + 1e-300)

@@ -4,7 +4,8 @@ import numpy as np
 import sympy as sp
 
 from .integrand import Model, Point
-from .survey import shape_of
+from .profiles import level
+from .wells import starts
 
 _LARGE = 150  # the statistics take fourth powers, so a size beyond exp(±this) is taken out
 _WAVES = (sp.sin, sp.cos, sp.sinh, sp.cosh)
@@ -18,8 +19,11 @@ def common_unit(
     If all are of moderate size they stay as they are. If not, their parameters become numbers.
     """
     point = weights[0][1]
-    shape = shape_of(model, point)
-    z = (shape.mean + shape.width * np.random.default_rng(0).uniform(0.3, 1, shape.mean.size))[:, None]
+    try:  # sizes count where the whole weight peaks
+        places = starts(model, point)
+        z = places[:, [np.nan_to_num(level(model, places, point), nan=-np.inf).argmax()]]
+    except OverflowError:
+        z = starts(model.times(1), point)[:, :1]
 
     def is_moderate(expr: sp.Expr, where: Point) -> bool:
         try:

@@ -36,7 +36,17 @@ class Survey:
     """What is known of f exp(-S_q) at one parameter point without sampling it."""
 
     quenched: Quenched
-    stiffness: float  # the typical size of |∂D|
+    curvatures: np.ndarray  # the typical size of |∂D| along each of the quenched weight's directions
+
+    def scales(self) -> np.ndarray:
+        """For each variable, the power of two in units of which it is about as stiff as the softest one."""
+        own = np.maximum(self.curvatures[: self.quenched.peak.size], 1 / self.quenched.unit)
+        halvings = np.log2(own / own.min()) / 2
+        return 0.5 ** np.where(halvings > 1, halvings.round(), 0)
+
+    def stiffness(self, scales: np.ndarray) -> float:
+        """The largest of the curvatures, with the variables in units of `scales`."""
+        return float(np.max(self.curvatures / np.sum((self.quenched.directions / scales) ** 2, axis=1)))
 
 
 def shape_of(model: Model, point: Point) -> Quenched:
@@ -103,6 +113,9 @@ def _quenched(model: Model, values: Values) -> Quenched:
         peak, softest = _valley(model, point, peak, width)
         mirror = [peak] if np.any(abs(peak) > 0.1 * width) else []  # a symmetric action has a well at -peak
         oblique = np.array([softest, width, width * np.random.default_rng(0).normal(size=size), *mirror])
+        # A line that turns angles while it barely moves the other variables would never leave the weight.
+        oblique = np.vstack([oblique * model.periodic, oblique * np.logical_not(model.periodic)])
+        oblique = oblique[np.count_nonzero(oblique, axis=1) > 1]
         directions = np.vstack([axes, oblique / np.linalg.norm(oblique, axis=1, keepdims=True)])
     mean, variance = np.array([_moments(*profile(model, point, peak, d)) for d in directions]).T
     # On a circle nothing relaxes more slowly than free diffusion, in unit time.
@@ -143,9 +156,7 @@ def _survey(model: Model, values: Values) -> Survey:
     if not np.isfinite(heights).any():
         fault = "identically zero" if np.all(heights == -np.inf) else "not finite"
         raise ValueError(f"f = {model.f} is {fault}{at(point)}, so no average exists; change a value.")
-    return Survey(
-        shape, max(_stiffness(model, point, shape.peak, direction) for direction in shape.directions)
-    )
+    return Survey(shape, np.array([_stiffness(model, point, shape.peak, d) for d in shape.directions]))
 
 
 def _checked_profile(

@@ -37,6 +37,7 @@ class Request:
     metropolis: bool = False
     shift: Shift | None = None  # of the contour, for Metropolis
     extras: tuple[sp.Expr, ...] = ()  # functions of the real variables; they need not be holomorphic
+    samples: int | None = None  # in place of those that the time gives
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,8 @@ class Plan:
     recipe: Recipe
     inputs: Inputs
     survey: Survey
+    scales: np.ndarray  # [variable, 1]: the chain holds each variable in this unit
+    stiffness: float
     measured: int  # how many quantities come before the controls
     key: str  # a hash of every input and of the code: equal keys, equal digits
 
@@ -58,7 +61,15 @@ def plan(request: Request, settings: Settings) -> Plan:
     seen = survey(model, point)
     for observable in measured:
         require_average(model, observable, point)
-    clock, places = _schedule(seen, settings), starts(model, point, request.shift or ())
+    scaled = bool(settings.adaptive) and size > 1 and not real
+    scales = seen.scales() if scaled else np.ones(size)
+    stiffness = seen.stiffness(scales)
+    clock, places = (
+        _schedule(seen.quenched.unit, stiffness, settings),
+        starts(model, point, request.shift or ()),
+    )
+    if request.samples:
+        clock = clock._replace(half=math.ceil(request.samples / (2 * REPLICAS)))
     if settings.start is not None:
         places = np.full((size, 1), float(settings.start))
     if request.metropolis:
@@ -73,31 +84,32 @@ def plan(request: Request, settings: Settings) -> Plan:
         measured = (*(sp.Mul(phase, o, evaluate=False) for o in measured), phase, *request.extras)
         advance, noise = generate.metropolis_kernel(model, kinds), (1.0, False)
     else:
-        values = generate.values(centre=seen.quenched.mean, width=seen.quenched.width)
-        advance = generate.langevin_kernel(model, kinds, bool(settings.adaptive))
+        values = generate.values(centre=seen.quenched.mean, width=seen.quenched.width, scale=scales)
+        advance = generate.langevin_kernel(model, kinds, bool(settings.adaptive), scaled)
         noise = math.sqrt(2 * clock.step), SCHEMES[settings.scheme].averaged  # the paper's Eq. (20)
     drift, measure = (
-        generate.drift_kernel(model, kinds, real),
-        generate.measure_kernel(model, measured, kinds, real),
+        generate.drift_kernel(model, kinds, real, scaled),
+        generate.measure_kernel(model, measured, kinds, real, scaled),
     )
 
     constants = {**point, **values, generate.STEP.name: clock.step}
-    inputs = Inputs(advance.bind(constants), drift.bind(constants), measure.bind(constants), places)
+    inputs = Inputs(
+        advance.bind(constants), drift.bind(constants), measure.bind(constants), places / scales[:, None]
+    )
     sources, stream = (advance.source, drift.source, measure.source), (int(real), request.stream)
     recipe = Recipe(sources, size, advance.rows, measure.rows, *noise, clock, settings.seed, stream)
     key = fingerprint.digest(repr(recipe).encode(), *(array.tobytes() for array in inputs))
-    return Plan(request, recipe, inputs, seen, len(measured), key)
+    return Plan(request, recipe, inputs, seen, scales[:, None], stiffness, len(measured), key)
 
 
-def _schedule(seen: Survey, settings: Settings) -> Schedule:
-    unit = seen.quenched.unit
+def _schedule(unit: float, stiffness: float, settings: Settings) -> Schedule:
     time, step = float(settings.time or TIME * unit), float(settings.dt or DT * unit)
     interval = settings.interval or INTERVAL * unit
-    if settings.adaptive and seen.stiffness:
+    if settings.adaptive and stiffness:
         # The bias goes as (step × stiffness)² and the statistical error as (time × stiffness)^-1/2,
         # so a very long run needs a shorter step.
-        limit = min(MAX_STIFFNESS, (time * seen.stiffness) ** -0.25)
-        step /= 2 ** max(0, math.ceil(math.log2(step * seen.stiffness / limit)))
+        limit = min(MAX_STIFFNESS, (time * stiffness) ** -0.25)
+        step /= 2 ** max(0, math.ceil(math.log2(step * stiffness / limit)))
     steps = max(1, round(interval / step))
     burn_in = (settings.burn_in or BURN_IN * unit) / (steps * step)
     half = time / (2 * REPLICAS * steps * step)

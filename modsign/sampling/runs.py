@@ -33,6 +33,7 @@ class Run:
     schedule: Schedule
     unit: float
     controlled: bool  # whether control variates were asked for
+    witness: np.ndarray | None = None  # [value or error, observable, part]
 
     @property
     def phase(self) -> Ladder:
@@ -56,14 +57,16 @@ def assess(plan: Plan, tallies: Sequence[Tally], settings: Settings) -> Run:
     request, clock, count = plan.request, plan.recipe.schedule, plan.measured
     halves = np.concatenate([tally.means for tally in tallies], axis=-1)
     drifts, heights = np.sum([tally.histograms for tally in tallies], axis=0)
-    cloud = np.concatenate([tally.cloud for tally in tallies], axis=-1)
+    with np.errstate(invalid="ignore"):  # a replica may have diverged
+        cloud = np.concatenate([tally.cloud for tally in tallies], axis=-1) * plan.scales
     controls = halves[count : -plan.recipe.variables]  # the positions come last
-    coarseness = clock.step * plan.survey.stiffness
+    coarseness = clock.step * plan.stiffness
     relaxations = clock.samples * clock.steps * coarseness
     allowance = coarseness ** SCHEMES[settings.scheme].order * np.sqrt(relaxations)
     chain = Chain(
-        request.model, request.observables, request.point, request.metropolis, settings.start, halves, controls,
-        (drifts, EDGES), (heights, EDGES), cloud, clock.samples, coarseness, allowance,
+        request.model, request.observables, request.point, request.metropolis, bool(settings.adaptive),
+        settings.start, halves, controls, (drifts, EDGES), (heights, EDGES), cloud, clock.samples, coarseness,
+        allowance,
     )  # fmt: skip
     fault = judge(chain)
     ladder = Ladder(np.full((1, count, REPLICAS), complex(np.nan, np.nan)), np.ones((1, count)))

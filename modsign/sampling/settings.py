@@ -29,6 +29,7 @@ class Options(TypedDict, total=False):
     seed: int
     control_variates: bool | None
     adaptive: bool | None
+    witness: bool | None
     burn_in: float | None
     interval: float | None
     start: float | None
@@ -48,6 +49,7 @@ class Settings:
     seed: int = 0
     control_variates: bool | None = None
     adaptive: bool | None = None
+    witness: bool | None = None
     burn_in: float | None = None
     interval: float | None = None
     start: float | None = None
@@ -84,7 +86,7 @@ class Settings:
         if self.executor is not None and not hasattr(self.executor, "submit"):
             raise TypeError("executor must be a concurrent.futures.Executor, such as client.get_executor().")
         # Euler is there to repeat the paper, so it comes plain unless asked otherwise.
-        for name in ("control_variates", "adaptive"):
+        for name in ("control_variates", "adaptive", "witness"):
             value = getattr(self, name)
             if value not in (None, True, False):
                 raise ValueError(f"{name} must be True or False, not {value!r}.")

@@ -41,6 +41,6 @@ def tails(plan: Plan, cloud: np.ndarray) -> Tails:
     weights, places = weights[order], places[:, _STRETCHES - 1 :].reshape(len(z), -1)[:, order]
     seen = np.cumsum(weights) * recipe.schedule.samples >= _NEEDED
 
-    _, values = jobs.evaluate(recipe.sources[1], inputs.drift, places, (recipe, inputs))
+    _, values = jobs.evaluate(recipe.sources[1], inputs.drift, places / plan.scales, (recipe, inputs))
     values = values[: -recipe.variables]
     return Tails(np.where(abs(values) < 1e100, values, 1e100), np.array([weights * seen, weights]))

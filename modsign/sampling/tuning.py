@@ -128,7 +128,10 @@ def _burst(model: Model, point: Point, shift: Shift | None, cloud: np.ndarray) -
     """A short run from the points `cloud`: the tuning that it suggests, and the drift at its samples."""
     size, kinds = len(model.variables), complex_names(point)
     moved = model if shift is None else generate.shifted(model)
-    advance, drift = generate.metropolis_kernel(moved, kinds), generate.drift_kernel(moved, kinds, True)
+    advance, drift = (
+        generate.metropolis_kernel(moved, kinds),
+        generate.drift_kernel(moved, kinds, True, False),
+    )
     point = {**point, **generate.values(shift=shift or ())}
     constants = drift.bind(point)
 

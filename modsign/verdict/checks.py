@@ -5,13 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .evidence import Average, Chain, Integral, Lines, Meeting, Ratio
-from .paths import is_trapped, meets_zero, passes_singularity
+from ..stats.notation import measured
+from .evidence import Average, Chain, Integral, Lines, Meeting, Ratio, Testimony
+from .paths import passes_singularity, walls
 from .scatter import MAX_PULL, heavy_tail, remembers_start, violation
 
 MIN_SAMPLES = 1000  # fewer say nothing about a tail
 MAX_COARSENESS = 0.5  # step × stiffness
 MIN_P_VALUE = 1e-4
+MAX_DISAGREEMENT = 4.0  # combined errors; below 5, so that a precise witness stops what is 5 errors off
+_ARITHMETIC = 1e-9  # how far rounding in the regression can part two exact results
 
 
 class Check(NamedTuple):
@@ -31,8 +34,35 @@ def _diverged(run: Chain) -> object:
 
 
 def _drift_tail(run: Chain) -> object:
-    power = not run.metropolis and heavy_tail(*run.drifts)
+    # On a real chain a large drift only keeps replicas off a zero or a wall, which a short enough step resolves.
+    power = not run.metropolis and (run.is_complex or not run.adaptive) and heavy_tail(*run.drifts)
     return power and f"|D| has a power-law tail, P(|D| > u) ~ u^-{power:.1f}"
+
+
+def _trapped(run: Chain) -> object:
+    return (
+        walls(run).any() and "the chain stays on the real axis and cannot cross to where f has the other sign"
+    )
+
+
+def _not_mixing(run: Chain) -> object:
+    # Zeros part a real chain into sectors. That does no harm if the observables are alike in them all.
+    sectors = walls(run).size > 0
+    stuck = run.samples >= MIN_SAMPLES and remembers_start(
+        run.halves[: len(run.observables) if sectors else None]
+    )
+    return stuck and ("the sectors between the weight's zeros disagree" if sectors else True)
+
+
+def _witness(heard: Testimony) -> object:
+    rounding = _ARITHMETIC * np.hypot(*heard.value.T)[:, None] + 1e-300
+    pulls = np.nan_to_num(
+        abs(heard.value - heard.witness) / (np.hypot(heard.error, heard.witness_error) + rounding)
+    )
+    worst = np.unravel_index(pulls.argmax(), pulls.shape)
+    numbers = [float(array[worst]) for array in heard]
+    own, other = (measured(*pair) + "i" * int(worst[1]) for pair in (numbers[:2], numbers[2:]))
+    return pulls[worst] > MAX_DISAGREEMENT and f"Langevin gives {own}, a contour {other}"
 
 
 def _identities(run: Chain) -> object:
@@ -50,15 +80,15 @@ _UNBOUNDED = "raise time, try contour, or move off the zero of Z"
 
 CHECKS = (
     Check("diverged", Chain, _diverged, "lower dt, pass adaptive=True, or drop start"),
-    Check("trapped", Chain, is_trapped, "add a constant g that removes the zeros"),
+    Check("trapped", Chain, _trapped, "add a constant g that removes the zeros"),
     Check("singular drift", Chain, _drift_tail, "add a g that moves the zeros further off"),
-    Check("a zero of f lies in the chain's path", Chain, lambda r: not _drift_tail(r) and meets_zero(r), "add a g"),
     Check("a pole of f or of an observable is passed", Chain, passes_singularity, "use contour"),
     Check("slow decay in the imaginary direction", Chain, lambda r: heavy_tail(*r.heights), "make f + g real"),
     Check("the step is too coarse", Chain, lambda r: r.coarseness > MAX_COARSENESS, "lower dt"),
     Check("too short to judge", Chain, lambda r: r.samples < MIN_SAMPLES, "raise time"),
-    Check("not mixing", Chain, lambda r: r.samples >= MIN_SAMPLES and remembers_start(r.halves), "raise time"),
+    Check("not mixing", Chain, _not_mixing, "raise burn_in and time, or try contour"),
     Check("the identities fail", Chain, _identities, "try another g, or a smaller dt"),
+    Check("the witness disagrees", Testimony, _witness, "use contour, or a g that moves the zeros further off"),
     Check("poor overlap", Average, lambda a: not a.seen, "raise time, or move what grows into the weight"),
     Check("unbounded", Ratio, lambda r: not r.resolved and "its divisor cannot be told from zero", _UNBOUNDED),
     Check("too few good lines", Lines, lambda f: f.needed and _failures(f), "let pilot choose them"),

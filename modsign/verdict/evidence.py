@@ -1,4 +1,4 @@
-"""What the checks look at: a run, its averages, a ratio, a family of lines, their meeting, a quadrature."""
+"""What the checks look at: a run, its witness, its averages, a ratio, lines, their meeting, a quadrature."""
 
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ class Chain(NamedTuple):
     observables: tuple[sp.Expr, ...]
     point: Point
     metropolis: bool
+    adaptive: bool
     start: float | None
     halves: np.ndarray  # the mean of every measured quantity, as [quantity, half, replica]
     controls: np.ndarray  # those among them that should be zero
@@ -29,6 +30,15 @@ class Chain(NamedTuple):
     def is_complex(self) -> bool:
         """Whether the samples left the real axis."""
         return bool(np.any(abs(self.cloud.imag).max(1) > 1e-6 * self.cloud.real.std(1)))
+
+
+class Testimony(NamedTuple):
+    """A Langevin result and its witness's, each as `[observable, part]`."""
+
+    value: np.ndarray
+    error: np.ndarray
+    witness: np.ndarray
+    witness_error: np.ndarray
 
 
 class Average(NamedTuple):

@@ -1,35 +1,66 @@
-"""Is a result marked reliable right? Random one-variable models against quadrature."""
+"""Is a result marked reliable right? Random models against quadrature.
 
+    reliability.py [FIRST SEED [MODELS [FLAGGED RUNS TO REPEAT]]]
+
+Seeds below 1000 are for developing the checks. The default ones are for reporting, and no check is tuned on them.
+"""
+
+import logging
+import os
 import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
 
-from random_models import MISS, sweep
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-MODELS, TIME = 300, 1e5
+import pandas as pd
+from random_models import FORMS, MISS, trial
+
+TIME = 3e4
+logging.disable()
 
 
-def main():
-    table = sweep(range(MODELS), TIME)
-    table["off"] = ~(table.pull <= MISS)
-    print(
-        f"| method | marked reliable | of those, off by over {MISS} errors | their median error | the rest, off |"
-    )
-    print("| --- | ---: | ---: | ---: | ---: |")
-    for method, rows in table.groupby("method"):
-        good, bad = rows[rows.reliable], rows[~rows.reliable]
-        cells = (
-            f"{len(good)} of {len(rows)}",
-            good.off.sum(),
-            f"{good.error.median():.1g}",
-            f"{bad.off.sum()} of {len(bad)}",
+def repeat(row):
+    """Whether a flagged run, made 100 times longer and with its checks ignored, comes out right."""
+    (longer,) = trial(row["seed"], 100 * TIME, row["method"], workers=1, witness=False)
+    return bool(longer["pull"] < 4 and longer["error"] < float("inf"))
+
+
+def main(first=1000, models=1000, repeats=24):
+    seeds = sorted(range(first, first + models), key=lambda seed: seed % 1000 % FORMS)
+    with ProcessPoolExecutor() as pool:
+        rows = pool.map(partial(trial, time=TIME, workers=1), seeds, chunksize=max(1, models // FORMS))
+        table = pd.DataFrame([row for each in rows for row in each])
+        Path("scratch").mkdir(exist_ok=True)
+        table.to_csv("scratch/sweep.csv", index=False)
+        table["off"] = ~(table.pull <= MISS)
+        good, flagged = table[table.reliable], table[~table.reliable]
+        print(
+            f"| method | reliable | over {MISS} errors off | 95% intervals that hold | flagged ones so far off |"
         )
-        print(f"| `{method}` |", " | ".join(map(str, cells)), "|")
-    good = table[table.reliable]
-    print(
-        f"\nMarked reliable with an unbounded interval: {(good.error == float('inf')).sum()}. The largest pulls:"
-    )
-    print(good.nlargest(3, "pull").to_string(index=False))
-    return int(good.groupby("method").off.mean().max() > 0.01)
+        print("| --- | ---: | ---: | ---: | ---: |")
+        for method, own in table.groupby("method"):
+            passed, failed = own[own.reliable], own[~own.reliable]
+            held = f"{passed.held.sum() / passed.intervals.sum():.1%} of {passed.intervals.sum()}"
+            cells = (
+                f"{len(passed)} of {len(own)}",
+                passed.off.sum(),
+                held,
+                f"{failed.off.sum()} of {len(failed)}",
+            )
+            print(f"| `{method}` |", " | ".join(map(str, cells)), "|")
+        print("\nThe largest pulls among reliable results:")
+        print(
+            good.nlargest(6, "pull")[["seed", "kind", "method", "pull", "error"]].to_string(index=False),
+            flush=True,
+        )
+        sample = flagged.sample(min(repeats, len(flagged)), random_state=0)
+        sample = sample.assign(false=list(pool.map(repeat, sample.to_dict("records"))))
+    print("\nFalse alarms in a sample of the flagged results:")
+    print(sample.groupby("method").false.agg(["sum", "count"]).to_string())
+    return int(good.off.any())
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(*map(int, sys.argv[1:])))

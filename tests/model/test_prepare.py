@@ -83,3 +83,8 @@ def test_a_high_power():
 def test_a_seed_of_any_length_is_kept(tmp_path):
     ms.save(ms.langevin(ms.Model("x^2/2"), ["x"], time=2e3, seed=2**100), tmp_path / "long.nc")
     assert int(ms.load(tmp_path / "long.nc").attrs["seed"]) == 2**100
+
+
+def test_a_zero_of_the_weight_at_the_origin_does_not_derail_the_survey():
+    model = ms.Model("(x - 3)^2/2 - cos(a) - log(sin(a)^2)", "exp(I*x)", "x a", periodic=["a"])
+    assert_right(ms.contour(model, ["x + cos(a)"], time=1e4), 3.2401937 + 1j, 0.01)

@@ -30,8 +30,10 @@ def test_verdict_on_the_clear_cases_at_any_scale(scale, scheme):
     [
         (ms.Model("x^4"), {"scheme": "euler", "dt": 0.3}, "diverged: a replica ran away"),
         (ms.Model("x^2/2", "x^2"), {"start": 0}, "the start is a zero of f"),
-        (ms.Model("x^2/2", "x^2"), {}, "trapped: the chain stays on the real axis"),
-        (ms.Model("x^2/2", "x^8"), {"start": 1}, "trapped: the chain stays on the real axis"),
+        (ms.Model("x^2/2", "x + 1"), {}, "trapped: the chain stays on the real axis"),
+        (ms.Model("x^2/2 + y^2/2", "(y - 1)^3", "x y"), {}, "trapped: the chain stays on the real axis"),
+        (ms.Model("x^2/2", "(x - 1)^2"), {}, "the sectors between the weight's zeros disagree"),
+        (ms.Model("x^2/2", "(x - 1/5)^8"), {"start": 1}, "the witness disagrees"),
         (ms.Model("-cos(x)/2", "exp(I*cos(x))", periodic=True), {}, "slow decay in the imaginary direction"),
         (ms.Model("12*(x^2 - 1)^2"), {"time": 2e3, "burn_in": 5}, "not mixing"),
         (
@@ -42,7 +44,6 @@ def test_verdict_on_the_clear_cases_at_any_scale(scale, scheme):
         (ms.Model("x^2/2", "exp(3*I*x)/(x - I)"), {}, "a pole of f"),
         (ms.Model("x^2/2"), {"start": 30, "burn_in": 1}, "not mixing"),
         (ms.Model("x^2/2"), {"scheme": "euler", "dt": 0.9}, "too coarse"),
-        (ms.Model("x^2/2", "x + 4.5 - I/20"), {}, "a zero of f lies in the chain's path"),
         (ms.Model("x^2/2"), {"time": 100}, "too short"),
         (ms.Model("x^2/2", "(x + 1.5*I)^2"), {"time": 1e6}, "identities"),
     ],

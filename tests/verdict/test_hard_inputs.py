@@ -1,0 +1,117 @@
+"""Ordinary inputs on which a verdict can go wrong, either way."""
+
+import re
+
+import numpy as np
+import pytest
+import xarray as xr
+from common import FAMILY, GAUSSIAN, POWER, assert_right, first, second_moment
+
+import modsign as ms
+
+HAAR = "sin((a - b)/2)^2 * sin((2*a + b)/2)^2 * sin((a + 2*b)/2)^2"
+TRACE, INVERSE = (f"(exp({s}I*a) + exp({s}I*b) + exp(-({s}I)*(a + b)))" for s in ("", "-"))
+SU3 = ms.Model(f"-(2 + 0.1*exp(1))*{TRACE} - (2 + 0.1*exp(-1))*{INVERSE}", HAAR, "a b", periodic=True)
+
+
+@pytest.mark.parametrize(
+    ("method", "model", "observable", "exact", "cause"),
+    [
+        (ms.langevin, ms.Model("x^2/2 + log(1+x^2)", "exp(2*I*x)"), "x", 0.83891j, "a pole"),
+        (ms.langevin, ms.Model("x^2/2 + y^2/2 + x*y/4", "exp(2*I*y)", "x y"), "tanh(y)", 2.15207j, "a pole"),
+        (ms.langevin, ms.Model("x^2/2 + y^2/2 + x*y/4", "exp(2*I*y)", "y x"), "tanh(y)", 2.15207j, "a pole"),
+        (ms.langevin, ms.Model("x^2/2", "(x + 3.63*I)^4"), "x^2", -0.497631, "witness|singular"),
+        (ms.langevin, ms.Model("30*(x^2-1)^2 - 12*x", "exp(-12*x)"), "x", 0, "not mixing"),
+        (ms.langevin, ms.Model("x^2/2"), "exp(6*x)", np.exp(18), "poor overlap"),
+        (ms.langevin, ms.Model("x^2/2"), "exp(4*x)", np.exp(8), "poor overlap"),
+        (ms.langevin, ms.Model("(x^2 + y^2)/2", 1, "x y"), "exp(3*x - 3*y)", np.exp(9), "poor overlap"),
+        (ms.reweighting, ms.Model("15*x^2", "(1 + exp(30*(I*x + 1)))^2"), "-I*x", 1, "unbounded"),
+        (ms.langevin, SU3, TRACE, 2.095704, "singular drift"),
+    ],
+)
+def test_right_or_flagged_for_the_true_cause(method, model, observable, exact, cause):
+    result = method(model, [observable])
+    if result.reliable:
+        assert_right(result, exact, 0.02)
+    else:
+        assert re.search(cause, result.reason.item())
+        assert np.isfinite(result.value).all()
+
+
+def test_a_g_that_cancels_the_action_is_not_refused():
+    model, family = ms.Model("-x^2/2 + x^4/2", "exp(-2*I*x^2)"), {"c": [9, 20, 40]}
+    result = ms.multi_modification(model, ["x^2"], g="c*exp(-1.175*x^2 + x^4/2)", family=family, time=2e4)
+    if result.reliable:
+        assert_right(result, 0.106875 - 0.440711j, 0.05)
+    else:
+        assert "f+g run: " in result.reason.item()
+
+
+@pytest.mark.parametrize(
+    ("model", "observable", "exact"),
+    [
+        (ms.Model("(x^2 + y^2)/2", "(x - y)^2", "x y"), "x^2 + y^2", 4),
+        (ms.Model("-cos(x)", "sin(x)^2", periodic=True), "cos(x)", 0.2401937239),
+        (ms.Model("-cos(x) - log(sin(x)^2)", periodic=True), "cos(x)", 0.2401937239),
+        (ms.Model("x^2/2", "x^8"), "x^2", 9),
+    ],
+)
+def test_a_positive_weight_with_zeros_passes(model, observable, exact):
+    result = ms.langevin(model, [observable])
+    assert_right(result, exact, 0.01)
+    assert result.step >= result.attrs["dt"] / 4
+
+
+@pytest.mark.parametrize(
+    ("action", "f", "s"),
+    [("y^2/(2*s^2)", "1", 0.01), ("y^2/(2*s^2)", "1", 100), ("y^2/2", "exp(y^2/2 - y^2/(2*s^2))", 0.01)],
+)
+def test_variables_of_very_different_scales_cost_no_more(action, f, s):
+    result = ms.langevin(
+        ms.Model(f"x^2/2 + {action}", f"{f}*exp(I*x + I*y/s)", "x y"), ["x*y/s + cos(y/s)"], {"s": s}
+    )
+    assert_right(result, np.exp(-0.5) * np.cosh(1) - 1, 0.01)
+    assert result.step >= result.attrs["dt"] / 2
+
+
+@pytest.mark.parametrize(
+    ("f", "time", "exact", "must_pass"), [("exp(I*x)", 1e4, 0, True), ("exp(2*x)", 1e5, 5, False)]
+)
+def test_intervals_hold_for_skewed_averages(f, time, exact, must_pass):
+    runs = [first(ms.reweighting(ms.Model("x^2/2", f), ["x^2"], time=time, seed=seed)) for seed in range(100)]
+    missed = sum(bool(run.reliable) and not run.lower < exact < run.upper for run in runs)
+    assert missed <= 10 and np.median([run.error for run in runs]) < 0.02 + exact / 10
+    assert all(run.reliable for run in runs) or not must_pass
+
+
+def test_the_witness_changes_no_estimate_and_records_its_precision():
+    for method, more, alpha in ((ms.langevin, {}, 3.5), (ms.multi_modification, FAMILY, 1.5)):
+        on, off = (
+            method(GAUSSIAN, ["x^2"], {"alpha": alpha}, **more, time=3e4, witness=w) for w in (None, False)
+        )
+        xr.testing.assert_identical(on.drop_vars(["witness", "witness_error"]), off)
+        assert_right(on.assign(value=on.witness, error=on.witness_error), second_moment(2, alpha), 0.05)
+    assert "witness" not in ms.langevin(GAUSSIAN, ["x^2"], {"alpha": 3.5}, time=1e4, scheme="euler")
+
+
+def test_the_witness_gives_both_numbers():
+    problem = ms.Model("x^2/2", "(x - 1/5)^8"), ["x"]
+    assert ms.langevin(*problem, time=1e4, start=3, witness=False).reliable
+    reason = ms.langevin(*problem, time=1e4, start=3).reason.item()
+    assert re.search(r"Langevin gives 3\.\d+\(\d+\), a contour -1\.\d+\(\d+\)", reason)
+
+
+def test_a_witness_without_power_says_nothing():
+    # The far pole is nothing to Langevin, but it keeps the contour from where the sign problem ends.
+    result = ms.langevin(ms.Model("x^2/2", "exp(6*I*x)/(x - 12 - I/2)"), ["x"], time=1e4)
+    assert result.reliable and np.isinf(result.witness_error).all()
+
+
+@pytest.mark.slow
+def test_the_edge_of_validity():
+    alphas = np.arange(355, 376) / 100
+    runs = [first(ms.langevin(POWER, ["x^2"], {"p": 4, "alpha": alphas}, seed=seed)) for seed in range(16)]
+    runs = xr.concat([run[["value", "error", "reliable"]] for run in runs], "run")
+    off = runs.reliable & (abs(runs.value - second_moment(4, runs.alpha)) > 5 * runs.error)
+    print(int(off.sum()), int(runs.reliable.sum()))
+    assert runs.reliable.sum() >= 20 and off.sum() <= 0.01 * runs.reliable.sum()

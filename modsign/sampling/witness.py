@@ -14,7 +14,7 @@ from .sample import sample
 from .settings import Settings
 from .tuning import choose_shift
 
-_SHARE, _LEAST = 1 / 3, 20_000  # of the samples of the run that it checks
+_SHARE, _LEAST = 1 / 3, 100_000  # of the samples of the run that it checks
 _STREAM = 2**31  # which no estimate uses
 
 

@@ -13,7 +13,9 @@ from .scatter import MAX_PULL, heavy_tail, remembers_start, violation
 MIN_SAMPLES = 1000  # fewer say nothing about a tail
 MAX_COARSENESS = 0.5  # step × stiffness
 MIN_P_VALUE = 1e-4
-MAX_DISAGREEMENT = 4.0  # combined errors; below 5, so that a precise witness stops what is 5 errors off
+# The correlation between the two halves of a replica. Sectors never mix, so there any significant one fails.
+MAX_MEMORY, MAX_SECTOR_MEMORY = 0.6, 0.25
+MAX_DISAGREEMENT = 3.5  # combined errors; below 5, so that a precise witness stops what is 5 errors off
 _ARITHMETIC = 1e-9  # how far rounding in the regression can part two exact results
 
 
@@ -47,11 +49,10 @@ def _trapped(run: Chain) -> object:
 
 def _not_mixing(run: Chain) -> object:
     # Zeros part a real chain into sectors. That does no harm if the observables are alike in them all.
-    sectors = walls(run).size > 0
-    stuck = run.samples >= MIN_SAMPLES and remembers_start(
-        run.halves[: len(run.observables) if sectors else None]
-    )
-    return stuck and ("the sectors between the weight's zeros disagree" if sectors else True)
+    if run.samples < MIN_SAMPLES or not walls(run).size:
+        return run.samples >= MIN_SAMPLES and remembers_start(run.halves, MAX_MEMORY)
+    stuck = remembers_start(run.halves[: len(run.observables)], MAX_SECTOR_MEMORY)
+    return stuck and "the sectors between the weight's zeros disagree"
 
 
 def _witness(heard: Testimony) -> object:

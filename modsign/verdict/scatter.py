@@ -13,7 +13,6 @@ FAR_POWER, NEAR_POWER = 5.0, 3.0
 FAR_SAMPLES = 200
 TAIL_SIGNIFICANCE = 1e-4
 MAX_PULL = 5.0
-MAX_MEMORY = 0.6  # the correlation between the two halves of a replica
 
 
 def heavy_tail(counts: np.ndarray, edges: np.ndarray) -> float | None:
@@ -33,11 +32,11 @@ def heavy_tail(counts: np.ndarray, edges: np.ndarray) -> float | None:
     return float(above[chance.argmin()] / excess[chance.argmin()])
 
 
-def remembers_start(halves: np.ndarray) -> bool:
+def remembers_start(halves: np.ndarray, memory: float) -> bool:
     """Whether replicas, given as `[quantity, half, replica]`, are stuck apart or are still drifting."""
     first, second = _varying(halves).swapaxes(0, 1)
     a, b = (half - half.mean(-1, keepdims=True) for half in (first, second))
-    stuck = np.sum(a * b, -1) > MAX_MEMORY * np.sum(a * a + b * b, -1) / 2
+    stuck = np.sum(a * b, -1) > memory * np.sum(a * a + b * b, -1) / 2
     return bool(stuck.any() or np.any(pulls(first - second) > MAX_PULL))
 
 

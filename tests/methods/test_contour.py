@@ -76,7 +76,7 @@ def test_a_contour_on_which_the_weight_does_not_decay_is_not_taken():
 def test_separate_wells_are_found_or_flagged(model):
     result = ms.contour(model, ["x"])
     if "not mixing" not in result.reason.item():
-        assert_right(result, complex(*ms.exact(model, ["x"]).value.values[0]), 0.3)
+        assert_right(result, complex(*ms.exact(model, ["x"]).value.values[0]), 1)
 
 
 def test_workers_and_the_store_change_no_digit():

@@ -69,7 +69,7 @@ def test_the_store_is_keyed_on_the_code(jobs, monkeypatch):
 
 
 def test_damaged_runs_are_recomputed(jobs, tmp_path):
-    before = run(3.0, store=tmp_path)
+    before = run(3.0, store=tmp_path, witness=False)
     cut, flipped, swapped, whole = sorted(tmp_path.glob("*.npz"))
     cut.write_bytes(cut.read_bytes()[:500])
     data = bytearray(flipped.read_bytes())
@@ -77,7 +77,7 @@ def test_damaged_runs_are_recomputed(jobs, tmp_path):
     flipped.write_bytes(data)
     swapped.write_bytes(whole.read_bytes())
     jobs.clear()
-    xr.testing.assert_identical(run(3.0, store=tmp_path), before)
+    xr.testing.assert_identical(run(3.0, store=tmp_path, witness=False), before)
     assert sorted(job.group for job in jobs) == [0, 1, 2]
 
 

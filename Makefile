@@ -22,7 +22,7 @@ check: $(RUNTIME)
 test: .venv/.with-dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"
 
-test-slow: .venv/.with-dev .venv/.with-dask
+test-slow: .venv/.with-dev .venv/.with-dask .venv/.with-lab .venv/.with-browser
 	$(BIN)/python -m pytest -m slow
 
 lint: .venv/.with-dev
@@ -32,7 +32,7 @@ lint: .venv/.with-dev
 	$(BIN)/lint-imports
 
 lab: .venv/.with-lab
-	PATH="$$PWD/$(BIN):$$PATH" jupyter lab notebooks $(ARGS)
+	PATH="$$PWD/$(BIN):$$PATH" jupyter lab notebooks --LabApp.default_url=/lab/tree/start_here.ipynb $(ARGS)
 
 bench: .venv/.with-bench
 	$(BIN)/python tests/benchmarks/speed.py
@@ -45,7 +45,7 @@ docs: .venv/.installed
 	$(BIN)/python tests/quoted.py
 
 clean:
-	rm -rf .store scratch
+	rm -rf .store scratch notebooks/scratch
 
 .venv/.installed: pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "modsign needs Python 3.11 or newer; try make PYTHON=python3.12")'

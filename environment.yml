@@ -7,6 +7,7 @@ dependencies:
   - h5netcdf>=1.3
   - h5py>=3.11
   - ipykernel>=6.29
+  - jinja2>=3.1.2
   - jupyter_client>=8.6
   - matplotlib>=3.9
   - nbformat>=5.10
@@ -20,6 +21,7 @@ dependencies:
   - sympy>=1.13
   - tqdm>=4.66
   - xarray>=2025.9
+  - ipywidgets>=8.1
   - jupyterlab>=4.2
   - pip
   - pip:

@@ -9,6 +9,7 @@ from .methods.langevin import langevin
 from .methods.modification import direct_modification, multi_modification
 from .methods.pilot import pilot
 from .methods.reweighting import contour, reweighting
+from .methods.table import table
 from .model.integrand import Model
 from .netcdf import load, save
 
@@ -25,6 +26,7 @@ __all__ = [
     "pilot",
     "reweighting",
     "save",
+    "table",
 ]
 
 

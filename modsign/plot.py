@@ -2,7 +2,8 @@
 
 import io
 import itertools
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,9 @@ from .files import write_atomically
 from .stats.bands import Bands, half_width
 
 _MOST_CURVES = 8  # one for each colour
-_OWN_DIMENSIONS = ("observable", "part", "drift", "sample", "zero")
+_FAILS = "fails the checks"
+_PAPER = {"time": 1e7, "dt": 0.01, "scheme": "euler", "control_variates": 0, "estimator": "bands"}
+_OWN_DIMENSIONS = ("observable", "part", "drift", "sample", "zero", "variable")
 
 
 def style() -> None:
@@ -35,14 +38,18 @@ def lines(result: xr.Dataset, ax: Axes | None = None, x: tuple[float, float] | N
     `x` is the range to draw, by default one round the crossing.
     """
     _require(result, "a_g", "lines; they come from multi_modification, direct_modification or pilot")
-    ax = ax or plt.subplots()[1]
+    ax = ax or _new_axes()
     dim = result.attrs["line_dimension"]
     result = next(_cases(result, keep=(dim,)))[1]
     chosen = [name for name, coord in result.coords.items() if not coord.dims and name not in _OWN_DIMENSIONS]
     title = _label(result, chosen)
     crossing = np.complex128(np.nan)
+    relative = "g_ratio" in result and bool(result.g_mean.isnull().all() and result.g_ratio.notnull().any())
     if "f_mean" in result and np.isfinite(result.error).all():
-        crossing = 1 / _complex(result.f_mean)
+        on_lines = (
+            (_complex(result.value) - _complex(result.b_g)) / _complex(result.a_g) if relative else None
+        )
+        crossing = 1 / _complex(result.f_mean) if on_lines is None else np.median(on_lines)
     middle = np.nan_to_num(crossing)
     reach = 0.75 * abs(middle) or 2.0
     places = np.linspace(*(x or (middle.real - reach, middle.real + reach)), 1001)
@@ -66,6 +73,8 @@ def lines(result: xr.Dataset, ax: Axes | None = None, x: tuple[float, float] | N
     elif np.isfinite(crossing):
         ax.errorbar(crossing.real, real.value, real.error, fmt="kD", label="estimate", zorder=4)
     ax.set(xlabel=r"$x = \mathrm{Re}\,1/\langle f\rangle$", ylabel=r"$y = \mathrm{Re}\,\langle O\rangle_f$")
+    if relative:  # only the ratios between the ⟨g⟩ are known
+        ax.set(xlabel=r"$x = \mathrm{Re}\,\langle g_0\rangle/\langle f\rangle$")
     ax.set(xlim=places[[0, -1]], title=title)
     _legend(ax)
     return ax
@@ -73,8 +82,9 @@ def lines(result: xr.Dataset, ax: Axes | None = None, x: tuple[float, float] | N
 
 def drift(result: xr.Dataset, ax: Axes | None = None, **line_style: Any) -> Axes:
     """The density of |D| on logarithmic axes, where a power law is straight; one curve a run, up to eight."""
-    ax = ax or plt.subplots()[1]
-    for label, run in itertools.islice(_cases(drift_density(result)), _MOST_CURVES):
+    ax = ax or _new_axes()
+    runs, title = _first_runs(drift_density(result))
+    for label, run in runs:
         keywords: dict[str, Any] = {"drawstyle": "steps-mid", "label": label, **line_style}
         ax.plot(run.drift, run.density.where(run.density > 0), **keywords)
     counts = result.drift_count.where(np.isfinite(result.drift_upper), 0)
@@ -84,7 +94,7 @@ def drift(result: xr.Dataset, ax: Axes | None = None, **line_style: Any) -> Axes
         ax.set_xlim(left=float(result.drift[np.searchsorted(below, 0.02 * below[-1])]))
         ax.xaxis.set_minor_formatter(NullFormatter())
     ax.set(xlabel="$|D|$", ylabel=r"$\rho(|D|)$")
-    _legend(ax)
+    _legend(ax, title)
     return ax
 
 
@@ -95,16 +105,86 @@ def cloud(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     peak of exp(-S_q).
     """
     _require(result, "samples", "samples; they come from every method but exact")
-    ax = ax or plt.subplots()[1]
-    for j, (label, run) in enumerate(itertools.islice(_cases(result[["samples", "zeros"]]), _MOST_CURVES)):
+    ax = ax or _new_axes()
+    runs, title = _first_runs(result[["samples", "zeros"]])
+    for j, (label, run) in enumerate(runs):
         z, zeros = _complex(run.samples), _complex(run.zeros)
         ax.plot(z.real, z.imag, ".", color=f"C{j}", markersize=2, alpha=0.6, rasterized=True)
         ax.plot([], [], "o", color=f"C{j}", label=label)
         ax.plot(zeros.real, zeros.imag, "X", color=f"C{j}", markersize=8, markeredgecolor="k", zorder=3)
     ax.plot([], [], "X", color="w", markersize=8, markeredgecolor="k", label="zeros")
     ax.set(xlabel=r"$\mathrm{Re}\,z$", ylabel=r"$\mathrm{Im}\,z$")
-    _legend(ax)
+    _legend(ax, title)
     return ax
+
+
+def sweep(
+    result: xr.Dataset,
+    ax: Axes | None = None,
+    exact: Callable[[np.ndarray], ArrayLike] | xr.Dataset | ArrayLike | None = None,
+    x: str | None = None,
+    **marks: Any,
+) -> Axes:
+    """The real part of the first observable against a swept parameter: `x`, or by default the first.
+
+    Bars are the intervals if the result has them, and otherwise one error. A point that fails the checks is hollow,
+    and an interval that is unbounded or leaves the frame ends in an arrow. Any other swept parameter gives one
+    series for each value. `exact` is a function of the parameter, a result of `exact`, or a value for each point.
+    """
+    _require(result, "value", "values")
+    names = [name for name in ("value", "error", "lower", "upper", "reliable") if name in result]
+    data = result[names].isel(observable=0, part=0, missing_dims="ignore")
+    if not data.value.dims or (x and x not in data.value.dims):
+        raise ValueError(f"This result is no sweep over {x or 'a parameter'}; give that parameter as a list.")
+    ax, x = ax or _new_axes(), x or str(data.value.dims[0])
+    places = data[x].values.real
+    if ax.get_autoscaley_on() and (sound := data.value.values[np.isfinite(data.value + data.error)]).size:
+        margin = 0.1 * np.ptp(sound) + 3 * np.median(data.error.values[np.isfinite(data.error)]) or 1
+        ax.set_ylim(sound.min() - margin, sound.max() + margin)
+    if isinstance(exact, xr.Dataset):
+        exact = exact.value.isel(observable=0, part=0, missing_dims="ignore").transpose(x, ...)
+    if exact is not None:
+        grid = np.union1d(np.linspace(places.min(), places.max(), 600), places) if callable(exact) else places
+        curve = np.array(exact(grid) if callable(exact) else exact, float)
+        curve[1:][abs(np.diff(curve, axis=0)) > 2 * np.ptp(ax.get_ylim())] = np.nan  # a break at a pole
+        ax.plot(grid, curve, "k", linewidth=0.9)[0].set_label("exact")
+    for j, (label, series) in enumerate(_cases(data, keep=(x,))):
+        style: dict[str, Any] = {
+            "color": f"C{j}",
+            "marker": "o",
+            "label": label or "passes the checks",
+        } | marks
+        ends = (series.get(end, series.value + k * series.error) for end, k in (("lower", -1), ("upper", 1)))
+        points = np.array([places, series.value, *ends])
+        good = series.reliable.broadcast_like(series.value).values == 1
+        intervals(ax, *points[:, good], **style)
+        style.update(mfc="w", label=None)
+        intervals(ax, *points[:, ~good], **style)
+    if not data.reliable.all() and _FAILS not in ax.get_legend_handles_labels()[1]:
+        ax.plot([], [], "o", color="0.3", mfc="w", label=_FAILS)
+    ax.set_xlabel(_GREEK.get(x, text(x)))
+    if "observable" in data.coords:
+        ax.set_ylabel(f"Re ⟨{text(data.observable.item())}⟩")
+    ax.legend()
+    return ax
+
+
+def stamp(figure: Figure, result: xr.Dataset) -> None:
+    """Say along the figure's right edge how the result's settings differ from the paper's, if they do."""
+    other = {
+        name: result.attrs[name] for name, paper in _PAPER.items() if result.attrs.get(name, paper) != paper
+    }
+    words = [
+        f"{name} {value:.3g}" if isinstance(value, float) else str(value) for name, value in other.items()
+    ]
+    words = [
+        "control variates" if name == "control_variates" else word
+        for name, word in zip(other, words, strict=True)
+    ]
+    if words:
+        note = text("Not the paper's protocol: " + ", ".join(words))
+        figure.text(0.997, 0.5, note, ha="right", va="center", color="C3", size=8, rotation=270)
+        figure.set_layout_engine("constrained", rect=(0, 0, 1 - 0.16 / figure.get_figwidth(), 1))
 
 
 def intervals(
@@ -149,6 +229,17 @@ def save(figure: Figure, data: xr.Dataset, folder: str | Path, stem: str) -> Non
         write_atomically(Path(folder, f"{stem}.{suffix}"), image.getvalue())
 
 
+def _new_axes() -> Axes:
+    return plt.subplots(layout="constrained")[1]  # so that a legend beside the axes is part of the figure
+
+
+def _first_runs(result: xr.Dataset) -> tuple[list[tuple[str, xr.Dataset]], str | None]:
+    """As many runs as there are colours, and a title for the legend that says if there are more."""
+    count = math.prod(size for dim, size in result.sizes.items() if dim not in _OWN_DIMENSIONS)
+    title = f"first {_MOST_CURVES} of {count} runs" if count > _MOST_CURVES else None
+    return list(itertools.islice(_cases(result), _MOST_CURVES)), title
+
+
 def _require(result: xr.Dataset, name: str, what: str) -> None:
     if name not in result:
         raise ValueError(f"This result holds no {what}.")
@@ -177,6 +268,6 @@ def _label(case: xr.Dataset, names: list[Any]) -> str:
 _GREEK = {name: f"$\\{name}$" for name in ("alpha", "beta", "gamma", "kappa", "lambda", "mu")}
 
 
-def _legend(ax: Axes) -> None:
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+def _legend(ax: Axes, title: str | None = None) -> None:
+    if ax.get_legend_handles_labels()[0] or title:
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), title=title)

@@ -3,9 +3,10 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from common import GAUSSIAN
 
 import modsign as ms
-from modsign import plot
+from modsign import gaussian, plot
 
 
 @pytest.fixture
@@ -52,3 +53,31 @@ def test_intervals_that_leave_the_frame_get_arrows(ax):
     ax.set_ylim(0, 1)
     _, down, up = plot.intervals(ax, [1, 2], [0.5, 0.5], [-np.inf, 0.4], [np.inf, 0.6]).lines
     assert down.get_xdata().tolist() == up.get_xdata().tolist() == [1]
+
+
+def test_sweep_draws_failed_points_hollow_and_unbounded_ones_as_arrows(ax):
+    result = ms.reweighting(GAUSSIAN, ["x^2"], {"alpha": [0.5, 1, 1.5, 2]}, time=1e4)
+    exact, good, _, _, failed, down, up, _ = plot.sweep(
+        result, ax, exact=lambda a: gaussian.moment(2, a)
+    ).lines
+    assert good.get_xdata().tolist() == [0.5, 1.5, 2] and good.get_markerfacecolor() != "w"
+    assert failed.get_markerfacecolor() == "w"
+    assert failed.get_xdata().tolist() == down.get_xdata().tolist() == up.get_xdata().tolist() == [1]
+    assert np.isnan(exact.get_ydata()).any()
+    with pytest.raises(ValueError, match="no sweep"):
+        plot.sweep(result.sel(alpha=2), ax)
+
+
+def test_a_legend_is_not_cut_off_and_says_when_runs_are_left_out(result):
+    ax = plot.cloud(result)
+    ax.figure.canvas.draw()
+    assert ax.get_legend().get_title().get_text() == "first 8 of 12 runs"
+    assert ax.get_legend().get_window_extent().x1 <= ax.figure.bbox.x1
+    plt.close(ax.figure)
+
+
+def test_a_figure_off_the_papers_protocol_says_so(result, ax):
+    plot.stamp(ax.figure, result.assign_attrs(time=1e7, scheme="euler", control_variates=0))
+    assert not ax.figure.texts
+    plot.stamp(ax.figure, result)
+    assert "time 1e+04, leimkuhler-matthews, control variates" in ax.figure.texts[0].get_text()

@@ -1,9 +1,12 @@
 """Which notebook makes which figure, and with what parameters."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+import nbformat
 
 from ..files import CHECKOUT
 from ..model.formulas import nearest
@@ -28,10 +31,23 @@ class Figure:
         """The source notebook."""
         return NOTEBOOKS / f"{self.notebook}.ipynb"
 
+    def read(self) -> Any:
+        """The source notebook, with its links to other notebooks turned to their executed copies."""
+        notebook = nbformat.read(self.source, 4)
+        stems = {figure.notebook: figure.stem for figure in reversed(PAPER + EXTRAS)}
+        for cell in notebook.cells:
+            cell.source = re.sub(
+                r"\]\((\w+)\.ipynb\)", lambda m: f"]({stems.get(m[1], m[1])}.ipynb)", cell.source
+            )
+        return notebook
+
 
 def _extra(stem: str, weight: float, **quick: Any) -> Figure:
     return Figure(stem, stem, quick=quick, weight=weight)
 
+
+# A hundredth of the time leaves the bands too wide to close. Control variates win that factor back.
+_QUICK = {"time": 1e5, "control_variates": True}
 
 PAPER = (
     Figure("fig01_langevin_failure", "langevin_failure", weight=8),
@@ -40,13 +56,14 @@ PAPER = (
     Figure("fig04_drift_modified", "drift_histogram", {"alpha": 1.5, "modified": True}, after="fig08_z2"),
     Figure("fig05_reweighting_factor", "reweighting_factor", weight=3),
     Figure("fig06_exact_lines", "exact_lines", quick={}),
-    Figure("fig07_line_bands", "line_bands", after="fig08_z2"),
-    Figure("fig08_z2", "moments", {"power": 2}, weight=40),
-    Figure("fig09_z4", "moments", {"power": 4}, after="fig08_z2"),
-    Figure("fig10_z6", "moments", {"power": 6}, after="fig08_z2"),
-    Figure("fig11_mean_f", "mean_f", after="fig08_z2"),
+    Figure("fig07_line_bands", "line_bands", quick=_QUICK, after="fig08_z2"),
+    Figure("fig08_z2", "moments", {"power": 2}, _QUICK, weight=40),
+    Figure("fig09_z4", "moments", {"power": 4}, _QUICK, after="fig08_z2"),
+    Figure("fig10_z6", "moments", {"power": 6}, _QUICK, after="fig08_z2"),
+    Figure("fig11_mean_f", "mean_f", quick=_QUICK, after="fig08_z2"),
 )
 EXTRAS = (
+    Figure("start_here", "start_here", {"explorer": False}, quick={}, weight=3),
     _extra(
         "extra_precision", 40, time=1e4, paper_time=1e5, paper_stride=1, seeds=2, alphas=[0.5, 1.0, 1.5, 2.5]
     ),

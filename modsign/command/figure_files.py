@@ -46,7 +46,7 @@ def damage(figure: Figure, folder: Path, rerun: bool = False) -> Iterator[str]:
         if checksum != notebook.metadata.get("modsign", {}).get(suffix) and not (rerun and suffix == ".nc"):
             yield f"{figure.stem}{suffix} is not the file that was made with the others"
     own = [cell for cell in notebook.cells if INJECTED not in cell.metadata.get("tags", ())]
-    if _sources(own) != _sources(nbformat.read(figure.source, 4).cells):
+    if _sources(own) != _sources(figure.read().cells):
         yield f"the executed notebook no longer matches notebooks/{figure.source.name}"
     if f"stem = {figure.stem!r}" not in "".join(cell.source for cell in notebook.cells):
         yield "these are another figure's files"

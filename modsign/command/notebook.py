@@ -18,7 +18,8 @@ from ..sampling.progress import LOG_VARIABLE
 from .catalog import SUFFIXES, Figure
 from .figure_files import INJECTED, checksums
 
-_RESET = "get_ipython().reset()"
+# The notebooks show their failed runs themselves, so the library need not log them.
+_RESET = "import logging; logging.getLogger('modsign').setLevel('ERROR'); get_ipython().reset()"
 _LONGEST_PARENT = 60  # bytes
 _END = "every cell ran"
 
@@ -82,7 +83,7 @@ class Runner:
         """Run the figure's notebook, and return its four files. After a failure, use a new runner."""
         self._log.write_text("")
         self.warnings = []
-        source = nbformat.read(figure.source, 4)
+        source = figure.read()
         source.cells.insert(0, nbformat.v4.new_code_cell(_RESET))
         source.cells.append(nbformat.v4.new_code_cell(repr(_END)))  # papermill takes sys.exit(0) for success
         try:

@@ -47,7 +47,7 @@ def exact(model: Model, observables: Observables, parameters: Parameters | None 
     found = {"value": values, "error": errors, "f_mean": f_means}
     estimates = {name: sweep.variable(rows, "observable", "part") for name, rows in found.items()}
     result = results.dataset("exact", model, named, sweep, reasons, estimates)
-    return results.in_units(result, sweep, [case.log_scale for case in cases])
+    return results.announce(results.in_units(result, sweep, [case.log_scale for case in cases]))
 
 
 def _integrals(

@@ -1,12 +1,17 @@
 """A model, a sweep and a family of g, checked against each other."""
 
+import json
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
 
 from ..model.formulas import Formula, canonical
 from ..model.integrand import Model, Observables, Point
 from ..model.parameters import Parameters, Sweep, limit_runs
 
-Family = Parameters | Sequence[Parameters]
+Family = (
+    Parameters | Sequence[Parameters] | str
+)  # the last as JSON, in which a result records a search's choice
 
 MAX_LINES = 32  # in one intersection, whose covariance comes from 256 replicas
 
@@ -19,14 +24,19 @@ class Problem:
         model: Model,
         observables: Observables,
         parameters: Parameters | None,
-        g: Formula,
+        g: Formula | None,
         family: Family | None,
         least: int = 0,  # lines, if they are to meet in one intersection
     ) -> None:
         self.model, self.observables = model, model.observables(observables)
+        if g is None:
+            raise ValueError("A family needs its g. Give both, or neither to let the library choose.")
         self.g = model.holomorphic(g, "g")
         own = model.parameters_of(model.action, model.f, *self.observables.values())
-        listed = [family or {}] if family is None or isinstance(family, Mapping) else list(family)
+        if isinstance(family, str):
+            with suppress(ValueError):
+                family = json.loads(family)
+        listed: list[Any] = [family or {}] if family is None or isinstance(family, Mapping) else list(family)
         if not listed or not all(isinstance(member, Mapping) for member in listed):
             raise ValueError("Give family as a dict of lists, like {'beta': [4, 5]}, or a list of dicts.")
         names = {canonical(str(name)) for name in listed[0]}

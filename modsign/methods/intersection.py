@@ -96,3 +96,9 @@ def by_formula(lines: Sequence[Line], confidence: float) -> list[Intersection]:
         )
         found.append(summarize(fit.Crossing(weights @ f, weights @ top), f_mean, confidence))
     return found
+
+
+def fit_errors(lines: Sequence[Line]) -> np.ndarray:
+    """For each observable, the size of the error that these lines give; infinite if they give none."""
+    errors = [np.hypot(*one.value.error) for one in by_fit(lines, 0.95)] if len(lines) > 1 else [np.inf]
+    return np.where(np.isnan(errors), np.inf, errors)

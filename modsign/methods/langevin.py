@@ -58,4 +58,4 @@ def langevin(
         "langevin", model, named, sweep, [run.reason(run.averages) for run in runs], values
     )
     result = results.add_witness(result, sweep, [run.witness for run in runs], settings)
-    return results.add_runs(result, sweep, runs, settings)
+    return results.announce(results.add_runs(result, sweep, runs, settings))

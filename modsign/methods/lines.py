@@ -38,7 +38,6 @@ class Protocol(NamedTuple):
 class Line:
     """One line at one parameter point; `a` and `b` are `[observable, replica]`."""
 
-    label: str
     a: np.ndarray  # in `unit`, as is `g_mean`
     b: np.ndarray
     g_mean: np.ndarray
@@ -111,7 +110,7 @@ def measure(problem: Problem, settings: Settings, how: Protocol) -> Grid[Line]:
         runs = [
             _Runs(both[n], quenched[n], alone.get(n)) for n in range(p * len(members), (p + 1) * len(members))
         ]
-        row = [_line(member, own, case, how) for member, own in zip(members, runs, strict=True)]
+        row = [_line(own, case, how) for own in runs]
         lines.append(_by_ratios(row, runs, neighbours, how))
     return lines
 
@@ -135,7 +134,7 @@ def _reason(run: Run, count: int) -> str:
     return run.reason(run.averages[:count]) or judge(Ratio(resolved))
 
 
-def _line(member: Point, runs: _Runs, case: Case, how: Protocol) -> Line:
+def _line(runs: _Runs, case: Case, how: Protocol) -> Line:
     (both, quenched, alone), count = runs, len(case.observables)
     b, means = both.averages.best(), quenched.averages.best()  # Eq. (13)
     g_mean, g_observable = means[0], means[1 : 1 + count]
@@ -159,8 +158,7 @@ def _line(member: Point, runs: _Runs, case: Case, how: Protocol) -> Line:
         f = means[1 + count :]
         reasons |= {"g": "", "quenched": quenched.reason(quenched.averages)}
     direct = Crossing(f[0], difference + product(b, f)) if how.direct else None  # Eq. (7)
-    label = ", ".join(f"{name}={value:g}" for name, value in member.items()) or "g"
-    return Line(label, a, b, g_mean, alone is None, _named(reasons), both, case, direct)
+    return Line(a, b, g_mean, alone is None, _named(reasons), both, case, direct)
 
 
 def _named(reasons: dict[str, str]) -> str:

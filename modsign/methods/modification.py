@@ -13,12 +13,13 @@ from ..sampling.settings import Options, Settings, check_confidence, choose
 from ..sampling.witness import testify
 from ..stats.replicas import Estimate, estimate, ratio
 from ..verdict.checks import join, judge
-from ..verdict.evidence import Lines, Ratio, Testimony
+from ..verdict.evidence import Lines, Ratio, Search, Testimony
 from . import results
 from .family import Family, Problem
 from .intersection import Intersection, by_bands, by_fit, by_formula
 from .lines import Line, Protocol, add_lines, measure
 from .results import Grid
+from .search import search
 
 
 def multi_modification(
@@ -26,8 +27,8 @@ def multi_modification(
     observables: Observables,
     parameters: Parameters | None = None,
     *,
-    g: Formula,
-    family: Family,
+    g: Formula | None = None,
+    family: Family | None = None,
     estimator: str = "fit",
     confidence: float = 0.95,
     slope: str = "auto",
@@ -42,7 +43,8 @@ def multi_modification(
     Args:
         g: The function added to f. It may be a constant.
         family: The values of g's own parameters, one line for each. A dict of lists gives every
-            combination; a list of dicts gives just those members.
+            combination; a list of dicts gives just those members. Without `g` and `family`, short runs choose
+            both, and the result's attributes `g`, `family` and `slope` can be passed back to repeat it.
         estimator: "fit" drives all runs with the same noise and fits the lines that pass the checks.
             "bands" is the paper's: independent noise, and the overlap of all the lines' error bands.
         confidence: Of the interval from `lower` to `upper`; it also sets the width of the bands.
@@ -60,7 +62,16 @@ def multi_modification(
     check_confidence(confidence)
     if estimator == "bands" and g_mean == "ratios":
         raise ValueError("Bands need independent lines, and ratios tie them together; use estimator='fit'.")
-    settings, problem = Settings.of(options), Problem(model, observables, parameters, g, family, least=2)
+    settings, choice = Settings.of(options), None
+    if g is None and family is None:
+        choice = search(model, observables, parameters, settings, Protocol(slope, sampler, g_mean))
+        g, family, slope, settings = (
+            choice.g,
+            choice.family,
+            choice.slope,
+            choice.short if choice.tried else settings,
+        )
+    problem = Problem(model, observables, parameters, g, family, least=2)
     fitting, needed = estimator == "fit", 2 if estimator == "fit" else None
     how = Protocol(slope, sampler, g_mean, shared=fitting)
     lines = measure(problem, settings, how)
@@ -73,7 +84,17 @@ def multi_modification(
     result = _result("multi_modification", problem, lines, found, needed, settings, how)
     for name in ("chi2", "dof", "p_value", *([] if fitting else ["overlap"])):
         result[name] = problem.sweep.variable(results.table(found, f"meeting.{name}"), "observable")
-    return result.assign_attrs(estimator=estimator, confidence=confidence)
+    if choice and (fault := judge(Search(choice.tried))):
+        result.update(
+            {
+                "reliable": result.reliable & False,
+                "reason": xr.full_like(result.reason, fault, object).astype(str),
+            }
+        )
+    result = result.assign_attrs(
+        choice.attributes() if choice else {}, estimator=estimator, confidence=confidence
+    )
+    return results.announce(result)
 
 
 def direct_modification(
@@ -113,7 +134,7 @@ def direct_modification(
 
     factors = [[factor(line) for line in row] for row in lines]
     result.update(results.intervals(problem.sweep, factors, "reweighting_factor", problem.dim, ends=False))
-    return result.assign_attrs(confidence=confidence)
+    return results.announce(result.assign_attrs(confidence=confidence))
 
 
 def _usable(lines: list[Line], least: int | None) -> list[Line]:
@@ -135,7 +156,7 @@ def _result(
     sweep = problem.sweep
     reasons = []
     for row, each in zip(lines, found, strict=True):
-        family = judge(Lines({line.label: line.reason for line in row}, needed))
+        family = judge(Lines([line.reason for line in row], needed))
         faults = zip(problem.observables, (judge(one.meeting) for one in each), strict=True)
         bounded = Ratio(not any(np.isinf([one.value.error[0], one.value.upper[0]]).any() for one in each))
         reasons.append(

@@ -9,10 +9,13 @@ from ..model.formulas import Formula
 from ..model.integrand import Model, Observables
 from ..model.parameters import Parameters
 from ..sampling.settings import Options, Settings
+from ..verdict.checks import judge
+from ..verdict.evidence import Search
 from . import results
 from .family import MAX_LINES, Family, Problem
-from .intersection import by_fit
-from .lines import Line, Protocol, add_lines, measure
+from .intersection import fit_errors
+from .lines import Protocol, add_lines, measure
+from .search import search
 
 
 def pilot(
@@ -20,8 +23,8 @@ def pilot(
     observables: Observables,
     parameters: Parameters | None = None,
     *,
-    g: Formula,
-    family: Family,
+    g: Formula | None = None,
+    family: Family | None = None,
     slope: str = "auto",
     sampler: str = "langevin",
     g_mean: str = "auto",
@@ -30,38 +33,48 @@ def pilot(
     """Which candidates for g pass the checks, and how much each narrows the result.
 
     Takes the arguments of `multi_modification`, with as many candidates as you like. A short run can miss
-    a faint tail, so the real run checks its lines again.
+    a faint tail, so the real run checks its lines again. Without `g` and `family`, the candidates are those of
+    the best kind that a search finds, and the attributes `g`, `family` and `slope` hold its choice.
 
     Returns:
         The lines, and for each candidate `reliable`, `reason` and `gain`. The gain is the error of the
         fit without that candidate over the error with it: 1 if it adds nothing, infinite if the others
         cannot do without it, NaN if it fails the checks. `error` is that of the fit to all that pass.
     """
-    settings, problem = Settings.of(options), Problem(model, observables, parameters, g, family)
-    how = Protocol(slope, sampler, g_mean)
+    settings, how, recorded = Settings.of(options), Protocol(slope, sampler, g_mean), {}
+    choice = search(model, observables, parameters, settings, how) if g is None and family is None else None
+    if choice:
+        g, family, how, recorded = (
+            choice.g,
+            choice.candidates,
+            how._replace(slope=choice.slope),
+            choice.attributes(),
+        )
+    problem = Problem(model, observables, parameters, g, family)
     lines = measure(problem, settings, how)
     count = len(problem.observables)
-
-    def error(chosen: list[Line]) -> np.ndarray:
-        if len(chosen) < 2:
-            return np.full(count, np.inf)
-        errors = [np.hypot(*one.value.error) for one in by_fit(chosen, 0.95)]
-        return np.where(np.isnan(errors), np.inf, errors)
 
     errors, gains = [], np.full((len(lines), len(problem.members), count), np.nan)
     for row, gain in zip(lines, gains, strict=True):
         good = [line for line in row if not line.reason]
         panel = good[:: 1 + len(good) // MAX_LINES]  # as many as one fit can take
-        errors.append(error(panel))
+        errors.append(np.broadcast_to(fit_errors(panel), count))
         for line in good:
             others = [other for other in panel if other is not line]
-            without, including = error(others), error([*others, line])
+            without, including = fit_errors(others), fit_errors([*others, line])
             gain[row.index(line)] = np.where(including < np.inf, without / np.nan_to_num(including), 1)
     result = results.dataset("pilot", model, problem.observables, problem.sweep, [""] * len(lines), {})
     result = add_lines(result, problem, lines, settings, how)
-    return result.drop_vars("line_reason").assign(
-        reliable=result.line_reason == "",
-        reason=result.line_reason,
-        gain=problem.sweep.variable(gains, problem.dim, "observable"),
-        error=problem.sweep.variable(errors, "observable"),
+    result = (
+        result.drop_vars("line_reason")
+        .assign_attrs(recorded)
+        .assign(
+            reliable=result.line_reason == "",
+            reason=result.line_reason,
+            gain=problem.sweep.variable(gains, problem.dim, "observable"),
+            error=problem.sweep.variable(errors, "observable"),
+        )
     )
+    if not result.reliable.any():
+        results.LOG.warning("modsign: no candidate passes. %s", judge(Search(choice.tried if choice else "")))
+    return result

@@ -1,5 +1,6 @@
 """Label results as datasets: the pieces that every method's result has in common."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib import metadata
@@ -17,8 +18,11 @@ from ..sampling.plan import DT, TIME
 from ..sampling.runs import Run
 from ..sampling.settings import Settings
 from ..stats.replicas import Estimate, error, parts
+from ..verdict.checks import names
 
 _LARGEST_SCALE = 500  # leaves room for an average that is exp(±200) times the size of f
+
+LOG = logging.getLogger("modsign")
 
 T = TypeVar("T")
 Grid = list[list[T]]  # a row for each parameter point
@@ -38,7 +42,7 @@ def dataset(
         "reason": sweep.variable(reasons),
     }
     return xr.Dataset(
-        estimates | verdict,
+        {name: estimates[name] for name in ("value", "error") if name in estimates} | verdict | estimates,
         coords={"observable": list(observables), "part": ["re", "im"], **sweep.axes},
         attrs={
             "method": method,
@@ -142,6 +146,16 @@ def in_units(result: xr.Dataset, sweep: Sweep, log_scales: Sequence[float]) -> x
         if any(log_scales) and name.startswith(("f_mean", "g_mean", "a_g", "ab_covariance")):
             result[name] = result[name] * np.exp(log_scale - left)
     return extend(result, log_scale=left)
+
+
+def announce(result: xr.Dataset) -> xr.Dataset:
+    """Log one line if any point is unreliable. A warning would raise in a program that makes them errors."""
+    if failed := [reason for reason in result.reason.values.ravel() if reason]:
+        where = f" at {len(failed)} of {result.reason.size} points" * (result.reason.size > 1)
+        LOG.warning(
+            "modsign: %s is not reliable%s: %s. See .reason.", result.method, where, names(" ".join(failed))
+        )
+    return result
 
 
 @cache

@@ -68,7 +68,9 @@ def reweighting(
     )
     result = results.dataset("reweighting", model, named, sweep, reasons, estimates)
     result = results.in_units(result, sweep, [case.log_scale for case in cases])
-    return results.add_runs(result, sweep, runs, settings).assign_attrs(confidence=confidence)
+    return results.announce(
+        results.add_runs(result, sweep, runs, settings).assign_attrs(confidence=confidence)
+    )
 
 
 def contour(
@@ -123,7 +125,9 @@ def contour(
         c.log_scale + request.point[_BALANCE.name].real for c, (request, _) in zip(cases, pairs, strict=True)
     ]
     result = results.in_units(result, sweep, scales)
-    return results.add_runs(result, sweep, runs, settings).assign_attrs(confidence=confidence)
+    return results.announce(
+        results.add_runs(result, sweep, runs, settings).assign_attrs(confidence=confidence)
+    )
 
 
 def _ratios(run: Run, top: Ladder, bottom: Ladder, confidence: float) -> tuple[list[Estimate], str]:

@@ -34,7 +34,7 @@ def prepare(
     members: Sequence[Point] = (),
 ) -> Case:
     """The case at `point`. Refuses a model that defines no average there."""
-    model = _real_action(model.with_parts(*(_plain(model, e, point) for e in (model.action, model.f))), point)
+    model = real_action(model.with_parts(*(_plain(model, e, point) for e in (model.action, model.f))), point)
     weights = [(model.f, point), *((_plain(model, g, {**point, **m}), {**point, **m}) for m in members)]
     measured = [_plain(model, observable, point) for observable in observables]
     (f, *gs), measured, log_scale = common_unit(model, weights, measured)
@@ -72,7 +72,7 @@ def _whole_powers(model: Model, expr: sp.Expr, point: Point) -> sp.Expr:
     )
 
 
-def _real_action(model: Model, point: Point) -> Model:
+def real_action(model: Model, point: Point) -> Model:
     """The same weight with a real action. A complex logarithm moves into f whole, other terms by half."""
     x = np.random.default_rng(0).uniform(-2.3, 1.7, (len(model.variables), 32))
 

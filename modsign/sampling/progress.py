@@ -4,6 +4,8 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
+from importlib.util import find_spec
 
 from tqdm import tqdm
 
@@ -12,7 +14,7 @@ LOG_VARIABLE = "MODSIGN_PROGRESS"  # names a file that gets the line "planned do
 
 @contextmanager
 def progress(total: int, show: bool | None) -> Iterator[Callable[[int], None]]:
-    """Yield a function to call with the steps finished so far. A bar appears only after two seconds."""
+    """Yield a function to call with the steps finished so far. A bar appears only after a second."""
     log = os.environ.get(LOG_VARIABLE)
     if show is None:
         show = not log and (sys.stderr.isatty() or "ipykernel" in sys.modules)
@@ -31,5 +33,13 @@ def progress(total: int, show: bool | None) -> Iterator[Callable[[int], None]]:
         reported = steps
 
     record(total, 0)
-    with tqdm(total=total, disable=not show, delay=2, leave=False, unit="step", unit_scale=True) as bar:
+    bar_type, stream = tqdm, sys.stderr
+    if "ipykernel" in sys.modules:  # where anything on stderr is red, like an error
+        bar_type, stream = (
+            import_module("tqdm.notebook").tqdm if find_spec("ipywidgets") else tqdm,
+            sys.stdout,
+        )
+    with bar_type(
+        total=total, disable=not show, file=stream, delay=1, leave=False, unit="step", unit_scale=True
+    ) as bar:
         yield advance

@@ -1,12 +1,13 @@
 """Every check behind `reliable`, in one list. A result is reliable if none of them finds a fault."""
 
+import re
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..stats.notation import measured
-from .evidence import Average, Chain, Integral, Lines, Meeting, Ratio, Testimony
+from .evidence import Average, Chain, Integral, Lines, Meeting, Ratio, Search, Testimony
 from .paths import passes_singularity, walls
 from .scatter import MAX_PULL, heavy_tail, remembers_start, violation
 
@@ -72,9 +73,14 @@ def _identities(run: Chain) -> object:
 
 
 def _failures(lines: Lines) -> str:
-    bad = [f"{label}: {reason}" for label, reason in lines.reasons.items() if reason]
+    bad = [reason for reason in lines.reasons if reason]
     enough = len(lines.reasons) - len(bad) >= (lines.needed or len(lines.reasons))
-    return "" if enough else f"{len(bad)} of {len(lines.reasons)} fail the checks [{' | '.join(bad)}]"
+    runs = " and ".join(run for run in ("f+g", "g", "quenched") if f" {run} run:" in " " + " ".join(bad))
+    return (
+        ""
+        if enough
+        else f"{len(bad)} of {len(lines.reasons)} fail in their {runs} runs, by {names(' '.join(bad))}"
+    )
 
 
 _UNBOUNDED = "raise time, try contour, or move off the zero of Z"
@@ -92,12 +98,13 @@ CHECKS = (
     Check("the witness disagrees", Testimony, _witness, "use contour, or a g that moves the zeros further off"),
     Check("poor overlap", Average, lambda a: not a.seen, "raise time, or move what grows into the weight"),
     Check("unbounded", Ratio, lambda r: not r.resolved and "its divisor cannot be told from zero", _UNBOUNDED),
-    Check("too few good lines", Lines, lambda f: f.needed and _failures(f), "let pilot choose them"),
+    Check("too few good lines", Lines, lambda f: f.needed and _failures(f), "see line_reason; try pilot"),
     Check("a band rests on a failed run", Lines, lambda f: not f.needed and _failures(f), "drop its line"),
     Check("the lines coincide", Meeting, lambda m: not m.distinct, "spread the family wider"),
     Check("the lines disagree", Meeting, lambda m: m.p_value < MIN_P_VALUE, "drop the least safe lines"),
     Check("the bands do not overlap", Meeting, lambda m: m.overlap == "empty", "raise confidence"),
     Check("<f> is complex", Meeting, lambda m: m.imaginary_pull > MAX_PULL, "use estimator='fit'"),
+    Check("no g was found", Search, lambda s: s.tried and f"tried {s.tried}", "use contour, or give your own g"),
     Check("the quadrature did not converge", Integral, lambda i: not i.converged, "does the average exist?"),
 )  # fmt: skip
 
@@ -111,6 +118,11 @@ def judge(subject: object) -> str:
             if check.test is _diverged:  # nothing else can be judged
                 break
     return join(faults)
+
+
+def names(reason: str) -> str:
+    """The names of the checks in a reason, each once."""
+    return ", ".join(dict.fromkeys(re.findall("|".join(re.escape(check.name) for check in CHECKS), reason)))
 
 
 def join(reasons: Iterable[str]) -> str:

@@ -1,4 +1,4 @@
-"""What the checks look at: a run, its witness, its averages, a ratio, lines, their meeting, a quadrature."""
+"""What the checks look at: a run, its witness, its averages, lines, their meeting, and so on."""
 
 from typing import NamedTuple
 
@@ -56,7 +56,7 @@ class Ratio(NamedTuple):
 class Lines(NamedTuple):
     """The lines of one parameter point."""
 
-    reasons: dict[str, str]  # by each line's label
+    reasons: list[str]
     needed: int | None  # how many must pass; None for bands, which use them all
 
 
@@ -69,6 +69,12 @@ class Meeting(NamedTuple):
     p_value: float = np.nan
     overlap: str = ""  # the shape of the bands' overlap
     imaginary_pull: float = 0.0  # of ⟨f⟩, where bands need it to be real
+
+
+class Search(NamedTuple):
+    """How a search for g ended."""
+
+    tried: str  # in vain; empty if it found a family
 
 
 class Integral(NamedTuple):

@@ -77,7 +77,8 @@ def test_a_bad_line_is_left_out_by_the_fit_and_spoils_the_bands():
     bands = fitted(1.5, family=family, time=1e5, **PAPER)
     assert (
         bands.used.all()
-        and "a band rests on a failed run: 1 of 4 fail the checks [beta=2" in bands.reason.item()
+        and "a band rests on a failed run: 1 of 4 fail in their f+g and g runs, by singular drift"
+        in bands.reason.item()
     )
 
 
@@ -87,9 +88,9 @@ def test_too_few_good_lines_are_not_reliable():
 
 
 def test_lines_that_disagree_are_not_reliable(monkeypatch):
-    def shifted(member, *runs, line=lines._line):
-        measured = line(member, *runs)
-        measured.a[:] += 0.05 * (member["beta"] == 5.5)
+    def shifted(runs, *rest, line=lines._line):
+        measured = line(runs, *rest)
+        measured.a[:] += 0.05 * (runs.both.request.point["beta"] == 5.5)
         return measured
 
     monkeypatch.setattr(lines, "_line", shifted)
@@ -99,9 +100,9 @@ def test_lines_that_disagree_are_not_reliable(monkeypatch):
 
 def test_the_error_of_the_sampled_g_is_carried(monkeypatch):
     def f_mean(change):
-        def changed(member, runs, *rest):
+        def changed(runs, *rest):
             runs.quenched.averages.replicas[:, 0] += change
-            return line(member, runs, *rest)
+            return line(runs, *rest)
 
         monkeypatch.setattr(lines, "_line", changed)
         return first(fitted(2.5, time=1e4, g_mean="quenched"))

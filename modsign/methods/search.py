@@ -1,0 +1,119 @@
+"""Choose a family of g when the user gives none."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ..model.integrand import Model, Observables, Point
+from ..model.parameters import Parameters, Sweep
+from ..model.prepare import prepare, real_action
+from ..model.survey import shape_of
+from ..model.wells import starts
+from ..sampling.plan import TIME
+from ..sampling.settings import Settings
+from .family import Problem
+from .intersection import fit_errors
+from .lines import Line, Protocol, measure
+
+_STEPS = np.array([0.5, 1, 1.5, 2, 2.8, 4, 5.6, 8, 12, 20])  # how far candidates go, in either direction
+_SHARE, _LEAST = 1 / 30, 2e4  # of the real run's time, and in the model's unit of time
+_BURN_IN = 20
+_OWN_NOISE = 2**200  # added to the seed
+_POINTS = 3  # of a sweep, on which the candidates are tried
+_LINES = 5  # kept for each of those
+
+
+class Choice(NamedTuple):
+    """What the search settles on. If `tried` is not empty, it found nothing, and this says what it tried."""
+
+    g: str
+    candidates: dict[str, list[float]]
+    family: dict[str, list[float]]
+    slope: str
+    short: Settings
+    tried: str = ""
+
+    def attributes(self) -> dict[str, str]:
+        """The arguments that repeat the calculation without a search."""
+        return {"g": self.g, "family": json.dumps(self.family), "slope": self.slope}
+
+
+def search(
+    model: Model, observables: Observables, parameters: Parameters | None, settings: Settings, how: Protocol
+) -> Choice:
+    """The kind of g whose short runs give the least error, and its most useful lines."""
+    named = model.observables(observables)
+    sweep = Sweep(parameters, model.parameters_of(model.action, model.f, *named.values()))
+    spread = np.unique(np.linspace(0, len(sweep.points) - 1, _POINTS).round().astype(int))
+    points = [sweep.points[k] for k in spread]
+    unit = max(shape_of(prepare(model, (), point).model, point).unit for point in points)
+    time = max(_SHARE * (settings.time or TIME * unit), _LEAST * unit)
+    short = replace(
+        settings, time=time, burn_in=_BURN_IN * unit, seed=settings.seed + _OWN_NOISE, witness=False
+    )
+    name = next(
+        name
+        for name in ("c", *(f"c{k}" for k in range(99)))
+        if name not in {*points[0], *map(str, model.variables)}
+    )
+    kinds = list(_kinds(model, points, sp.Symbol(name)))
+    for slope in dict.fromkeys([how.slope, "quenched" if how.slope == "auto" else how.slope]):
+        found = []
+        for _, g, values in kinds:
+            problems = [Problem(model, named, point, g, {name: values}) for point in points]
+            try:
+                rows = [measure(problem, short, how._replace(slope=slope))[0] for problem in problems]
+            except ValueError:  # a moved parameter can make a weight that cannot be normalized
+                continue
+            errors, kept = zip(*map(_best_lines, rows), strict=True)
+            chosen = sorted(values[k] for k in set().union(*kept))
+            if len(chosen) > 1 and np.isfinite(errors).any():
+                score = np.sum(np.log(np.fmin(errors, 1e100)))
+                found.append((score, Choice(str(g), {name: values}, {name: chosen}, slope, short)))
+        if found:
+            return min(found, key=lambda pair: pair[0])[1]
+    tried = ", and ".join(f"{label} from {values[0]:g} to {values[-1]:g}" for label, _, values in kinds)
+    _, g, values = kinds[0]
+    return Choice(str(g), {name: values}, {name: values[-3:]}, how.slope, short, tried)
+
+
+def _kinds(model: Model, points: Sequence[Point], c: sp.Symbol) -> Iterator[tuple[str, sp.Expr, list[float]]]:
+    """Each kind of candidate: its description, g in terms of `c`, and the values of `c`."""
+
+    def values(scale: float) -> list[float]:
+        return sorted({float(f"{step * scale:.2g}") for step in (*_STEPS, *-_STEPS)})
+
+    case = prepare(model, (), point := points[0])
+    sizes = abs(case.model.evaluate(case.model.f, starts(case.model.times(1), point), point))
+    yield "constants", c * sp.exp(round(case.log_scale)), values(float(np.nanmedian(sizes)))
+    f = real_action(model, point).f
+    exponents = [power.exp for power in f.atoms(sp.Pow) if power.base.has(*model.variables)]
+    movable = [name for name in model.parameters_of(f) if name not in model.parameters_of(*exponents)]
+    for name in movable:
+        # On the parameter's own scale if that is large or small, and on the scale of one otherwise.
+        size = max(abs(point[name]) for point in points)
+        scale = size / 8 if size > 8 else 8 * size if 0 < size < 1 / 80 else 1
+        yield f"f with {name} moved by", f.xreplace({sp.Symbol(name): sp.Symbol(name) + c}), values(scale)
+    if not movable:
+        width = float(shape_of(case.model, point).width.max())
+        yield (
+            "f with its variables moved by i times",
+            f.xreplace({x: x + sp.I * c for x in model.variables}),
+            values(width),
+        )
+
+
+def _best_lines(row: list[Line]) -> tuple[float, list[int]]:
+    """The error that a few of the lines give, and which they are: the least useful are dropped one by one."""
+
+    def error(kept: list[int]) -> float:
+        return float(np.exp(np.log(fit_errors([row[k] for k in kept])).mean()))
+
+    kept = [k for k, line in enumerate(row) if not line.reason]
+    while len(kept) > _LINES:
+        kept = min(([k for k in kept if k != dropped] for dropped in kept), key=error)
+    return error(kept), kept

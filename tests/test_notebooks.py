@@ -1,0 +1,170 @@
+"""The notebooks as a student meets them: the plain code, the links, changed parameters, and JupyterLab."""
+
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import time
+from pathlib import Path
+
+import nbformat
+import numba
+import numpy as np
+import pytest
+from common import FAMILY, GAUSSIAN, ROOT, first, modsign
+
+import modsign as ms
+from modsign import gaussian
+from modsign.command import catalog
+
+slow = pytest.mark.slow
+
+
+def test_the_plain_code_of_the_start_notebook_against_the_library():
+    names = {"np": np, "numba": numba}
+    for cell in nbformat.read(ROOT / "notebooks" / "start_here.ipynb", 4).cells:
+        if "plain" in cell.metadata.get("tags", ()):
+            exec(cell.source, names)
+    by_hand = np.array([names["line"](1.5, 3.5, 1e4, seed) for seed in range(10)])
+    lines = FAMILY | {"family": {"beta": [3.5, 5]}, "scheme": "euler", "time": 5e5}
+    library = first(ms.multi_modification(GAUSSIAN, ["x^2"], {"alpha": 1.5}, **lines)).sel(beta=3.5)
+    for own, name in zip(by_hand.T, ("a_g", "b_g"), strict=True):
+        error = np.hypot(own.std(ddof=1) / np.sqrt(own.size), library[f"{name}_error"])
+        assert abs(own.mean() - library[name]) < 4 * error < 0.1
+
+
+@pytest.mark.parametrize("folder", ["notebooks", "figures"])
+def test_links_work_and_lead_through_every_notebook(folder):
+    def links(name, pattern):
+        text = " ".join(cell.source for cell in nbformat.read(ROOT / folder / name, 4).cells)
+        return re.findall(pattern + r"\]\(([^)]+\.ipynb)\)", text)
+
+    visited = ["start_here.ipynb"]
+    while (following := links(visited[-1], r"Next:\*\* \[[^]]+")[0]) != visited[0]:
+        visited.append(following)
+        assert len(visited) < 99
+    assert len(visited) == len(list((ROOT / "notebooks").glob("*.ipynb")))
+    assert set(visited[1:]) <= set(links(visited[0], ""))
+    for path in (ROOT / folder).glob("*.ipynb"):
+        assert links(path.name, "") and all((ROOT / folder / name).exists() for name in links(path.name, ""))
+
+
+@slow
+@pytest.mark.parametrize(
+    ("command", "only", "typed", "expected"),
+    [
+        ("figures", "fig06", {"alpha": "1"}, "The lines are parallel"),
+        ("figures", "fig01", {"alphas": "3,4"}, "2 runs pass"),
+        ("figures", "fig05", {"betas": "1.5,2"}, "by beta: [1.5, 2.0]"),
+        ("figures", "fig08", {"power": "8", "alphas": "2,2.5"}, "2 bounded intervals"),
+        ("extras", "extra_your", {"parameters": "{lambda: 0.5, alpha: [1.2, 2]}"}, "quadrature"),
+    ],
+)
+def test_changed_parameters_give_true_sentences(command, only, typed, expected, tmp_path):
+    flags = [word for pair in typed.items() for word in ("-p", *pair)]
+    made = modsign(command, "--quick", "--only", only, *flags, "--out", tmp_path / "out")
+    assert made.returncode == 0 and "Warning" not in made.stderr, made.stderr
+    (path,) = (tmp_path / "out").glob("*.ipynb")
+    outputs = [output for cell in nbformat.read(path, 4).cells for output in cell.get("outputs", ())]
+    text = " ".join(output.get("text") or output.data["text/plain"] for output in outputs)
+    assert expected in text and not re.search(r"\bnan\b", text)
+
+
+@slow
+def test_quick_figures_resemble_the_real_ones_on_any_seed():
+    (figure,) = catalog.select(catalog.PAPER, ["fig08"])
+    alphas, held = np.arange(1, 30) / 10, []
+    for seed in range(10):
+        options = FAMILY | figure.quick | {"estimator": "bands", "scheme": "euler", "seed": seed}
+        result, exact = (
+            first(ms.multi_modification(GAUSSIAN, ["x^2"], {"alpha": alphas}, **options)),
+            gaussian.moment(2, alphas),
+        )
+        held.append(
+            int(
+                (
+                    np.isfinite(result.upper - result.lower) & (result.lower < exact) & (exact < result.upper)
+                ).sum()
+            )
+        )
+    print(held)
+    assert np.median(held) >= 24
+
+
+@pytest.fixture
+def lab(tmp_path):
+    """`make lab` on a copy of the notebooks, on loopback."""
+    shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        port = free.getsockname()[1]
+    flags = f"--no-browser --allow-root --ip=127.0.0.1 --port={port} --IdentityProvider.token=test"
+    flags += " --LabApp.news_url= --LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"
+    flags += " --LabApp.extension_manager=readonly"
+    recipe = subprocess.check_output(
+        ["make", "-sn", "-o", ".venv/.with-lab", "lab", f"ARGS={flags}"], cwd=ROOT, text=True
+    )
+    (tmp_path / ".venv").symlink_to(ROOT / ".venv")
+    own = {f"JUPYTER_{name}_DIR": str(tmp_path / name) for name in ("CONFIG", "DATA", "RUNTIME")}
+    command = ["bash", "-c", recipe]
+    with subprocess.Popen(
+        command, cwd=tmp_path, env=os.environ | own | {"MPLBACKEND": ""}, start_new_session=True
+    ) as server:
+        try:
+            for _ in range(600):
+                with socket.socket() as probe:
+                    if probe.connect_ex(("127.0.0.1", port)) == 0:
+                        break
+                assert server.poll() is None
+                time.sleep(0.1)
+            yield f"http://127.0.0.1:{port}/?token=test"
+        finally:
+            os.killpg(server.pid, signal.SIGTERM)
+
+
+BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
+
+
+@slow
+@pytest.mark.skipif(not BROWSER, reason="no chromium on the PATH; on Debian, apt-get install chromium")
+def test_jupyterlab_in_a_browser(lab, tmp_path):
+    """Set SCREENSHOTS to a folder to keep what the browser saw."""
+    from playwright.sync_api import expect, sync_playwright
+
+    shots = Path(os.environ.get("SCREENSHOTS", tmp_path))
+    quiet = [
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--disable-quic",
+    ]
+    with sync_playwright() as playwright:
+        # So tall a window that JupyterLab draws every cell.
+        page = playwright.chromium.launch(executable_path=BROWSER, args=quiet).new_page(
+            viewport={"width": 1300, "height": 7000}
+        )
+        page.set_default_timeout(120_000)
+        page.goto(lab)
+        page.get_by_role("heading", name="Start here").wait_for()
+        page.get_by_text("| Idle").wait_for()
+        page.get_by_role("menuitem", name="Run", exact=True).click()
+        page.get_by_text("Run All Cells", exact=True).last.click()
+        picture = page.locator("img.widget-image")
+        picture.wait_for(timeout=240_000)
+        page.get_by_text("| Idle").wait_for()
+        page.screenshot(path=shots / "ran.png")
+        assert not page.locator("[data-mime-type='application/vnd.jupyter.stderr']").count()
+
+        before, widget = picture.get_attribute("src"), page.locator(".widget-vbox")
+        old = picture.screenshot()
+        track = page.locator(".widget-slider .noUi-target").last
+        track.click(position={"x": 0.25 * track.bounding_box()["width"], "y": 2})
+        expect(picture).not_to_have_attribute("src", before, timeout=60_000)
+        widget.screenshot(path=shots / "moved.png")
+        assert picture.screenshot() != old
+
+        page.get_by_role("link", name="Where plain Langevin fails").click()
+        page.get_by_role("heading", name="Where does plain complex Langevin fail?").wait_for()
+        page.screenshot(path=shots / "followed.png", clip={"x": 0, "y": 0, "width": 1300, "height": 800})

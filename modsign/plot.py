@@ -182,9 +182,10 @@ def stamp(figure: Figure, result: xr.Dataset) -> None:
         for name, word in zip(other, words, strict=True)
     ]
     if words:
-        note = text("Not the paper's protocol: " + ", ".join(words))
-        figure.text(0.997, 0.5, note, ha="right", va="center", color="C3", size=8, rotation=270)
-        figure.set_layout_engine("constrained", rect=(0, 0, 1 - 0.16 / figure.get_figwidth(), 1))
+        note = text("Not the paper's protocol:\n" + ", ".join(words))
+        figure.text(0.997, 0.5, note, ha="right", va="center", color="C3", size=8, rotation=270, ma="center")
+        if figure.get_constrained_layout():
+            figure.set_layout_engine("constrained", rect=(0, 0, 1 - 0.3 / figure.get_figwidth(), 1))
 
 
 def intervals(
@@ -195,11 +196,12 @@ def intervals(
     bottom, top = ax.get_ylim()
     ax.set_ylim(bottom, top)
     marks.setdefault("marker", "o")
-    colour = ax.plot(x, value, linestyle="none", **marks)[0].get_color()
+    (points,) = ax.plot(x, value, linestyle="none", **marks)
+    colour, face = points.get_color(), points.get_markerfacecolor()
     ax.vlines(x, lower.clip(bottom, top), upper.clip(bottom, top), color=colour, linewidth=1)
     inset = 0.015 * (top - bottom)
     for outside, edge, arrow in ((lower < bottom, bottom + inset, "v"), (upper > top, top - inset, "^")):
-        ax.plot(x[outside], np.full(outside.sum(), edge), arrow, color=colour, markersize=5)
+        ax.plot(x[outside], np.full(outside.sum(), edge), arrow, color=colour, mfc=face, markersize=5)
     return ax
 
 

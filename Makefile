@@ -37,6 +37,7 @@ lab: .venv/.with-lab
 bench: .venv/.with-bench
 	$(BIN)/python tests/benchmarks/speed.py
 	$(BIN)/python tests/benchmarks/scaling.py
+	PYTHONPATH=tests $(BIN)/python tests/benchmarks/matrices.py
 
 sweep: .venv/.installed
 	PYTHONPATH=tests $(BIN)/python tests/benchmarks/reliability.py

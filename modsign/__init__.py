@@ -10,6 +10,7 @@ from .methods.modification import direct_modification, multi_modification
 from .methods.pilot import pilot
 from .methods.reweighting import contour, reweighting
 from .methods.table import table
+from .model.formulas import det
 from .model.integrand import Model
 from .netcdf import load, save
 
@@ -18,6 +19,7 @@ fingerprint.confirm()
 __all__ = [
     "Model",
     "contour",
+    "det",
     "direct_modification",
     "exact",
     "langevin",

@@ -1,14 +1,13 @@
 """Which code makes this process's numbers: the code that it imported, whatever is on the disk by now."""
 
 import hashlib
-import sys
 import uuid
-from importlib import metadata
+from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any
 
 # What a job runs. The kernels' generators are absent because a job carries their output, as text.
-_KERNELS = ("compiler", "driver", "elementary", "layout", "noise", "vectors")
+_KERNELS = ("compiler", "driver", "elementary", "layout", "matrices", "noise", "vectors")
 _MODULES = (*(f"kernels.{name}" for name in _KERNELS), "sampling.jobs")
 _PACKAGES = ("numba", "llvmlite", "numpy")
 
@@ -23,7 +22,7 @@ def _on_disk() -> dict[str, str]:
 
 def _loaded() -> dict[str, Any]:
     """Each module's spec, which reloading it replaces."""
-    return {f"modsign.{name}": sys.modules[f"modsign.{name}"].__spec__ for name in _MODULES}
+    return {f"modsign.{name}": import_module(f"modsign.{name}").__spec__ for name in _MODULES}
 
 
 _code = _on_disk()  # the package imports this module first

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import sympy as sp
 from scipy.special import eval_hermitenorm
 
 import modsign as ms
@@ -78,3 +79,12 @@ def assert_right(result, exact, max_error):
 def f_mean(result):
     """⟨f⟩ under the names that the assertions read."""
     return result.assign(value=result.f_mean, error=result.f_mean_error)
+
+
+def stephanov(n):
+    """The chiral random matrix model, and its condensate and density."""
+    a, b = (sp.Matrix(n, n, sp.symbols(f"{name}:{n}_:{n}")) for name in "ab")
+    m, mu, one = sp.Symbol("m"), sp.Symbol("mu"), sp.eye(n)
+    f = ms.det(m**2 * one - (sp.I * a - b + mu * one) * (sp.I * a.T + b.T + mu * one))
+    model = ms.Model(n * sum(x**2 for x in [*a, *b]), f, [*a, *b])
+    return model, {"condensate": model.response("m") / (2 * n), "density": model.response("mu") / (2 * n)}

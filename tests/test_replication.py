@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 import quoted
+import xarray as xr
 from quoted import ROOT, figure, holds
 
 from modsign import gaussian
@@ -162,3 +163,29 @@ def test_the_contour_follows_the_thirring_densitys_jump():
     assert abs(data.jump_pull).max() < 4
     contour = data.sel(tool="contour")
     assert contour.jump_reliable.sel(length=[8, 16]).all() and contour.jump_error.sel(length=8).max() < 0.02
+
+
+def test_one_su3_link_by_two_methods():
+    data = figure("extra_one_link")
+    known = {
+        (1, 1): [0.20984373, 0.23353856],
+        (2, 1): [0.21954093, 0.16283123],
+        (1, 2): [0.33557384, 0.34974902],
+    }
+    for (mu, q), loops in known.items():
+        at = data.sel(mu=mu, q=q, su3_approach=["reweighting", "contour"])
+        assert at.su3_reliable.all() and at.su3_error.max() < 0.002
+        assert (abs(at.su3_value - xr.DataArray(loops, dims="observable")) < 4 * at.su3_error).all()
+
+
+def test_random_matrices():
+    data = figure("extra_random_matrices")
+    np.testing.assert_allclose(data.exact.sel(n=4, mu=0.5), [0.68019760, -0.41918957], rtol=1e-7)
+    assert abs(data.pull).where(data.reliable).max() < 4
+    assert data.reliable.sel(approach="contour").all()
+    plain = data.sel(approach="plain Langevin")
+    assert abs(plain.pull).where(~plain.reliable).max() > 10
+    hard = data.sel(observable="condensate")
+    assert (
+        hard.large_reliable and abs(hard.large_value - 0.024477) < 4 * hard.large_error < 4 * 0.03 * 0.024477
+    )

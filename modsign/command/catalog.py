@@ -62,6 +62,7 @@ PAPER = (
     Figure("fig10_z6", "moments", {"power": 6}, _QUICK, after="fig08_z2"),
     Figure("fig11_mean_f", "mean_f", quick=_QUICK, after="fig08_z2"),
 )
+_SMALL = {"n": 2, "m": 0.1, "mu": 0.6, "samples": 3e4}
 EXTRAS = (
     Figure("start_here", "start_here", {"explorer": False}, quick={}, weight=3),
     _extra(
@@ -75,6 +76,7 @@ EXTRAS = (
     _extra("extra_one_link", 4, time=1e4),
     _extra("extra_zero_mean", 2, time=1e4),
     _extra("extra_thirring", 35, time=2e3, pilot_time=1e3, lengths=[2], jump_lengths=[4], jump_time=3e4),
+    _extra("extra_random_matrices", 30, sizes=[2], masses=[0.1], samples=3e4, mus=[0.3, 0.6], large=_SMALL),
     _extra("extra_severe", 25, time=1e4, seeds=2, reach_alphas=[10.0, 12.6], range_betas=[8.5, 10.5]),
 )
 DEFAULTS = (

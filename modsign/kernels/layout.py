@@ -9,9 +9,7 @@ part of each drift, and in the second of those rows the logarithm of the weight'
 
 import numpy as np
 
-LANES = 64
-GROUPS = 4  # of LANES replicas in a run; each group is a job of its own
-REPLICAS = GROUPS * LANES
+LANES = 64  # replicas in a group, which is a job of its own
 STATE, PREVIOUS, DRIFT, SIZES = range(4)  # where each group of rows starts, in units of 2N
 
 # An adaptive step is redone in pieces when a part of the drift has D² h ≥ this, and so outruns the noise.

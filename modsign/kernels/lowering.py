@@ -4,12 +4,14 @@ Each distinct operation is written once, parts known to be zero cost nothing, an
 parameters alone becomes a constant that the caller evaluates beforehand.
 """
 
+import math
 from collections.abc import Mapping
 from functools import reduce
 
 import numpy as np
 import sympy as sp
 
+from ..model.determinants import Det, Trace
 from ..model.formulas import numeric
 
 Real = str | None  # a name or a literal in the generated code; None is zero
@@ -36,6 +38,7 @@ class Lowering:
         self.inputs = dict(inputs)
         self._complex = complex_parameters
         self._names: dict[str, str] = {}
+        self._varying: dict[sp.Expr, bool] = {}
         self._lowered: dict[sp.Expr, Pair] = {}
 
     def __call__(self, expr: sp.Expr) -> Pair:
@@ -55,7 +58,10 @@ class Lowering:
         return self._add(self._mul(z[0], z[0]), self._mul(z[1], z[1])) or "0.0"
 
     def _varies(self, expr: sp.Expr) -> bool:
-        return not expr.free_symbols.isdisjoint(self.inputs) or expr.has(Level, Phase)
+        if expr not in self._varying:
+            own = expr in self.inputs or isinstance(expr, Level | Phase)
+            self._varying[expr] = own or any(map(self._varies, expr.args))
+        return self._varying[expr]
 
     def _lower(self, expr: sp.Expr) -> Pair:
         if expr in self.inputs:
@@ -78,7 +84,35 @@ class Lowering:
             return self._product(sp.Mul(*fixed), varying)
         if expr.is_Pow:
             return self._power(expr)
+        if isinstance(expr, Det | Trace):
+            return self._matrix(expr)
         return self._function(expr.func, expr.args[0])
+
+    def _matrix(self, expr: sp.Expr) -> Pair:
+        """A determinant or a trace. All those of one matrix share its one factorization."""
+        count = len(expr.args) // (2 if isinstance(expr, Trace) else 1)
+        pairs = (f"({re or 0.0}, {im or 0.0})" for re, im in map(self, expr.args[:count]))
+        factors = self.let(f"factorize({', '.join(pairs)})")
+        if isinstance(expr, Det):
+            return self.let(f"{factors}[0][0]"), self.let(f"{factors}[0][1]")
+        # Terms with one coefficient are summed first, so that Re and Im of one complex variable share the sum.
+        sums: dict[sp.Expr, Pair] = {}
+        for k, entry in enumerate(expr.args[count:]):
+            row, column = divmod(k, math.isqrt(count))
+            for term in sp.Add.make_args(entry) if entry != 0 else ():
+                inverse = (
+                    self.let(f"{factors}[1][{column}, {row}]"),
+                    self.let(f"{factors}[2][{column}, {row}]"),
+                )
+                varying, fixed = sp.sift(sp.Mul.make_args(term), self._varies, True)
+                old = sums.get(coefficient := sp.Mul(*fixed), (None, None))
+                sums[coefficient] = self._add_product(old, inverse, self(sp.Mul(*varying)))
+        return reduce(lambda total, c: self._add_product(total, self(c), sums[c]), sums, self(sp.S.Zero))
+
+    def _add_product(self, total: Pair, a: Pair, b: Pair) -> Pair:
+        """total + ab, in the order that makes four fused multiply-adds."""
+        re = self._sub(self._add(total[0], self._mul(a[0], b[0])), self._mul(a[1], b[1]))
+        return re, self._add(self._add(total[1], self._mul(a[0], b[1])), self._mul(a[1], b[0]))
 
     def _polar(self, expr: sp.Expr) -> Pair:
         logarithms, turn = [], self(sp.S.One)

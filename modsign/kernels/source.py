@@ -17,6 +17,7 @@ _SHORT_BODY = 80  # statements
 _LOCAL = re.compile(r"\bt\d+")
 _TEMPLATE = """\
 from modsign.kernels.elementary import exp, log, sincos
+from modsign.kernels.matrices import factorize
 from modsign.kernels.vectors import atan2, bits, looped, sqrt, where
 def body(z, c, io):
     {}
@@ -61,7 +62,7 @@ def assemble(lower: Lowering, stores: list[str], rows: int = 0) -> Kernel:
             needed.update(used)
             body.append(statement)
     # A short step is one chain of operations, each waiting for the last. Several vectors' chains can overlap.
-    width = 16 if len(body) < _SHORT_BODY else 8
+    width = 16 if len(body) < _SHORT_BODY and "factorize" not in "".join(body) else 8
     lines = "\n    ".join([*lower.loads, *body[::-1]])
     symbols = sorted({s for constant in lower.constants for s in constant.free_symbols}, key=str)
     return Kernel(_TEMPLATE.format(lines, width, rows), tuple(lower.constants), tuple(symbols), rows)

@@ -3,7 +3,7 @@
 numba would take a minute to type a long body statement by statement, and LLVM might then fail to vectorize it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from llvmlite import ir
@@ -99,6 +99,34 @@ def atan2(y: Any, x: Any) -> Vector:
 
 def _declared(name: str, kind: Any, arguments: int) -> Any:
     return cgutils.get_or_insert_function(_builder.module, ir.FunctionType(kind, [kind] * arguments), name)
+
+
+def loop(after: Any, before: Any, backwards: bool = False) -> Iterator[Any]:
+    """A loop in the compiled code, over the indices strictly between two. Python runs its body once."""
+    step = _WORD(-1 if backwards else 1)
+    first = _builder.add(_index(after), step)
+    with cgutils.for_range_slice(_builder, first, _index(before), step, inc=not backwards) as (index, _):
+        yield index
+
+
+def _index(k: Any) -> Any:
+    return _WORD(k) if isinstance(k, int) else k
+
+
+class Scratch:
+    """A square array of vectors on the stack. An index is a number, or comes from `loop`."""
+
+    def __init__(self, size: int) -> None:
+        with _builder.goto_entry_block():
+            self._first = _builder.alloca(
+                ir.ArrayType(ir.ArrayType(ir.VectorType(_DOUBLE, _width), size), size)
+            )
+
+    def __getitem__(self, place: tuple[Any, Any]) -> Vector:
+        return Vector(_builder.load(_builder.gep(self._first, [_WORD(0), *map(_index, place)])))
+
+    def __setitem__(self, place: tuple[Any, Any], x: Any) -> None:
+        _builder.store(vector(x).value, _builder.gep(self._first, [_WORD(0), *map(_index, place)]))
 
 
 class _Rows:

@@ -28,7 +28,7 @@ def langevin(
     the variance of exp(-S_q) to one digit, which is 1 for S_q = x²/2.
 
     Keyword Args:
-        time: Langevin time of each run, shared among 256 replicas. Default 1e5 τ.
+        time: Langevin time of each run, shared among the replicas. Default 1e5 τ.
         dt: The step, or the longest step if `adaptive`. Default 0.01 τ.
         scheme: "leimkuhler-matthews" (default, bias of order dt²) or "euler" (the paper's, of order dt).
         seed: Default 0. The same seed gives the same digits.
@@ -38,6 +38,7 @@ def langevin(
         burn_in: Time dropped from the start of each replica. Default 100 τ.
         interval: Time between samples. Default τ.
         start: Start every variable of every replica here. By default they are spread over the real axis.
+        replicas: A multiple of 64, by default 256. Each 64 can run on a core of their own, and each burns in.
         workers: The number of threads. Default: every core.
         executor: A `concurrent.futures.Executor` to use in place of threads.
         store: Keep finished runs and reuse them: True for the default folder, or a folder. Default False.

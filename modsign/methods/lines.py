@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..model.integrand import Model, Point
 from ..model.prepare import Case, prepare
+from ..model.singularities import is_over_f, times_f
 from ..sampling.plan import Request
 from ..sampling.runs import Run
 from ..sampling.settings import Settings, choose
@@ -87,14 +88,17 @@ def measure(problem: Problem, settings: Settings, how: Protocol) -> Grid[Line]:
                 case.gs[j].xreplace({sp.Symbol(name): sp.Symbol(f"#{side}{name}") for name in members[j]})
             )
             point |= {f"#{side}{name}": value for name, value in members[j].items()}
-        observables = (*case.observables, *(top / g for top in over_g))
+        observables = (*_in_g(case), *(top / g for top in over_g))
         return request(case.model.times(g), observables, point, offset + len(members) + k)
 
     places, requests = [(case, k) for case in cases for k in range(len(members))], []
     for case, k in places:
         model, g, point = case.model, case.gs[k], {**case.point, **members[k]}
-        weighted = (g, *(g * observable for observable in case.observables), *[model.f] * how.direct)
-        requests.append(request(model.times(model.f + g), case.observables, point, offset + k))
+        in_both = tuple(
+            times_f(model, o) / (model.f + g) if is_over_f(model, o) else o for o in case.observables
+        )
+        weighted = (g, *(g * observable for observable in _in_g(case)), *[model.f] * how.direct)
+        requests.append(request(model.times(model.f + g), in_both, point, offset + k))
         requests.append(Request(model.times(1), weighted, point, 0 if how.shared else k, metropolis=True))
     first = sample_with_witness(requests, settings)
     both, quenched = first[::2], first[1::2]
@@ -113,6 +117,15 @@ def measure(problem: Problem, settings: Settings, how: Protocol) -> Grid[Line]:
         row = [_line(own, case, how) for own in runs]
         lines.append(_by_ratios(row, runs, neighbours, how))
     return lines
+
+
+def _in_g(case: Case) -> tuple[sp.Expr, ...]:
+    """The observables as the runs for g measure them.
+
+    For O = h/f the run for f + g measures h/(f + g), which has no pole at the zeros of f. That average times
+    ⟨f⟩ + ⟨g⟩ is ⟨h⟩, so it gives the usual line with 0 in place of ⟨O⟩_g.
+    """
+    return tuple(sp.S.Zero if is_over_f(case.model, o) else o for o in case.observables)
 
 
 def _neighbours(members: list[Point]) -> list[tuple[int, ...]]:

@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 import xarray as xr
 
-from ..kernels.layout import EDGES, REPLICAS
+from ..kernels.layout import EDGES
 from ..model.integrand import Model
 from ..model.parameters import Sweep
 from ..sampling.plan import DT, TIME
@@ -116,7 +116,7 @@ def add_runs(
             else str(settings.seed),  # netCDF has no longer integers
             control_variates=int(bool(settings.control_variates)),
             adaptive=int(bool(settings.adaptive)),
-            replicas=REPLICAS,
+            replicas=settings.replicas,
         )
     )
 

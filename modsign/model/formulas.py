@@ -6,11 +6,14 @@ import keyword
 import operator
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from typing import Any, TypeAlias
 
 import sympy as sp
+from sympy.printing.numpy import SciPyPrinter
+
+from .determinants import MAX_SIZE, NUMERIC, Det
 
 Formula: TypeAlias = str | complex | sp.Expr
 
@@ -85,6 +88,30 @@ def parse(formula: Formula) -> sp.Expr:
     return expr
 
 
+def det(matrix: sp.MatrixBase | Sequence[Sequence[Formula]]) -> sp.Expr:
+    """The determinant of a SymPy matrix, or of rows of formulas, as an expression that is never expanded.
+
+    It may stand in f, in g and in observables. `subs` works on it, so g = f(m') is `f.subs(m, M)`.
+    """
+    explicit: Any = matrix.as_explicit() if isinstance(matrix, sp.MatrixExpr) else matrix
+    rows = explicit.tolist() if hasattr(explicit, "tolist") else explicit
+    if not isinstance(rows, list | tuple) or not all(isinstance(row, list | tuple) for row in rows):
+        raise TypeError(
+            f"det takes a SymPy Matrix or a list of rows, such as [['x', 1], [1, 'y']], not {matrix!r}."
+        )
+    if not rows or any(len(row) != len(rows) for row in rows):
+        lengths = sorted({len(row) for row in rows})
+        raise ValueError(
+            f"A determinant needs a square matrix, and this has {len(rows)} rows of length {lengths}."
+        )
+    if len(rows) > MAX_SIZE:
+        raise ValueError(
+            f"det takes {MAX_SIZE} rows at most, not {len(rows)}; reduce the matrix by its blocks."
+        )
+    # An entry that is an expression keeps its symbols as they are, for `subs` to find.
+    return Det(*(entry if isinstance(entry, sp.Expr) else parse(entry) for row in rows for entry in row))
+
+
 @lru_cache(maxsize=1024)
 def _parse_text(text: str) -> sp.Expr:
     code = re.sub("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda power: f"**({power[0]})", text)
@@ -121,6 +148,8 @@ def _build(node: ast.expr) -> sp.Expr:
             if isinstance(op, ast.Pow) and second.is_number and abs(second) > MAX_EXPONENT:
                 raise ValueError(f"an exponent may be {MAX_EXPONENT} at most")
             return _OPERATORS[type(op)](first, second)
+        case ast.Call(func=ast.Name(id="det"), args=[ast.Tuple(elts=rows)], keywords=[]):
+            return det([[*map(_build, row.elts if isinstance(row, ast.Tuple) else [row])] for row in rows])
         case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]):
             if name not in _FUNCTIONS:
                 hint = nearest(name, ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh"))
@@ -134,4 +163,11 @@ def numeric(symbols: tuple[sp.Symbol, ...], expr: sp.Expr | tuple[sp.Expr, ...])
     """`expr` as a NumPy function of `symbols`. Users' names do not reach the generated code."""
     safe = {symbol: sp.Symbol(f"v{k}") for k, symbol in enumerate(symbols)}
     body = [e.xreplace(safe) for e in expr] if isinstance(expr, tuple) else expr.xreplace(safe)
-    return sp.lambdify(list(safe.values()), body, ["scipy", "numpy"], docstring_limit=0)
+    return sp.lambdify(list(safe.values()), body, [NUMERIC, "scipy", "numpy"], _printer(), docstring_limit=0)
+
+
+def _printer() -> SciPyPrinter:
+    """As lambdify's own, but it leaves terms in their stored order; sorting those of a determinant takes seconds."""
+    names = {name: name for name in NUMERIC}
+    options = {"fully_qualified_modules": False, "inline": True, "allow_unknown_functions": True}
+    return SciPyPrinter(options | {"order": "none", "user_functions": names})

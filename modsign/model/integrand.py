@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 import sympy as sp
 
+from .determinants import Det, Trace
 from .formulas import Formula, canonical, nearest, numeric, parse
 
 Observables: TypeAlias = Formula | Sequence[Formula] | Mapping[str, Formula]
@@ -72,6 +73,15 @@ class Model:
     def drift(self) -> tuple[sp.Expr, ...]:
         """D = -∂S_q + ∂f/f for each variable, the paper's Eq. (19)."""
         return tuple(logarithmic_derivative(self.f, x) - derivative(self.action, x) for x in self.variables)
+
+    def response(self, name: str | sp.Symbol) -> sp.Expr:
+        """The observable whose average is ∂ ln Z/∂`name`, such as a condensate or a density."""
+        parameter = sp.Symbol(canonical(str(name)))
+        if parameter.name not in self.parameters:
+            raise ValueError(
+                f"The model has no parameter {str(name)!r}; {nearest(parameter.name, self.parameters)}"
+            )
+        return logarithmic_derivative(self.f, parameter) - derivative(self.action, parameter)
 
     def with_f(self, f: Formula) -> "Model":
         """The model with the same action and another f, such as g or f + g."""
@@ -171,6 +181,8 @@ def derivative(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
     """∂expr/∂x. SymPy's own asks whether each result is zero, which can take seconds for a long argument."""
     if expr.is_Atom or x not in expr.free_symbols:
         return sp.S.One if expr == x else sp.S.Zero
+    if isinstance(expr, Det):
+        return expr * Trace(*expr.args, *(derivative(entry, x) for entry in expr.args))
     slopes = [(k, derivative(arg, x)) for k, arg in enumerate(expr.args) if x in arg.free_symbols]
     if expr.is_Add:
         return sp.Add(*(slope for _, slope in slopes))
@@ -211,7 +223,13 @@ def _symbols(names: str | sp.Symbol | Sequence[str | sp.Symbol]) -> tuple[sp.Sym
 def _holomorphic(expr: sp.Expr, variables: tuple[sp.Symbol, ...], role: str, logarithms: bool) -> sp.Expr:
     plain = expr.replace(lambda e: e.func in _QUOTIENTS, lambda e: _QUOTIENTS[e.func](*e.args))
     for node in sp.preorder_traversal(plain):
-        if node.is_Atom or node.is_Add or node.is_Mul or node.func in _ENTIRE or not node.has(*variables):
+        if (
+            node.is_Atom
+            or node.is_Add
+            or node.is_Mul
+            or node.func in (*_ENTIRE, Det, Trace)
+            or not node.has(*variables)
+        ):
             continue
         if node.is_Pow and (not node.base.has(*variables) or _may_be_whole(node.exp, variables)):
             continue

@@ -1,8 +1,11 @@
 """Take a huge or tiny overall size out of f, so that no part of it leaves the range of a float."""
 
+import math
+
 import numpy as np
 import sympy as sp
 
+from .determinants import Det
 from .integrand import Model, Point
 from .profiles import level
 from .wells import starts
@@ -65,6 +68,13 @@ def _split(model: Model, expr: sp.Expr, z: np.ndarray) -> tuple[sp.Expr, sp.Expr
     if expr.func in _WAVES and not abs(model.evaluate(expr, z, {})[0]) < np.exp(_LARGE / 10):
         return _split(model, expr.rewrite(sp.exp), z)
     size = sp.S.One
+    if isinstance(expr, Det):
+        entries = [_split(model, entry, z) for entry in expr.args]
+        largest = max(own for _, own in entries)
+        expr, size = (
+            Det(*(part * (own / largest) for part, own in entries)),
+            largest ** math.isqrt(len(entries)),
+        )
     if expr.is_Add:
         terms = [_split(model, term, z) for term in expr.args]
         size = max(own for _, own in terms)

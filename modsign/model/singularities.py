@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
+from .determinants import Trace
 from .integrand import Model, Point, Values
 from .profiles import along
 from .roots import newton, roots
@@ -28,12 +29,11 @@ def singular_parts(model: Model, observables: tuple[sp.Expr, ...], point: Point)
 @lru_cache(maxsize=256)
 def _powers(model: Model, observables: tuple[sp.Expr, ...]) -> list[tuple[sp.Expr, sp.Expr]]:
     """The bases and exponents in the integrand that are not plainly harmless."""
-    terms = [term for o in observables for term in sp.Add.make_args(sp.expand_mul(o, deep=False))]
     rest, powers = model.logarithms()
     exprs = [
         rest,
         model.f,
-        *(_primitive(model.f) * _primitive(term) for term in terms),
+        *(times_f(model, o) for o in observables),
         *(argument for argument, _ in powers),
     ]
     powers += [(log.args[0], sp.S.Half) for log in rest.atoms(sp.log)]
@@ -43,10 +43,24 @@ def _powers(model: Model, observables: tuple[sp.Expr, ...]) -> list[tuple[sp.Exp
     return sorted({(base, power) for base, power in powers if base.has(*model.variables)}, key=str)
 
 
-def _primitive(product: sp.Expr) -> sp.Expr:
-    """A product with the numerical factor taken out of each sum, so that multiples of one sum can cancel."""
-    pairs = (factor.as_base_exp() for factor in sp.Mul.make_args(product))
-    return sp.Mul(*((base.primitive()[1] if base.is_Add else base) ** power for base, power in pairs))
+@lru_cache(maxsize=256)
+def times_f(model: Model, observable: sp.Expr) -> sp.Expr:
+    """fO, with every pole of O cancelled that f can cancel."""
+    terms = []
+    for term in sp.Add.make_args(sp.expand_mul(observable, deep=False)):
+        factors = []
+        for factor in (*sp.Mul.make_args(model.f), *sp.Mul.make_args(term)):
+            base, power = factor.as_base_exp()  # without its numerical factor, a sum can cancel its multiples
+            factors += [part**power for part in base.primitive()] if base.is_Add else [factor]
+        terms.append(sp.Mul(*factors))
+    return sp.Add(*terms)
+
+
+def is_over_f(model: Model, observable: sp.Expr) -> bool:
+    """Whether an observable has poles at zeros of f, as a condensate or a density has."""
+    poles = model.denominators(observable)
+    left = {base.primitive()[1] for base in model.denominators(times_f(model, observable))}
+    return observable.has(Trace) or any(base.primitive()[1] not in left for base in poles)
 
 
 def zeros_between(

@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 from scipy import optimize
 
+from .determinants import Det, stacked
 from .integrand import Model, Point, Values
 from .profiles import along, at, is_circle, level, line, profile, quantiles
 from .roots import real_roots
@@ -152,7 +153,14 @@ def _survey(model: Model, values: Values) -> Survey:
     shape = shape_of(model, point)
     _require_periodic(model, model.f, point, "The factor")
     offsets = np.random.default_rng(0).normal(size=(shape.peak.size, 8))
-    heights = level(model, shape.peak[:, None] + shape.width[:, None] * offsets, point)
+    generic = shape.peak[:, None] + shape.width[:, None] * offsets
+    for det in model.f.atoms(Det):
+        matrices = np.nan_to_num(stacked(*(model.evaluate(entry, generic, point) for entry in det.args)))
+        if np.all(np.linalg.matrix_rank(matrices) < matrices.shape[-1]):
+            raise ValueError(
+                f"A determinant's matrix is singular everywhere{at(point)}; change it or a value."
+            )
+    heights = level(model, generic, point)
     if not np.isfinite(heights).any():
         fault = "identically zero" if np.all(heights == -np.inf) else "not finite"
         raise ValueError(f"f = {model.f} is {fault}{at(point)}, so no average exists; change a value.")

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..kernels import compiler
 from ..kernels.driver import NOISE_ROWS, Chains, Noise, Stepping
-from ..kernels.layout import BINS, DRIFT, LANES, PREVIOUS, REPLICAS, SIZES
+from ..kernels.layout import BINS, DRIFT, LANES, PREVIOUS, SIZES
 from ..kernels.noise import SOURCE as NOISE_SOURCE
 from ..kernels.noise import generators
 
@@ -39,11 +39,12 @@ class Schedule(NamedTuple):
     burn_in: int  # intervals dropped at the start of each replica
     half: int  # samples in each half of each replica
     snapshots: int = 2  # of the variables, kept from each half
+    groups: int = 1  # of LANES replicas
 
     @property
     def samples(self) -> int:
         """The number of samples in the whole run."""
-        return 2 * self.half * REPLICAS
+        return 2 * self.half * self.groups * LANES
 
 
 class Recipe(NamedTuple):

@@ -8,7 +8,7 @@ import sympy as sp
 
 from .. import fingerprint
 from ..kernels import generate
-from ..kernels.layout import REPLICAS
+from ..kernels.layout import LANES
 from ..kernels.lowering import Phase
 from ..model.integrand import Model, Point, complex_names
 from ..model.survey import Survey, require_average, survey
@@ -69,7 +69,7 @@ def plan(request: Request, settings: Settings) -> Plan:
         starts(model, point, request.shift or ()),
     )
     if request.samples:
-        clock = clock._replace(half=math.ceil(request.samples / (2 * REPLICAS)))
+        clock = clock._replace(half=math.ceil(request.samples / (2 * settings.replicas)))
     if settings.start is not None:
         places = np.full((size, 1), float(settings.start))
     if request.metropolis:
@@ -112,5 +112,6 @@ def _schedule(unit: float, stiffness: float, settings: Settings) -> Schedule:
         step /= 2 ** max(0, math.ceil(math.log2(step * stiffness / limit)))
     steps = max(1, round(interval / step))
     burn_in = (settings.burn_in or BURN_IN * unit) / (steps * step)
-    half = time / (2 * REPLICAS * steps * step)
-    return Schedule(step, steps, math.ceil(round(burn_in, 6)), max(1, math.ceil(round(half, 6))))
+    half = time / (2 * settings.replicas * steps * step)
+    burn_in, half = math.ceil(round(burn_in, 6)), max(1, math.ceil(round(half, 6)))
+    return Schedule(step, steps, burn_in, half, groups=settings.replicas // LANES)

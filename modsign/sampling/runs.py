@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..kernels.layout import EDGES, REPLICAS
+from ..kernels.layout import EDGES
 from ..model.singularities import zeros
 from ..stats.controls import Ladder, regress
 from ..stats.replicas import centred
@@ -17,6 +17,7 @@ from .plan import Plan, Request
 from .settings import SCHEMES, Settings
 from .tails import tails
 
+_SHOWN = 1024  # samples kept for pictures
 ROUNDING = 1e-12  # no error is reported below this fraction of the averaged values
 
 
@@ -69,14 +70,14 @@ def assess(plan: Plan, tallies: Sequence[Tally], settings: Settings) -> Run:
         allowance,
     )  # fmt: skip
     fault = judge(chain)
-    ladder = Ladder(np.full((1, count, REPLICAS), complex(np.nan, np.nan)), np.ones((1, count)))
+    ladder = Ladder(np.full((1, count, settings.replicas), complex(np.nan, np.nan)), np.ones((1, count)))
     if not fault.startswith("diverged"):
         # Controls assume the very identities that a wrong run breaks.
         rows = count + len(controls) * bool(settings.control_variates and not fault)
         means, far = halves[:rows].mean(1), tails(plan, cloud)
         ladder = regress(means, far._replace(values=far.values[:rows]), count)
         ladder = Ladder(ladder.replicas + _rounding(means[:count], plan.key), ladder.seen)
-    first = cloud[0] + 1j * (request.shift or (0,))[0]
+    first = cloud[0, :_SHOWN] + 1j * (request.shift or (0,))[0]
     if request.model.periodic[0]:
         with np.errstate(invalid="ignore"):
             first = first - 2 * np.pi * np.round(first.real / (2 * np.pi))
@@ -90,4 +91,4 @@ def _rounding(values: np.ndarray, key: str) -> np.ndarray:
     Control variates can make an average exact; its error must then still cover the arithmetic.
     """
     scatter = np.random.default_rng(int(key, 16)).standard_normal((*values.shape, 2)).view(complex)[..., 0]
-    return ROUNDING * np.sqrt(REPLICAS) * abs(values).mean(-1, keepdims=True) * centred(scatter)
+    return ROUNDING * np.sqrt(values.shape[-1]) * abs(values).mean(-1, keepdims=True) * centred(scatter)

@@ -9,7 +9,7 @@ from contextlib import ExitStack, closing
 
 import numpy as np
 
-from ..kernels.layout import GROUPS
+from ..kernels.layout import LANES
 from .executors import SAME_CODE, executor_for, submit
 from .jobs import Job, Recipe, Tally, Watch, watches
 from .plan import Plan, Request, plan
@@ -30,7 +30,8 @@ def sample(requests: Sequence[Request], settings: Settings) -> list[Run]:
     """One finished and judged run for each request."""
     plans = [plan(request, settings) for request in requests]
     distinct = {p.key: p for p in plans}
-    steps = sum(GROUPS * Job(p.recipe, 0, (p.inputs,)).cost for p in distinct.values())
+    groups = settings.replicas // LANES
+    steps = sum(groups * Job(p.recipe, 0, (p.inputs,)).cost for p in distinct.values())
     if steps > MAX_STEPS:
         raise ValueError(
             f"This sweep needs {float(steps):.1e} steps, past the limit of {MAX_STEPS:.0e}; "
@@ -42,13 +43,13 @@ def sample(requests: Sequence[Request], settings: Settings) -> list[Run]:
 
     def collect(key: str, group: int, tally: Tally) -> None:
         tallies[key][group] = tally
-        if len(tallies[key]) == GROUPS:
-            groups = tallies.pop(key)
-            runs[key] = assess(distinct[key], [groups[g] for g in range(GROUPS)], settings)
+        if len(tallies[key]) == groups:
+            whole = tallies.pop(key)
+            runs[key] = assess(distinct[key], [whole[g] for g in range(groups)], settings)
 
     missing: dict[tuple[Recipe, int], list[Plan]] = defaultdict(list)
     for key, wanted in distinct.items():
-        for group in range(GROUPS):
+        for group in range(groups):
             if stored := store.get(key, group):
                 collect(key, group, stored)
             else:

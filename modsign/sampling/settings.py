@@ -7,7 +7,11 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import NamedTuple, TypedDict
 
+from ..kernels.layout import LANES
 from ..model.formulas import nearest
+
+REPLICAS = 256  # the default, and the fewest: the checks and the fit need that many
+_MOST_REPLICAS = 2**16
 
 
 class Scheme(NamedTuple):
@@ -33,6 +37,7 @@ class Options(TypedDict, total=False):
     burn_in: float | None
     interval: float | None
     start: float | None
+    replicas: int
     workers: int | None
     executor: Executor | None
     store: bool | str | Path
@@ -53,6 +58,7 @@ class Settings:
     burn_in: float | None = None
     interval: float | None = None
     start: float | None = None
+    replicas: int = REPLICAS
     workers: int | None = None
     executor: Executor | None = None
     store: bool | str | Path = False
@@ -76,13 +82,17 @@ class Settings:
             raise ValueError(f"time={self.time} is shorter than one step dt={self.dt}; raise time.")
         if self.start is not None and not _is_real(self.start):
             raise ValueError(f"start must be one real number, not {self.start!r}.")
-        for name, least in (("seed", 0), ("workers", 1)):
+        for name, least in (("seed", 0), ("workers", 1), ("replicas", REPLICAS)):
             value = getattr(self, name)
             if name == "workers" and value is None:
                 continue
             if not (_is_real(value) and value == int(value) and least <= value):
                 raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}.")
             object.__setattr__(self, name, int(value))
+        if self.replicas % LANES or self.replicas > _MOST_REPLICAS:
+            raise ValueError(
+                f"replicas must be a multiple of {LANES} up to {_MOST_REPLICAS}, not {self.replicas}."
+            )
         if self.executor is not None and not hasattr(self.executor, "submit"):
             raise TypeError("executor must be a concurrent.futures.Executor, such as client.get_executor().")
         # Euler is there to repeat the paper, so it comes plain unless asked otherwise.

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import xarray as xr
-from common import GAUSSIAN, MOMENTS, modsign
+from common import GAUSSIAN, MOMENTS, modsign, stephanov
 
 import modsign as ms
 
@@ -59,3 +59,9 @@ def test_the_command_takes_a_scheduler_address(client, tmp_path, monkeypatch):
     before = transitions()
     xr.testing.assert_identical(figure("cluster", "--scheduler", client.scheduler.address), figure("threads"))
     assert transitions() >= before + 4
+
+
+def test_a_determinant_on_a_worker(client):
+    problem = *stephanov(2), {"m": 0.1, "mu": 0.6}
+    there = ms.contour(*problem, time=1e4, executor=client.get_executor())
+    xr.testing.assert_identical(there, ms.contour(*problem, time=1e4))

@@ -160,10 +160,8 @@ def _line(runs: _Runs, case: Case, how: Protocol) -> Line:
         alone = None if reasons["g"] or not all(map(is_zero, conflict)) else alone
     if alone:
         difference = both.averages.minus(alone.averages[:count]).best()
-        a, f = (
-            product(difference, g_mean),
-            alone.averages[count : count + how.direct].best(),
-        )  # Eqs. (12), (9)
+        a = product(difference, g_mean)  # Eq. (12)
+        f = alone.averages[count : count + how.direct].best()  # Eq. (9)
         reasons["quenched"] = "" if how.direct else quenched.reason(quenched.averages[:1])
     else:
         # ⟨O⟩_g⟨g⟩ = ⟨gO⟩. The first term stays, so a ⟨g⟩ that is merely small leaves no bias.

@@ -65,12 +65,8 @@ def multi_modification(
     settings, choice = Settings.of(options), None
     if g is None and family is None:
         choice = search(model, observables, parameters, settings, Protocol(slope, sampler, g_mean))
-        g, family, slope, settings = (
-            choice.g,
-            choice.family,
-            choice.slope,
-            choice.short if choice.tried else settings,
-        )
+        g, family, slope = choice.g, choice.family, choice.slope
+        settings = choice.short if choice.tried else settings  # a long run would be in vain too
     problem = Problem(model, observables, parameters, g, family, least=2)
     fitting, needed = estimator == "fit", 2 if estimator == "fit" else None
     how = Protocol(slope, sampler, g_mean, shared=fitting)
@@ -85,15 +81,12 @@ def multi_modification(
     for name in ("chi2", "dof", "p_value", *([] if fitting else ["overlap"])):
         result[name] = problem.sweep.variable(results.table(found, f"meeting.{name}"), "observable")
     if choice and (fault := judge(Search(choice.tried))):
-        result.update(
-            {
-                "reliable": result.reliable & False,
-                "reason": xr.full_like(result.reason, fault, object).astype(str),
-            }
-        )
-    result = result.assign_attrs(
-        choice.attributes() if choice else {}, estimator=estimator, confidence=confidence
-    )
+        result["reliable"] &= False
+        result["reason"] = problem.sweep.variable([fault] * len(lines))
+    result.attrs |= (choice.attributes() if choice else {}) | {
+        "estimator": estimator,
+        "confidence": confidence,
+    }
     return results.announce(result)
 
 
@@ -113,8 +106,8 @@ def direct_modification(
     """⟨O⟩_f = b_g + a_g/⟨f⟩, the paper's Eq. (7), with ⟨f⟩ = ⟨g⟩⟨f/g⟩_g from its Eq. (9).
 
     Takes the arguments of `multi_modification`, but one g is enough; the lines of a family are averaged.
-    ⟨g⟩ cancels from the value. A line with no Langevin run for g takes ⟨f⟩ from the quenched run. The result also holds
-    `reweighting_factor`, which is ⟨f⟩/⟨g⟩.
+    ⟨g⟩ cancels from the value. A line with no Langevin run for g takes ⟨f⟩ from the quenched run. The result
+    also holds `reweighting_factor`, which is ⟨f⟩/⟨g⟩.
     """
     check_confidence(confidence)
     settings, problem = Settings.of(options), Problem(model, observables, parameters, g, family, least=1)
@@ -158,10 +151,10 @@ def _result(
     for row, each in zip(lines, found, strict=True):
         family = judge(Lines([line.reason for line in row], needed))
         faults = zip(problem.observables, (judge(one.meeting) for one in each), strict=True)
-        bounded = Ratio(not any(np.isinf([one.value.error[0], one.value.upper[0]]).any() for one in each))
-        reasons.append(
-            join([family, *(f"{name}: {fault}" for name, fault in faults if fault), judge(bounded)])
-        )
+        reason = join([family, *(f"{name}: {fault}" for name, fault in faults if fault)])
+        ends = np.array([[one.value.error[0], one.value.upper[0]] for one in each])
+        bounded = not np.isinf(ends).any() if reason else np.isfinite(ends).all()
+        reasons.append(join([reason, judge(Ratio(bool(bounded)))]))
     # The crossing magnifies what is too small to show in any one run, so the witness also checks the answer.
     passed = [
         p for p, reason in enumerate(reasons) if settings.witness and how.sampler == "langevin" and not reason

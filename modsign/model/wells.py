@@ -19,6 +19,14 @@ def starts(model: Model, point: Point, shift: tuple[float, ...] = ()) -> np.ndar
     return _starts(model, model.values_in(point, model.action, model.f), shift if any(shift) else ())
 
 
+def about_centre(model: Model, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The middle of real points `[variable, point]`, and their offsets from it; for an angle, on the circle."""
+    angle = np.array(model.periodic)
+    centre = np.where(angle, np.angle(np.exp(1j * x).mean(1)), x.mean(1))
+    offsets = x - centre[:, None]
+    return centre, np.where(angle[:, None], (offsets + np.pi) % (2 * np.pi) - np.pi, offsets)
+
+
 @lru_cache(maxsize=1024)
 def _starts(model: Model, values: Values, shift: tuple[float, ...]) -> np.ndarray:
     point, rng = dict(values), np.random.default_rng(0)

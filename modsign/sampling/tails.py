@@ -7,6 +7,7 @@ rare each such point is: exactly for Metropolis and for a real chain, and roughl
 import numpy as np
 
 from ..model.profiles import level
+from ..model.wells import about_centre
 from ..stats.controls import Tails
 from . import jobs
 from .plan import Plan
@@ -20,13 +21,10 @@ def tails(plan: Plan, cloud: np.ndarray) -> Tails:
     """The measured quantities and the controls, in the tails of the samples `cloud[variable, sample]`."""
     model, recipe, inputs = plan.request.model, plan.recipe, plan.inputs
     z, angle = cloud[:, :: cloud.shape[1] // _POINTS][:, :_POINTS], np.array(model.periodic)[:, None]
-    middle = np.where(
-        angle, np.angle(np.exp(1j * z.real).mean(1, keepdims=True)), z.real.mean(1, keepdims=True)
-    )
-    offset = np.where(angle, (z.real - middle + np.pi) % (2 * np.pi) - np.pi, z.real - middle)
+    middle, offset = about_centre(model, z.real)
     powers = np.arange(1 - _STRETCHES, _STRETCHES)[:, None]
     offsets = offset[:, None] * _STRETCH**powers
-    places = middle[:, None] + offsets + 1j * z.imag[:, None]
+    places = middle[:, None, None] + offsets + 1j * z.imag[:, None]
     shift = np.reshape(plan.request.shift or 0, (-1, 1, 1))
     heights = level(model, places + 1j * shift, plan.request.point) + len(z) * np.log(_STRETCH) * powers
     heights[~np.isfinite(heights) | np.any(angle[:, None] & (abs(offsets) > np.pi), axis=0)] = -np.inf

@@ -16,7 +16,7 @@ from ..model.integrand import Model, Point, Values, complex_names
 from ..model.profiles import at
 from ..model.singularities import crosses_cut, singular_parts, zeros_between
 from ..model.survey import require_average, shape_of
-from ..model.wells import starts
+from ..model.wells import about_centre, starts
 from . import jobs
 
 Shift = tuple[float, ...]
@@ -157,11 +157,7 @@ def _burst(model: Model, point: Point, shift: Shift | None, cloud: np.ndarray) -
 
 
 def _moments(model: Model, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The middle and the width of points; for an angle, on the circle."""
-    angle = np.array(model.periodic)
-    centre = np.where(angle, np.angle(np.exp(1j * x).mean(1)), x.mean(1))
-    offsets = x - centre[:, None]
-    offsets = np.where(angle[:, None], (offsets + np.pi) % (2 * np.pi) - np.pi, offsets)
+    centre, offsets = about_centre(model, x)
     return centre, np.sqrt(np.mean(offsets**2, axis=1))
 
 

@@ -13,7 +13,7 @@ from scipy import optimize
 
 from .determinants import Det, stacked
 from .integrand import Model, Point, Values
-from .profiles import along, at, is_circle, level, line, profile, quantiles
+from .profiles import DEPTH, along, at, is_circle, level, line, profile, quantiles
 from .roots import real_roots
 
 
@@ -164,7 +164,8 @@ def _survey(model: Model, values: Values) -> Survey:
     if not np.isfinite(heights).any():
         fault = "identically zero" if np.all(heights == -np.inf) else "not finite"
         raise ValueError(f"f = {model.f} is {fault}{at(point)}, so no average exists; change a value.")
-    return Survey(shape, np.array([_stiffness(model, point, shape.peak, d) for d in shape.directions]))
+    floor = np.nanmax(heights) - DEPTH / 2
+    return Survey(shape, np.array([_stiffness(model, point, shape.peak, d, floor) for d in shape.directions]))
 
 
 def _checked_profile(
@@ -184,15 +185,22 @@ def _checked_profile(
     return profile(model, point, origin, direction)
 
 
-def _stiffness(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray) -> float:
-    """The typical |∂D| on one line. Refuses a weight that cannot be normalized there."""
+def _stiffness(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray, floor: float) -> float:
+    """The typical |∂D| on one line. Refuses a weight that cannot be normalized there.
+
+    On a line whose level stays below `floor`, as within a zero of f, only rounding would be measured.
+    """
     t, height = _checked_profile(model, point, origin, direction)
     z, spacing, weight = line(origin, direction, t), t[1] - t[0], np.exp(height[1:-1])
     smooth = model.action.replace(sp.log, lambda _: sp.S.One)  # a logarithm is a factor of f in disguise
     with np.errstate(all="ignore"):
         factor = model.evaluate(model.f, z, point)
         of_f = np.log(factor[2:] / factor[1:-1] * factor[:-2] / factor[1:-1])
+        within_zero = not np.any(level(model, z, point) > floor)
         of_action, wall = (np.diff(model.evaluate(e, z, point).real, 2) for e in (model.action, smooth))
-        whole, own = (np.nan_to_num(abs(c), posinf=0) * (weight > 0) for c in (of_f - of_action, wall))
+        whole, own = (
+            np.nan_to_num(abs(c), posinf=0) * (weight > 0)
+            for c in (wall if within_zero else of_f - of_action, wall)
+        )
     # A quantile ignores the poles at zeros of f. A mean square notices a steep wall in the action.
     return float(max(quantiles(whole, weight, 0.9), np.average(own**2, weights=weight) ** 0.5) / spacing**2)

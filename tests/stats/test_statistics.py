@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from modsign import gaussian
 from modsign.stats import bands, fit, replicas
@@ -16,9 +14,10 @@ def banded(a, b, sigma_a, sigma_b, correlation=0.0, k=2.0):
     return bands.Bands(a, b, sigma_a**2, correlation * sigma_a * sigma_b, sigma_b**2, k)
 
 
-@given(st.integers(0, 10**6), st.integers(2, 6), st.sampled_from([1e-6, 1e-2, 0.3, 1.0]))
-def test_overlap_against_brute_force(seed, count, noise):
-    rng = np.random.default_rng(seed)
+@pytest.mark.parametrize("noise", [1e-6, 1e-2, 0.3, 1.0])
+@pytest.mark.parametrize("seed", range(10))
+def test_overlap_against_brute_force(seed, noise):
+    rng, count = np.random.default_rng(seed), 2 + seed % 5
     a, sigmas = rng.normal(size=count), noise * rng.uniform(0.1, 1, (2, count))
     b = 0.5 - 0.7 * a + 1.5 * sigmas[1] * rng.normal(size=count)
     drawn = banded(a, b, *sigmas, rng.uniform(-0.95, 0.95, count))

@@ -197,7 +197,28 @@ def severe():
             [f"reliable, of {thirring.mu.size} μ", *(f"L = {L}" for L in thirring.length.values)],
             [[name, *jump.sel(tool=name).values] for name in thirring.tool.values],
         ),
-        "jump_pull": f"{abs(thirring.jump_pull).max():.1f}",
+        "jump_miss": f"{abs(thirring.jump_pull).max():.0f}",
+        "jump_pull": f"{abs(thirring.jump_pull.drop_sel(tool='plain Langevin')).max():.1f}",
+    }
+
+
+def random_matrices():
+    data = figure("extra_random_matrices")
+    hard, error = (
+        data.sel(observable="condensate"),
+        data.error.where(data.reliable).median(["mu", "observable"]),
+    )
+
+    def cell(at):
+        count = int(data.reliable.sel(at).sum())
+        return f"{count}, median error {rough(float(error.sel(at)))}" if count else "0"
+
+    rows = [
+        [name, *(cell({"approach": name, "n": n}) for n in data.n.values)] for name in data.approach.values
+    ]
+    return {
+        "matrix_table": table([f"reliable, of {data.mu.size} μ", *(f"n = {n}" for n in data.n.values)], rows),
+        "matrix_large": measured(hard.large_value.item(), hard.large_error.item()),
     }
 
 
@@ -206,7 +227,7 @@ def refreshed(text, numbers):
 
 
 def numbers():
-    return paper() | precision() | verdicts() | other_models() | severe()
+    return paper() | precision() | verdicts() | other_models() | severe() | random_matrices()
 
 
 if __name__ == "__main__":

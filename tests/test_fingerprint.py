@@ -15,7 +15,7 @@ RUN = """
 import modsign as ms
 print(ms.langevin(ms.Model("x^2/2"), ["x^2"], time=1e4, scheme="euler", store={store}).value.values[0, 0])
 """
-EDIT = "-2.0 * scale * scale", "-8.0 * scale * scale"  # four times the variance
+EDIT = "-2.0 * scale[0]", "-8.0 * scale[0]"  # four times the variance
 PULL = f"""
 import importlib, pathlib, modsign.kernels.noise as noise
 path = pathlib.Path(noise.__file__)
@@ -29,10 +29,10 @@ def variance(place, before="", store=True):
     return float(made.stdout)
 
 
-@pytest.mark.parametrize("then", ["", "importlib.reload(noise)"])
-def test_an_edit_after_the_import_leaves_nothing_stale(then, tmp_path):
+@pytest.mark.parametrize(("then", "at_first"), [("", 1), ("importlib.reload(noise)", 4)])
+def test_an_edit_after_the_import_leaves_nothing_stale(then, at_first, tmp_path):
     place = edited_copy(tmp_path)
-    assert variance(place, PULL + then) == pytest.approx(1, abs=0.1)
+    assert variance(place, PULL + then) == pytest.approx(at_first, rel=0.1)
     assert variance(place) == pytest.approx(4, abs=0.4)
 
 

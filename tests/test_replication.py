@@ -28,7 +28,7 @@ def test_docs_name_tests_that_exist():
 def test_the_readmes_example():
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.S)
     exec(code, namespace := {})
-    result = namespace["result"].sel(observable="x**2", part="re")
+    result = namespace["result"].sel(observable="x^2", part="re")
     assert result.reliable.all() and (result.error < 0.01).all()
     assert (abs(result.value - gaussian.moment(2, result.alpha)) < 4 * result.error).all()
 

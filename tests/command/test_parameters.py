@@ -11,6 +11,7 @@ from modsign.command import catalog, cli, parameters
 FIG07 = catalog.select(catalog.PAPER, ["fig07"])
 TEXT = "# a short run, α → 1.5\ntime: 1e6\ndt: 1e-2\nbetas: [3.5, 4.5]\nseed: 7\n"
 EXPECTED = {"stem": "fig07_line_bands", "time": 1e6, "dt": 0.01, "betas": [3.5, 4.5], "seed": 7}
+EXPECTED["control_variates"] = True  # from --quick
 
 
 @pytest.mark.parametrize(

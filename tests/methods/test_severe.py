@@ -76,7 +76,9 @@ def test_past_its_reach_a_method_says_so(method, alpha):
     ],
 )
 def test_intervals_hold_over_a_hundred_seeds(method, p, alpha):
-    runs = [first(method(POWER, ["x^2"], {"p": p, "alpha": alpha}, seed=seed)) for seed in range(100)]
+    runs = [
+        first(method(POWER, ["x^2"], {"p": p, "alpha": alpha}, seed=seed, witness=False))
+        for seed in range(100)
+    ]
     held = [run.lower < second_moment(p, alpha) < run.upper for run in runs if run.reliable]
-    print(np.mean(held), len(held), np.median([run.error for run in runs]))
     assert len(held) >= 95 and 0.9 <= np.mean(held) <= 0.99

@@ -44,7 +44,7 @@ def test_a_g_that_cancels_the_action_is_not_refused():
     if result.reliable:
         assert_right(result, 0.106875 - 0.440711j, 0.05)
     else:
-        assert result.line_reason.str.contains(r"f\+g run: singular drift").all()
+        assert result.line_reason.str.contains("quenched run: poor overlap").all()  # |g|² exp(-S_q) diverges
 
 
 @pytest.mark.parametrize(

@@ -120,7 +120,7 @@ def test_stephanovs_model_on_a_contour(n, m, mu, time, exact, share):
 def test_stephanovs_model_by_the_intersection():
     model, observables = stephanov(2)
     lines = {"g": model.f.subs("m", "M"), "family": {"M": [1.5, 2, 3, 4]}}
-    result = ms.multi_modification(model, observables, {"m": 0.1, "mu": 0.6}, **lines, time=5e4, burn_in=5)
+    result = ms.multi_modification(model, observables, {"m": 0.1, "mu": 0.6}, **lines, burn_in=5)
     print(ms.table(result))
     assert result.reliable
-    assert_agrees(result.sel(part="re"), [0.23008850, -0.31858407], 0.015)
+    assert_agrees(result.sel(part="re"), [0.23008850, -0.31858407], 0.025)

@@ -143,8 +143,7 @@ def _exists(quenched: Run) -> bool:
 
 def _reason(run: Run, count: int) -> str:
     """Why the first `count` averages of a run for g or for f + g cannot be trusted."""
-    resolved = not run.request.metropolis or relative_error(run.phase.best()[0]) < KNOWN
-    return run.reason(run.averages[:count]) or judge(Ratio(resolved))
+    return run.reason(run.averages[:count]) or judge(Ratio(run.phase_is_known))
 
 
 def _line(runs: _Runs, case: Case, how: Protocol) -> Line:

@@ -9,7 +9,7 @@ import numpy as np
 from ..kernels.layout import EDGES
 from ..model.singularities import zeros
 from ..stats.controls import Ladder, regress
-from ..stats.replicas import centred
+from ..stats.replicas import KNOWN, centred, relative_error
 from ..verdict.checks import judge
 from ..verdict.evidence import Average, Chain
 from .jobs import Schedule, Tally
@@ -41,6 +41,11 @@ class Run:
         """The average phase of a Metropolis run."""
         count = len(self.request.observables)
         return self.measured[count : count + 1]
+
+    @property
+    def phase_is_known(self) -> bool:
+        """Whether the average phase is precise enough to divide by. A Langevin run divides by none."""
+        return not self.request.metropolis or relative_error(self.phase.best()[0]) < KNOWN
 
     @cached_property
     def averages(self) -> Ladder:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..stats.replicas import KNOWN, error, parts, relative_error
+from ..stats.replicas import error, parts
 from ..verdict.checks import judge
 from ..verdict.evidence import Testimony
 from .plan import Request
@@ -49,7 +49,7 @@ def testify(cases: Sequence[tuple[Request, int]], settings: Settings) -> list[np
         requests, replace(settings, control_variates=True, start=None, burn_in=None, interval=None)
     ):
         values = parts(run.averages.best(), -2)
-        sound = not run.fault and relative_error(run.phase.best()[0]) < KNOWN
+        sound = not run.fault and run.phase_is_known
         speaks = (sound & run.averages.trusted())[:, None]
         found.append(
             np.array([np.where(speaks, values.mean(-1), np.nan), np.where(speaks, error(values), np.inf)])

@@ -4,11 +4,12 @@ from importlib import import_module
 from types import ModuleType
 
 from . import fingerprint
+from .methods.contour import contour
 from .methods.exact import exact
 from .methods.langevin import langevin
 from .methods.modification import direct_modification, multi_modification
 from .methods.pilot import pilot
-from .methods.reweighting import contour, reweighting
+from .methods.reweighting import reweighting
 from .methods.table import table
 from .model.formulas import det
 from .model.integrand import Model

@@ -9,8 +9,9 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
+from ..model.calculus import derivative, logarithmic_derivative
 from ..model.controls import controls
-from ..model.integrand import Model, derivative, logarithmic_derivative
+from ..model.integrand import Model
 from .layout import DRIFT, PREVIOUS, SIZES, STATE, STEP_LIMIT
 from .lowering import Level, Lowering, Pair, Phase
 from .source import Kernel, assemble, cell, store

@@ -11,6 +11,7 @@ from functools import reduce
 import numpy as np
 import sympy as sp
 
+from ..model.calculus import divisors
 from ..model.determinants import Det, Trace
 from ..model.formulas import numeric
 
@@ -75,7 +76,7 @@ class Lowering:
         fixed = [arg for arg in expr.args if not self._varies(arg)]
         if expr.is_Add:
             # Quotients take longest, so they join the sum last.
-            varying.sort(key=lambda term: any(p.exp.is_negative for p in term.atoms(sp.Pow)))
+            varying.sort(key=lambda term: bool(divisors(term)))
             total = self(sp.Add(*fixed))
             for term in varying:
                 total = self._plus(total, term)

@@ -3,19 +3,19 @@
 from functools import partial
 
 import numpy as np
-import sympy as sp
 import xarray as xr
 from scipy import integrate
 
-from ..model.integrand import Model, Observables, Point
-from ..model.parameters import Parameters, Sweep
-from ..model.prepare import prepare
+from ..model.integrand import Model, Observables
+from ..model.parameters import Parameters
+from ..model.prepare import Case
 from ..model.survey import require_average, survey
 from ..model.wells import starts
 from ..stats.replicas import parts
-from ..verdict.checks import join, judge
-from ..verdict.evidence import Integral, Ratio
-from . import results
+from ..verdict.checks import judge
+from ..verdict.evidence import Outcome
+from .problem import Problem
+from .results import Result
 
 MAX_VARIABLES = 3
 _TOLERANCE = {1: 1e-12, 2: 1e-10, 3: 1e-8}  # by the number of variables, relative to ∫|integrand|
@@ -31,32 +31,27 @@ def exact(model: Model, observables: Observables, parameters: Parameters | None 
             f"Quadrature takes {MAX_VARIABLES} variables at most, and this model has {len(model.variables)}; "
             "compare with reweighting instead."
         )
-    named = model.observables(observables)
-    sweep = Sweep(parameters, model.parameters_of(model.action, model.f, *named.values()))
-    values, errors, f_means, reasons = [], [], [], []
-    cases = [prepare(model, named.values(), point) for point in sweep.points]
-    for case in cases:
-        sums, spreads, converged = _integrals(case.model, case.observables, case.point)
-        resolved = abs(sums[1]) > 10 * spreads[1]
-        value = sums[2:] / sums[1] if resolved else np.full(len(named), complex(np.nan, np.nan))
-        error = (spreads[2:] + abs(value) * spreads[1]) / abs(sums[1]) if resolved else [np.inf] * len(named)
+    problem, values, errors, f_means, reasons = Problem(model, observables, parameters), [], [], [], []
+    for sums, spreads, converged in map(_integrals, problem.cases):
+        count, resolved = len(problem.observables), abs(sums[1]) > 10 * spreads[1]
+        value = sums[2:] / sums[1] if resolved else np.full(count, complex(np.nan, np.nan))
+        error = (spreads[2:] + abs(value) * spreads[1]) / abs(sums[1]) if resolved else [np.inf] * count
         values.append(parts(value))
         errors.append(np.transpose([error, error]))
-        f_means.append([parts(sums[1] / sums[0])] * len(named))
-        reasons.append(join([judge(Integral(converged)), judge(Ratio(resolved))]))
-    found = {"value": values, "error": errors, "f_mean": f_means}
-    estimates = {name: sweep.variable(rows, "observable", "part") for name, rows in found.items()}
-    result = results.dataset("exact", model, named, sweep, reasons, estimates)
-    return results.announce(results.in_units(result, sweep, [case.log_scale for case in cases]))
+        f_means.append([parts(sums[1] / sums[0])] * count)
+        reasons.append(judge(Outcome(bounded=resolved, converged=converged)))
+    result = Result("exact", problem)
+    for name, rows in (("value", values), ("error", errors), ("f_mean", f_means)):
+        result.add(name, rows, "observable", "part")
+    return result.dataset(reasons)
 
 
-def _integrals(
-    model: Model, observables: tuple[sp.Expr, ...], point: Point
-) -> tuple[np.ndarray, np.ndarray, bool]:
+def _integrals(case: Case) -> tuple[np.ndarray, np.ndarray, bool]:
     """The integrals of exp(-S_q) × (1, f, fO, ...), their errors, and whether they converged."""
+    model, observables, point = case.model, case.observables, case.point
     shape = survey(model, point).quenched
     for observable in observables:
-        require_average(model, observable, point)
+        require_average(model, point, observable)
     angle = np.array(model.periodic)[:, None]
     stretch = 3 * shape.width[:, None]
     least = model.evaluate(model.action, shape.peak[:, None], point).real

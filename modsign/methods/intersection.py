@@ -30,6 +30,8 @@ def summarize(crossing: fit.Crossing, f_mean: np.ndarray, confidence: float) -> 
 
 def by_fit(lines: Sequence[Line], confidence: float) -> list[Intersection]:
     """The correlated fit, for each observable."""
+    if not all(np.isfinite(line.a).all() for line in lines):
+        return [Intersection()] * len(lines[0].a)
     coinciding = Intersection(meeting=Meeting(distinct=False))
     return [summarize(c, lines[0].absolute(c.f), confidence) if c else coinciding for c in _crossings(lines)]
 
@@ -40,6 +42,8 @@ def by_bands(lines: Sequence[Line], confidence: float) -> list[Intersection]:
     The value is the middle of the overlap. The fit supplies what bands cannot: the imaginary parts, a value
     where the overlap is empty or unbounded, and a floor for the error where bands barely touch.
     """
+    if not all(np.isfinite(line.a).all() for line in lines):
+        return by_fit(lines, confidence)
     found = []
     sigmas, width = bands.half_width(confidence, 1), bands.half_width(confidence, len(lines))
     for j, fitted in enumerate(by_fit(lines, confidence)):
@@ -64,7 +68,9 @@ def by_bands(lines: Sequence[Line], confidence: float) -> list[Intersection]:
 
 def _crossings(lines: Sequence[Line]) -> list[fit.Crossing | None]:
     a, b = np.stack([line.a for line in lines], axis=1), np.stack([line.b for line in lines], axis=1)
-    floor = max(fit.noise_floor(line.run.schedule.samples, line.run.controlled) for line in lines)
+    floor = max(
+        fit.noise_floor(run.schedule.samples, run.controlled) for run in (line.runs.both for line in lines)
+    )
     fits = [fit.fit_lines(a[j], b[j], floor) if fit.are_distinct(b[j]) else None for j in range(len(a))]
     best = min(filter(None, fits), key=lambda crossing: crossing.f.std(), default=None)
     for j, own in enumerate(fits):
@@ -89,11 +95,8 @@ def by_formula(lines: Sequence[Line], confidence: float) -> list[Intersection]:
     for top in f_observable:
         with np.errstate(all="ignore"):
             weights = resolved / (f.mean(1) * (quotient(top, f).var(1) + 1e-300))
-        weights = (
-            weights / abs(weights).max()
-            if any(resolved) and np.isfinite(weights).all()
-            else np.eye(len(f))[0]
-        )
+        usable = any(resolved) and np.isfinite(weights).all()
+        weights = weights / abs(weights).max() if usable else np.eye(len(f))[0]
         found.append(summarize(fit.Crossing(weights @ f, weights @ top), f_mean, confidence))
     return found
 

@@ -5,12 +5,12 @@ from typing import Unpack
 import xarray as xr
 
 from ..model.integrand import Model, Observables
-from ..model.parameters import Parameters, Sweep
-from ..model.prepare import prepare
+from ..model.parameters import Parameters
 from ..sampling.plan import Request
 from ..sampling.settings import Options, Settings
 from ..sampling.witness import sample_with_witness
-from . import results
+from .problem import Problem
+from .results import Result
 
 
 def langevin(
@@ -48,15 +48,11 @@ def langevin(
         `value` and `error` on (observable, part, ...); `reliable` and `reason` for each point; and the
         drift histogram and samples that `modsign.plot` draws.
     """
-    settings, named = Settings.of(options), model.observables(observables)
-    sweep = Sweep(parameters, model.parameters_of(model.action, model.f, *named.values()))
-    cases = [prepare(model, named.values(), point) for point in sweep.points]
-    runs = sample_with_witness(
-        [Request(case.model, case.observables, case.point) for case in cases], settings
-    )
-    values = results.estimate(sweep, [run.averages.best() for run in runs], "value", "observable")
-    result = results.dataset(
-        "langevin", model, named, sweep, [run.reason(run.averages) for run in runs], values
-    )
-    result = results.add_witness(result, sweep, [run.witness for run in runs], settings)
-    return results.announce(results.add_runs(result, sweep, runs, settings))
+    settings, problem = Settings.of(options), Problem(model, observables, parameters)
+    runs = sample_with_witness([Request(c.model, c.observables, c.point) for c in problem.cases], settings)
+    result = Result("langevin", problem)
+    result.add_mean("value", [run.averages.best() for run in runs], "observable")
+    if settings.witness:
+        result.add_witness([run.testimony for run in runs])
+    result.add_runs(runs, settings)
+    return result.dataset([run.reason(run.averages) for run in runs])

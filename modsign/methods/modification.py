@@ -13,12 +13,12 @@ from ..sampling.settings import Options, Settings, check_confidence, choose
 from ..sampling.witness import testify
 from ..stats.replicas import Estimate, estimate, ratio
 from ..verdict.checks import join, judge
-from ..verdict.evidence import Lines, Ratio, Search, Testimony
-from . import results
-from .family import Family, Problem
+from ..verdict.evidence import Lines, Outcome
 from .intersection import Intersection, by_bands, by_fit, by_formula
-from .lines import Line, Protocol, add_lines, measure
-from .results import Grid
+from .lines import Line, Protocol, add_lines
+from .measurement import measure
+from .problem import Family, Problem
+from .results import Grid, Result, table
 from .search import search
 
 
@@ -62,32 +62,27 @@ def multi_modification(
     check_confidence(confidence)
     if estimator == "bands" and g_mean == "ratios":
         raise ValueError("Bands need independent lines, and ratios tie them together; use estimator='fit'.")
-    settings, choice = Settings.of(options), None
+    settings, how, recorded, tried = Settings.of(options), Protocol(slope, sampler, g_mean), {}, ""
     if g is None and family is None:
-        choice = search(model, observables, parameters, settings, Protocol(slope, sampler, g_mean))
-        g, family, slope = choice.g, choice.family, choice.slope
-        settings = choice.short if choice.tried else settings  # a long run would be in vain too
-    problem = Problem(model, observables, parameters, g, family, least=2)
-    fitting, needed = estimator == "fit", 2 if estimator == "fit" else None
-    how = Protocol(slope, sampler, g_mean, shared=fitting)
+        choice = search(Problem(model, observables, parameters), settings, how)
+        g, family, slope, recorded, tried = (
+            choice.g,
+            choice.family,
+            choice.slope,
+            choice.record(),
+            choice.tried,
+        )
+        settings = choice.short if tried else settings  # a long run would be in vain too
+    problem, fitting = Problem(model, observables, parameters, g, family, least=2), estimator == "fit"
+    how, needed = Protocol(slope, sampler, g_mean, shared=fitting), 2 if fitting else None
     lines = measure(problem, settings, how)
-    found = [
-        (by_fit if fitting else by_bands)(kept, confidence)
-        if len(kept) > 1 and all(np.isfinite(line.a).all() for line in kept)
-        else [Intersection()] * len(problem.observables)
-        for kept in (_usable(row, needed) for row in lines)
-    ]
-    result = _result("multi_modification", problem, lines, found, needed, settings, how)
-    for name in ("chi2", "dof", "p_value", *([] if fitting else ["overlap"])):
-        result[name] = problem.sweep.variable(results.table(found, f"meeting.{name}"), "observable")
-    if choice and (fault := judge(Search(choice.tried))):
-        result["reliable"] &= False
-        result["reason"] = problem.sweep.variable([fault] * len(lines))
-    result.attrs |= (choice.attributes() if choice else {}) | {
-        "estimator": estimator,
-        "confidence": confidence,
-    }
-    return results.announce(result)
+    found = [(by_fit if fitting else by_bands)(_usable(row, needed), confidence) for row in lines]
+    result = Result("multi_modification", problem, estimator=estimator, confidence=confidence)
+    reasons = _add_crossings(result, problem, lines, found, needed, settings, how)
+    for name in ("chi2", "dof", "p_value", *["overlap"] * (not fitting)):
+        result.add(name, table(found, f"meeting.{name}"), "observable")
+    result.attrs |= recorded
+    return result.dataset([judge(Outcome(tried=tried)) or reason for reason in reasons])
 
 
 def direct_modification(
@@ -114,20 +109,19 @@ def direct_modification(
     how = Protocol(slope, sampler, g_mean, direct=True)
     lines = measure(problem, settings, how)
     found = [by_formula(_usable(row, 1), confidence) for row in lines]
-    result = _result("direct_modification", problem, lines, found, 1, settings, how)
+    result = Result("direct_modification", problem, confidence=confidence)
+    reasons = _add_crossings(result, problem, lines, found, 1, settings, how)
 
     def factor(line: Line) -> Estimate:
         assert line.direct
-        f = line.direct.f
-        return (
-            ratio(f, line.absolute(line.g_mean), confidence)
-            if line.quenched_slope
-            else estimate(f, confidence)
-        )
+        if line.quenched_slope:
+            return ratio(line.direct.f, line.absolute(line.g_mean), confidence)
+        return estimate(line.direct.f, confidence)
 
-    factors = [[factor(line) for line in row] for row in lines]
-    result.update(results.intervals(problem.sweep, factors, "reweighting_factor", problem.dim, ends=False))
-    return results.announce(result.assign_attrs(confidence=confidence))
+    result.add_estimates(
+        "reweighting_factor", [[*map(factor, row)] for row in lines], problem.dim, ends=False
+    )
+    return result.dataset(reasons)
 
 
 def _usable(lines: list[Line], least: int | None) -> list[Line]:
@@ -137,42 +131,35 @@ def _usable(lines: list[Line], least: int | None) -> list[Line]:
     return next((kept for kept in (good, finite) if least and len(kept) >= least), lines)
 
 
-def _result(
-    method: str,
+def _add_crossings(
+    result: Result,
     problem: Problem,
     lines: Grid[Line],
     found: Grid[Intersection],
     needed: int | None,
     settings: Settings,
     how: Protocol,
-) -> xr.Dataset:
-    sweep = problem.sweep
-    reasons = []
-    for row, each in zip(lines, found, strict=True):
+) -> list[str]:
+    """Add the estimates and the lines behind them, and return each point's reason."""
+    reasons, claims = [], {}
+    for p, (case, row, each) in enumerate(zip(problem.cases, lines, found, strict=True)):
         family = judge(Lines([line.reason for line in row], needed))
         faults = zip(problem.observables, (judge(one.meeting) for one in each), strict=True)
         reason = join([family, *(f"{name}: {fault}" for name, fault in faults if fault)])
-        ends = np.array([[one.value.error[0], one.value.upper[0]] for one in each])
-        bounded = not np.isinf(ends).any() if reason else np.isfinite(ends).all()
-        reasons.append(join([reason, judge(Ratio(bool(bounded)))]))
-    # The crossing magnifies what is too small to show in any one run, so the witness also checks the answer.
-    passed = [
-        p for p, reason in enumerate(reasons) if settings.witness and how.sampler == "langevin" and not reason
-    ]
-    firsts = [lines[p][0] for p in passed]
-    cases = [
-        (Request(line.case.model, line.case.observables, line.case.point), line.run.schedule.samples)
-        for line in firsts
-    ]
-    heard = dict(zip(passed, testify(cases, settings), strict=True))
-    for p, witness in heard.items():
-        value, error = (results.table([found[p]], f"value.{field}")[0] for field in ("value", "error"))
-        reasons[p] = judge(Testimony(value, error, *witness))
-    values = results.intervals(sweep, [[one.value for one in row] for row in found], "value")
-    used = [[line in _usable(row, needed) for line in row] for row in lines]
-    result = results.dataset(method, problem.model, problem.observables, sweep, reasons, values).assign(
-        results.intervals(sweep, [[one.f_mean for one in row] for row in found], "f_mean")
-        | {"used": sweep.variable(used, problem.dim)}
-    )
-    result = results.add_witness(result, sweep, [heard.get(p) for p in range(len(lines))], settings)
-    return add_lines(result, problem, lines, settings, how)
+        value, error, _, upper = np.swapaxes([one.value for one in each], 0, 1)
+        ends = error[:, 0], upper[:, 0]
+        bounded = not np.isinf(ends).any() if reason else bool(np.isfinite(ends).all())
+        reasons.append(join([reason, judge(Outcome(bounded=bounded))]))
+        # The crossing magnifies what is too small to show in any one run, so it gets a witness of its own.
+        if settings.witness and how.sampler == "langevin" and not reasons[p]:
+            samples = row[0].runs.both.schedule.samples
+            claims[p] = Request(case.model, case.observables, case.point), samples, value, error
+    heard = testify(claims, settings)
+    result.add_estimates("value", [[one.value for one in row] for row in found])
+    result.add_estimates("f_mean", [[one.f_mean for one in row] for row in found])
+    result.add("used", [[line in _usable(row, needed) for line in row] for row in lines], problem.dim)
+    result.add("line_reason", table(lines, "reason"), problem.dim)
+    if settings.witness:
+        result.add_witness([heard.get(p) for p in range(len(lines))])
+    add_lines(result, problem, lines, settings, how)
+    return [reason or judge(heard.get(p)) for p, reason in enumerate(reasons)]

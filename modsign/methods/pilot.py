@@ -10,11 +10,12 @@ from ..model.integrand import Model, Observables
 from ..model.parameters import Parameters
 from ..sampling.settings import Options, Settings
 from ..verdict.checks import judge
-from ..verdict.evidence import Search
-from . import results
-from .family import MAX_LINES, Family, Problem
+from ..verdict.evidence import Outcome
 from .intersection import fit_errors
-from .lines import Protocol, add_lines, measure
+from .lines import Protocol, add_lines
+from .measurement import measure
+from .problem import MAX_LINES, Family, Problem
+from .results import LOG, Result, table
 from .search import search
 
 
@@ -41,16 +42,17 @@ def pilot(
         fit without that candidate over the error with it: 1 if it adds nothing, infinite if the others
         cannot do without it, NaN if it fails the checks. `error` is that of the fit to all that pass.
     """
-    settings, how, recorded = Settings.of(options), Protocol(slope, sampler, g_mean), {}
-    choice = search(model, observables, parameters, settings, how) if g is None and family is None else None
-    if choice:
-        g, family, how, recorded = (
+    settings, how, recorded, tried = Settings.of(options), Protocol(slope, sampler, g_mean), {}, ""
+    if g is None and family is None:
+        choice = search(Problem(model, observables, parameters), settings, how)
+        g, family, slope, recorded, tried = (
             choice.g,
             choice.candidates,
-            how._replace(slope=choice.slope),
-            choice.attributes(),
+            choice.slope,
+            choice.record(),
+            choice.tried,
         )
-    problem = Problem(model, observables, parameters, g, family)
+    problem, how = Problem(model, observables, parameters, g, family), Protocol(slope, sampler, g_mean)
     lines = measure(problem, settings, how)
     count = len(problem.observables)
 
@@ -63,18 +65,11 @@ def pilot(
             others = [other for other in panel if other is not line]
             without, including = fit_errors(others), fit_errors([*others, line])
             gain[row.index(line)] = np.where(including < np.inf, without / np.nan_to_num(including), 1)
-    result = results.dataset("pilot", model, problem.observables, problem.sweep, [""] * len(lines), {})
-    result = add_lines(result, problem, lines, settings, how)
-    result = (
-        result.drop_vars("line_reason")
-        .assign_attrs(recorded)
-        .assign(
-            reliable=result.line_reason == "",
-            reason=result.line_reason,
-            gain=problem.sweep.variable(gains, problem.dim, "observable"),
-            error=problem.sweep.variable(errors, "observable"),
-        )
-    )
-    if not result.reliable.any():
-        results.LOG.warning("modsign: no candidate passes. %s", judge(Search(choice.tried if choice else "")))
-    return result
+    result, reasons = Result("pilot", problem), table(lines, "reason")
+    result.add("error", errors, "observable")
+    result.add("gain", gains, problem.dim, "observable")
+    add_lines(result, problem, lines, settings, how)
+    result.attrs |= recorded
+    if all(reasons.flat):
+        LOG.warning("modsign: no candidate passes. %s", judge(Outcome(tried=tried)))
+    return result.dataset(reasons, problem.dim)

@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..model.integrand import Model, Observables, Point
-from ..model.parameters import Parameters, Sweep
-from ..model.prepare import prepare, real_action
+from ..model.integrand import Model
+from ..model.prepare import Case, real_action
 from ..model.survey import shape_of
 from ..model.wells import starts
 from ..sampling.plan import TIME
 from ..sampling.settings import Settings
-from .family import Problem
 from .intersection import fit_errors
-from .lines import Line, Protocol, measure
+from .lines import Line, Protocol
+from .measurement import measure
+from .problem import Problem
 
 _STEPS = np.array([0.5, 1, 1.5, 2, 2.8, 4, 5.6, 8, 12, 20])  # how far candidates go, in either direction
 _SHARE, _LEAST = 1 / 30, 2e4  # of the real run's time, and in the model's unit of time
@@ -37,36 +37,29 @@ class Choice(NamedTuple):
     short: Settings
     tried: str = ""
 
-    def attributes(self) -> dict[str, str]:
+    def record(self) -> dict[str, str]:
         """The arguments that repeat the calculation without a search."""
         return {"g": self.g, "family": json.dumps(self.family), "slope": self.slope}
 
 
-def search(
-    model: Model, observables: Observables, parameters: Parameters | None, settings: Settings, how: Protocol
-) -> Choice:
+def search(problem: Problem, settings: Settings, how: Protocol) -> Choice:
     """The kind of g whose short runs give the least error, and its most useful lines."""
-    named = model.observables(observables)
-    sweep = Sweep(parameters, model.parameters_of(model.action, model.f, *named.values()))
-    spread = np.unique(np.linspace(0, len(sweep.points) - 1, _POINTS).round().astype(int))
-    points = [sweep.points[k] for k in spread]
-    unit = max(shape_of(prepare(model, (), point).model, point).unit for point in points)
+    spread = np.unique(np.linspace(0, len(problem.cases) - 1, _POINTS).round().astype(int))
+    model, cases = problem.model, [problem.cases[k] for k in spread]
+    unit = max(shape_of(case.model, case.point).unit for case in cases)
     time = max(_SHARE * (settings.time or TIME * unit), _LEAST * unit)
     short = replace(
         settings, time=time, burn_in=_BURN_IN * unit, seed=settings.seed + _OWN_NOISE, witness=False
     )
-    name = next(
-        name
-        for name in ("c", *(f"c{k}" for k in range(99)))
-        if name not in {*points[0], *map(str, model.variables)}
-    )
-    kinds = list(_kinds(model, points, sp.Symbol(name)))
+    taken = {*cases[0].point, *map(str, model.variables)}
+    name = next(name for name in ("c", *(f"c{k}" for k in range(len(taken)))) if name not in taken)
+    kinds = list(_kinds(model, cases, sp.Symbol(name)))
     for slope in dict.fromkeys([how.slope, "quenched" if how.slope == "auto" else how.slope]):
         found = []
         for _, g, values in kinds:
-            problems = [Problem(model, named, point, g, {name: values}) for point in points]
+            trials = [Problem(model, problem.observables, case.point, g, {name: values}) for case in cases]
             try:
-                rows = [measure(problem, short, how._replace(slope=slope))[0] for problem in problems]
+                rows = [measure(trial, short, replace(how, slope=slope))[0] for trial in trials]
             except ValueError:  # a moved parameter can make a weight that cannot be normalized
                 continue
             errors, kept = zip(*map(_best_lines, rows), strict=True)
@@ -81,13 +74,13 @@ def search(
     return Choice(str(g), {name: values}, {name: values[-3:]}, how.slope, short, tried)
 
 
-def _kinds(model: Model, points: Sequence[Point], c: sp.Symbol) -> Iterator[tuple[str, sp.Expr, list[float]]]:
+def _kinds(model: Model, cases: Sequence[Case], c: sp.Symbol) -> Iterator[tuple[str, sp.Expr, list[float]]]:
     """Each kind of candidate: its description, g in terms of `c`, and the values of `c`."""
 
     def values(scale: float) -> list[float]:
         return sorted({float(f"{step * scale:.2g}") for step in (*_STEPS, *-_STEPS)})
 
-    case = prepare(model, (), point := points[0])
+    case, point = cases[0], cases[0].point
     sizes = abs(case.model.evaluate(case.model.f, starts(case.model.times(1), point), point))
     yield "constants", c * sp.exp(round(case.log_scale)), values(float(np.nanmedian(sizes)))
     f = real_action(model, point).f
@@ -95,16 +88,13 @@ def _kinds(model: Model, points: Sequence[Point], c: sp.Symbol) -> Iterator[tupl
     movable = [name for name in model.parameters_of(f) if name not in model.parameters_of(*exponents)]
     for name in movable:
         # On the parameter's own scale if that is large or small, and on the scale of one otherwise.
-        size = max(abs(point[name]) for point in points)
+        size = max(abs(each.point[name]) for each in cases)
         scale = size / 8 if size > 8 else 8 * size if 0 < size < 1 / 80 else 1
         yield f"f with {name} moved by", f.xreplace({sp.Symbol(name): sp.Symbol(name) + c}), values(scale)
     if not movable:
         width = float(shape_of(case.model, point).width.max())
-        yield (
-            "f with its variables moved by i times",
-            f.xreplace({x: x + sp.I * c for x in model.variables}),
-            values(width),
-        )
+        moved = f.xreplace({x: x + sp.I * c for x in model.variables})
+        yield "f with its variables moved by i times", moved, values(width)
 
 
 def _best_lines(row: list[Line]) -> tuple[float, list[int]]:

@@ -1,31 +1,21 @@
 """The integrand f(x) exp(-S_q(x)) as expressions, and what follows from them symbolically."""
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
-from typing import TypeAlias
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache, wraps
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 import sympy as sp
 
-from .determinants import Det, Trace
+from .calculus import derivative, divisors, holomorphic, logarithmic_derivative, symbols_in
 from .formulas import Formula, canonical, nearest, numeric, parse
 
 Observables: TypeAlias = Formula | Sequence[Formula] | Mapping[str, Formula]
 Point = Mapping[str, complex]
-Values = tuple[tuple[str, complex], ...]  # a point as a key for a cache
+Shift = tuple[float, ...]  # of a contour: each variable x is taken at x + i × its shift
 
-_ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh)
-_QUOTIENTS = {
-    sp.tan: lambda u: sp.sin(u) / sp.cos(u),
-    sp.cot: lambda u: sp.cos(u) / sp.sin(u),
-    sp.sec: lambda u: 1 / sp.cos(u),
-    sp.csc: lambda u: 1 / sp.sin(u),
-    sp.tanh: lambda u: sp.sinh(u) / sp.cosh(u),
-    sp.coth: lambda u: sp.cosh(u) / sp.sinh(u),
-    sp.sech: lambda u: 1 / sp.cosh(u),
-    sp.csch: lambda u: 1 / sp.sinh(u),
-}
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 class Model:
@@ -85,12 +75,7 @@ class Model:
 
     def with_f(self, f: Formula) -> "Model":
         """The model with the same action and another f, such as g or f + g."""
-        return Model(
-            self.action,
-            f,
-            self.variables,
-            [x for x, angle in zip(self.variables, self.periodic, strict=True) if angle],
-        )
+        return Model(self.action, f, self.variables, self._angles())
 
     def with_parts(self, action: sp.Expr, f: sp.Expr) -> "Model":
         """The same variables with another action and f, which are taken unchecked."""
@@ -120,22 +105,21 @@ class Model:
         value = complex(self.evaluate(constant, np.zeros((len(self.variables), 1)), point)[0])
         return round(value.real) if np.isfinite(value) and abs(value - round(value.real)) < 1e-12 else None
 
-    def values_in(self, point: Point, *exprs: sp.Expr) -> Values:
-        """The part of `point` that `exprs` depend on."""
-        return tuple((name, point[name]) for name in self.parameters_of(*exprs))
-
     def parameters_of(self, *exprs: sp.Expr) -> tuple[str, ...]:
         """The names in `exprs` that are not variables, sorted."""
         return _parameters(exprs, self.variables)
 
     def denominators(self, *exprs: sp.Expr) -> set[sp.Expr]:
         """The subexpressions whose zeros are poles of `exprs`."""
-        powers = {power for expr in exprs for power in expr.atoms(sp.Pow)}
-        return {power.base for power in powers if power.exp.is_negative and power.base.has(*self.variables)}
+        return {base for expr in exprs for base in divisors(expr) if self.varies(base)}
+
+    def varies(self, expr: sp.Expr) -> bool:
+        """Whether `expr` depends on the variables."""
+        return not symbols_in(expr).isdisjoint(self.variables)
 
     def holomorphic(self, formula: Formula, role: str, logarithms: bool = False) -> sp.Expr:
         """Parse a formula, and refuse one that has no single continuation to complex variables."""
-        return _holomorphic(parse(formula), self.variables, role, logarithms)
+        return holomorphic(parse(formula), self.variables, role, logarithms)
 
     def observables(self, observables: Observables) -> dict[str, sp.Expr]:
         """Observables by name. In a list, each is named by its own text."""
@@ -155,6 +139,9 @@ class Model:
             values = function(*(x + 0j for x in z), *(np.complex128(point[name]) for name in names))
             return np.broadcast_to(np.asarray(values, complex), np.broadcast_shapes(*{x.shape for x in z}))
 
+    def _angles(self) -> list[str]:
+        return [x.name for x, angle in zip(self.variables, self.periodic, strict=True) if angle]
+
     def _identity(self) -> tuple[object, ...]:
         return self.action, self.f, self.variables, self.periodic
 
@@ -166,8 +153,7 @@ class Model:
 
     def __repr__(self) -> str:
         names = [x.name for x in self.variables]
-        angles = [name for name, angle in zip(names, self.periodic, strict=True) if angle]
-        periodic = f", periodic={angles}" if angles else ""
+        periodic = f", periodic={self._angles()}" * any(self.periodic)
         return f"Model(action={str(self.action)!r}, f={str(self.f)!r}, variables={names}{periodic})"
 
 
@@ -176,39 +162,22 @@ def complex_names(point: Point) -> frozenset[str]:
     return frozenset(name for name, value in point.items() if value.imag)
 
 
-@lru_cache(maxsize=65536)
-def derivative(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    """∂expr/∂x. SymPy's own asks whether each result is zero, which can take seconds for a long argument."""
-    if expr.is_Atom or x not in expr.free_symbols:
-        return sp.S.One if expr == x else sp.S.Zero
-    if isinstance(expr, Det):
-        return expr * Trace(*expr.args, *(derivative(entry, x) for entry in expr.args))
-    slopes = [(k, derivative(arg, x)) for k, arg in enumerate(expr.args) if x in arg.free_symbols]
-    if expr.is_Add:
-        return sp.Add(*(slope for _, slope in slopes))
-    if expr.is_Mul:
-        return sp.Add(*(sp.Mul(*expr.args[:k], slope, *expr.args[k + 1 :]) for k, slope in slopes))
-    if expr.is_Pow:
-        partials = expr.exp * expr.base ** (expr.exp - 1), expr * sp.log(expr.base, evaluate=False)
-        return sp.Add(*(partials[k] * slope for k, slope in slopes))
-    return sp.Add(*(expr.fdiff(k + 1) * slope for k, slope in slopes))
+def per_point(function: _Function) -> _Function:
+    """Cache `function(model, point, ...)`, on only those values that the model or another argument depends on."""
+    cached = lru_cache(maxsize=4096)(lambda model, values, *rest: function(model, dict(values), *rest))
 
+    @wraps(function)
+    def call(model: Model, point: Point, *rest: Any) -> Any:
+        names = model.parameters_of(model.action, model.f, *(e for e in rest if isinstance(e, sp.Expr)))
+        given = rest[:-1] if rest and rest[-1] is None else rest  # None is every last argument's default
+        return cached(model, tuple((name, point[name]) for name in names), *given)
 
-def logarithmic_derivative(f: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    """∂f/f factor by factor, so that powers and exponentials cancel before they can overflow."""
-    terms = []
-    for factor in sp.Mul.make_args(f):
-        base, power = factor.as_base_exp()
-        if base.has(x):
-            terms.append(power * derivative(base, x) / base)
-        elif power.has(x):
-            terms.append(derivative(power, x) * sp.log(base))
-    return sp.Add(*terms)
+    return cast(_Function, call)
 
 
 @lru_cache(maxsize=1024)
 def _parameters(exprs: tuple[sp.Expr, ...], variables: tuple[sp.Symbol, ...]) -> tuple[str, ...]:
-    return tuple(sorted({s.name for e in exprs for s in e.free_symbols} - {x.name for x in variables}))
+    return tuple(sorted({s.name for e in exprs for s in symbols_in(e)} - {x.name for x in variables}))
 
 
 def _symbols(names: str | sp.Symbol | Sequence[str | sp.Symbol]) -> tuple[sp.Symbol, ...]:
@@ -217,41 +186,6 @@ def _symbols(names: str | sp.Symbol | Sequence[str | sp.Symbol]) -> tuple[sp.Sym
         if isinstance(name, str) and not parse(name).is_Symbol:
             raise ValueError(f"{name!r} cannot name a variable; use a plain name such as 'x1'.")
     return tuple(sp.Symbol(canonical(str(name))) for name in listed)
-
-
-@lru_cache(maxsize=1024)
-def _holomorphic(expr: sp.Expr, variables: tuple[sp.Symbol, ...], role: str, logarithms: bool) -> sp.Expr:
-    plain = expr.replace(lambda e: e.func in _QUOTIENTS, lambda e: _QUOTIENTS[e.func](*e.args))
-    for node in sp.preorder_traversal(plain):
-        if (
-            node.is_Atom
-            or node.is_Add
-            or node.is_Mul
-            or node.func in (*_ENTIRE, Det, Trace)
-            or not node.has(*variables)
-        ):
-            continue
-        if node.is_Pow and (not node.base.has(*variables) or _may_be_whole(node.exp, variables)):
-            continue
-        if node.func is sp.log and logarithms:
-            continue
-        if node.func in (sp.Abs, sp.conjugate, sp.re, sp.im, sp.arg, sp.sign):
-            cause = "is not holomorphic, so complex Langevin cannot continue it. Write it without "
-            cause += "abs, conjugate, re or im of a variable; results hold both parts anyway"
-        elif node.is_Pow or node.func is sp.log:
-            cause = "may have a branch cut. Raise variables only to whole numbers"
-        else:
-            cause = "is not supported; " + nearest(node.func.__name__, (f.__name__ for f in _ENTIRE))
-        raise ValueError(f"In {role} {expr}, {node} {cause.rstrip('.')}.")
-    return plain.replace(lambda e: e.is_Pow and _whole(e.exp), lambda e: e.base ** int(e.exp))
-
-
-def _may_be_whole(exponent: sp.Expr, variables: tuple[sp.Symbol, ...]) -> bool:
-    return _whole(exponent) or not (exponent.is_number or exponent.has(*variables))
-
-
-def _whole(number: sp.Expr) -> bool:
-    return bool(number.is_Number) and float(number).is_integer()
 
 
 @lru_cache(maxsize=1024)

@@ -3,7 +3,7 @@
 Exponents become numbers, the complex part of the action moves into f, and f gets a size that cannot overflow.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,15 +27,11 @@ class Case(NamedTuple):
 
 
 def prepare(
-    model: Model,
-    observables: Iterable[sp.Expr],
-    point: Point,
-    g: sp.Expr = sp.S.Zero,
-    members: Sequence[Point] = (),
+    model: Model, observables: Iterable[sp.Expr], point: Point, g: sp.Expr, family: list[Point]
 ) -> Case:
     """The case at `point`. Refuses a model that defines no average there."""
     model = real_action(model.with_parts(*(_plain(model, e, point) for e in (model.action, model.f))), point)
-    weights = [(model.f, point), *((_plain(model, g, {**point, **m}), {**point, **m}) for m in members)]
+    weights = [(model.f, point), *((_plain(model, g, {**point, **m}), {**point, **m}) for m in family)]
     measured = [_plain(model, observable, point) for observable in observables]
     (f, *gs), measured, log_scale = common_unit(model, weights, measured)
     model = model.times(f)
@@ -64,12 +60,9 @@ def _whole_powers(model: Model, expr: sp.Expr, point: Point) -> sp.Expr:
             )
         return power.base**whole
 
-    open_powers = [p for p in expr.atoms(sp.Pow) if not p.exp.is_Number and p.base.has(*model.variables)]
-    return (
-        _whole_powers(model, expr.xreplace({p: fixed(p) for p in open_powers}), point)
-        if open_powers
-        else expr
-    )
+    while open_powers := [p for p in expr.atoms(sp.Pow) if not p.exp.is_Number and model.varies(p.base)]:
+        expr = expr.xreplace({p: fixed(p) for p in open_powers})
+    return expr
 
 
 def real_action(model: Model, point: Point) -> Model:
@@ -83,9 +76,9 @@ def real_action(model: Model, point: Point) -> Model:
     def conjugate(expr: sp.Expr) -> sp.Expr:
         if expr.has(*model.variables):
             return expr if expr.is_Atom else expr.func(*map(conjugate, expr.args))
-        return (
-            expr if is_real(expr) else -expr if is_real(sp.I * expr) else sp.conjugate(expr, evaluate=False)
-        )
+        if is_real(expr):
+            return expr
+        return -expr if is_real(sp.I * expr) else sp.conjugate(expr, evaluate=False)
 
     if is_real(model.action):
         return model
@@ -94,8 +87,8 @@ def real_action(model: Model, point: Point) -> Model:
     f *= sp.exp(-sp.Add(*((term - conjugate(term)) / 2 for term in sp.Add.make_args(rest))))
     for base, power in powers:
         whole = model.whole(power, point)
-        on_a_line = not all(
-            angle for v, angle in zip(model.variables, model.periodic, strict=True) if base.has(v)
+        on_a_line = any(
+            base.has(v) and not angle for v, angle in zip(model.variables, model.periodic, strict=True)
         )
         if is_real(power * sp.log(base)):
             real.append(-power * sp.log(base))

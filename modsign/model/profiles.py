@@ -10,6 +10,7 @@ from .integrand import Model, Point
 DEPTH = 40.0  # a weight below exp(-DEPTH) of its peak is outside the support
 
 Function = Callable[[np.ndarray], np.ndarray]
+Pair = tuple[np.ndarray, np.ndarray]
 
 _FAR = np.geomspace(1e-9, 1e9, 361)
 _FAR = np.concatenate([-_FAR[::-1], [0.0], _FAR])
@@ -34,12 +35,11 @@ def level(model: Model, z: np.ndarray | list[np.ndarray], point: Point) -> np.nd
             base, power = factor.as_base_exp()
             if base is sp.E:
                 total = total + model.evaluate(power, z, point).real
-            elif power.is_Integer:
-                total = total + int(power) * np.log(abs(model.evaluate(base, z, point)))
             else:
-                total = (
-                    total + (model.evaluate(power, z, point) * np.log(model.evaluate(base, z, point))).real
-                )
+                exponent = complex(power) if power.is_Number else model.evaluate(power, z, point)
+                values = model.evaluate(base, z, point)
+                turn = exponent.imag * np.angle(values) if np.any(exponent.imag) else 0
+                total = total + exponent.real * np.log(abs(values)) - turn
         return np.where(abs(total) < 1e-12 * abs(action) - 1, np.nan, total)
 
 
@@ -61,9 +61,7 @@ def is_circle(model: Model, direction: np.ndarray) -> bool:
     return bool(np.all(np.array(model.periodic)[direction != 0]))
 
 
-def profile(
-    model: Model, point: Point, origin: np.ndarray, direction: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def profile(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray) -> Pair:
     """An even grid over the part of a line that carries weight, and the level on it, relative to its top."""
     circle = is_circle(model, direction)
     t = _CIRCLE if circle else _FAR

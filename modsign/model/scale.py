@@ -41,7 +41,7 @@ def common_unit(
         }
         return _split(model, expr.xreplace({sp.Symbol(name): value for name, value in exact.items()}), z)
 
-    extreme = [split(*weight) for weight in weights if not is_moderate(*weight)]
+    extreme = [split(expr, where) for expr, where in weights if expr != 0 and not is_moderate(expr, where)]
     if not any(size for _, size in extreme) or not (unit := split(*weights[0])[1]):
         return [expr for expr, _ in weights], observables, 0.0
     scaled = [part * (size / unit) for part, size in (split(*weight) for weight in weights)]

@@ -5,15 +5,14 @@ weight lies, how wide it is, and how stiff the drift is. It computes no expectat
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 from scipy import optimize
 
 from .determinants import Det, stacked
-from .integrand import Model, Point, Values
-from .profiles import DEPTH, along, at, is_circle, level, line, profile, quantiles
+from .integrand import Model, Point, Shift, per_point
+from .profiles import DEPTH, Pair, along, at, is_circle, level, line, profile, quantiles
 from .roots import real_roots
 
 
@@ -52,22 +51,12 @@ class Survey:
 
 def shape_of(model: Model, point: Point) -> Quenched:
     """The shape of the quenched weight, with no demand on f."""
-    return _quenched(model.times(1), model.values_in(point, model.action))
+    return _quenched(model.times(1), point)
 
 
-def survey(model: Model, point: Point) -> Survey:
-    """Check the integrand at `point` and measure its scales."""
-    return _survey(model, model.values_in(point, model.action, model.f))
-
-
-def require_average(model: Model, observable: sp.Expr, point: Point, shift: tuple[float, ...] = ()) -> None:
-    """Refuse an observable whose average does not exist, on the real domain or on that moved by i × `shift`."""
-    _require_average(model, observable, model.values_in(point, model.action, model.f, observable), shift)
-
-
-@lru_cache(maxsize=4096)
-def _require_average(model: Model, observable: sp.Expr, values: Values, shift: tuple[float, ...]) -> None:
-    point = dict(values)
+@per_point
+def require_average(model: Model, point: Point, observable: sp.Expr, shift: Shift | None = None) -> None:
+    """Refuse an observable whose average does not exist, on the real domain or on a shifted contour."""
     _require_periodic(model, observable, point, "The observable")
     bounded = all(model.periodic) and not model.denominators(model.f * observable)
     if not bounded and not observable.is_polynomial(*model.variables):
@@ -100,9 +89,9 @@ def _moments(t: np.ndarray, height: np.ndarray) -> tuple[float, float]:
     return mean, np.average((t - mean) ** 2, weights=np.exp(height))
 
 
-@lru_cache(maxsize=256)
-def _quenched(model: Model, values: Values) -> Quenched:
-    point, size = dict(values), len(model.variables)
+@per_point
+def _quenched(model: Model, point: Point) -> Quenched:
+    size = len(model.variables)
     _require_periodic(model, model.action, point, "The action")
     axes, peak = np.eye(size), np.zeros(size)
     for axis in [*axes] * 3:
@@ -125,9 +114,7 @@ def _quenched(model: Model, values: Values) -> Quenched:
     return Quenched(peak, peak + mean[:size], np.sqrt(variance[:size]), directions, unit)
 
 
-def _valley(
-    model: Model, point: Point, start: np.ndarray, width: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _valley(model: Model, point: Point, start: np.ndarray, width: np.ndarray) -> Pair:
     """The minimum of the action near `start`, and the direction in which it rises most slowly."""
     steps = np.diag(width)
 
@@ -147,9 +134,9 @@ def _valley(
     return peak, np.where(abs(softest) > 1e-9 * abs(softest).max(), softest, 0)
 
 
-@lru_cache(maxsize=4096)
-def _survey(model: Model, values: Values) -> Survey:
-    point = dict(values)
+@per_point
+def survey(model: Model, point: Point) -> Survey:
+    """Check the integrand at `point` and measure its scales."""
     shape = shape_of(model, point)
     _require_periodic(model, model.f, point, "The factor")
     offsets = np.random.default_rng(0).normal(size=(shape.peak.size, 8))
@@ -168,9 +155,7 @@ def _survey(model: Model, values: Values) -> Survey:
     return Survey(shape, np.array([_stiffness(model, point, shape.peak, d, floor) for d in shape.directions]))
 
 
-def _checked_profile(
-    model: Model, point: Point, origin: np.ndarray, direction: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _checked_profile(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray) -> Pair:
     """`profile`, which also refuses a pole on the line."""
     width = shape_of(model, point).width_along(direction)
     for below in model.denominators(model.f, model.action):

@@ -1,10 +1,8 @@
 """Where replicas start: spread over every well of the whole weight that a search can find."""
 
-from functools import lru_cache
-
 import numpy as np
 
-from .integrand import Model, Point, Values
+from .integrand import Model, Point, Shift, per_point
 from .profiles import DEPTH, level, profile, quantiles
 from .survey import shape_of
 
@@ -12,11 +10,6 @@ _POINTS = 128
 _HEAT = 4  # starts on a line are spread as the weight's fourth root, so that shallow wells get some
 _SCATTER = (1, 2, 4, 8)  # in widths: how far off the lines the search for other wells begins
 _MOVES = 40  # that the search takes
-
-
-def starts(model: Model, point: Point, shift: tuple[float, ...] = ()) -> np.ndarray:
-    """Real points `[variable, point]` where |f exp(-S_q)| matters, on the domain moved by i × `shift`."""
-    return _starts(model, model.values_in(point, model.action, model.f), shift if any(shift) else ())
 
 
 def about_centre(model: Model, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -27,10 +20,10 @@ def about_centre(model: Model, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return centre, np.where(angle[:, None], (offsets + np.pi) % (2 * np.pi) - np.pi, offsets)
 
 
-@lru_cache(maxsize=1024)
-def _starts(model: Model, values: Values, shift: tuple[float, ...]) -> np.ndarray:
-    point, rng = dict(values), np.random.default_rng(0)
-    shape, size = shape_of(model, point), len(model.variables)
+@per_point
+def starts(model: Model, point: Point, shift: Shift | None = None) -> np.ndarray:
+    """Real points `[variable, point]` where |f exp(-S_q)| matters, on the real domain or on a shifted contour."""
+    shape, size, rng = shape_of(model, point), len(model.variables), np.random.default_rng(0)
     origin, width = shape.peak + 1j * np.array(shift or 0), shape.width[:, None]
     profiles = [profile(model, point, origin, direction) for direction in shape.directions]
     shares = (np.arange(_POINTS) + 0.5) / _POINTS

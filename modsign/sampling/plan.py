@@ -10,12 +10,12 @@ from .. import fingerprint
 from ..kernels import generate
 from ..kernels.layout import LANES
 from ..kernels.lowering import Phase
-from ..model.integrand import Model, Point, complex_names
+from ..model.integrand import Model, Point, Shift, complex_names
 from ..model.survey import Survey, require_average, survey
 from ..model.wells import starts
 from .jobs import Inputs, Recipe, Schedule
 from .settings import SCHEMES, Settings
-from .tuning import Shift, proposals, tune
+from .tuning import proposals, tune
 
 # The defaults, in the model's own unit of Langevin time, which is 1 for the paper's model.
 TIME, DT, BURN_IN, INTERVAL = 1e5, 0.01, 100.0, 1.0
@@ -60,14 +60,12 @@ def plan(request: Request, settings: Settings) -> Plan:
     size, kinds, real = len(model.variables), complex_names(point), request.metropolis
     seen = survey(model, point)
     for observable in measured:
-        require_average(model, observable, point)
+        require_average(model, point, observable)
     scaled = bool(settings.adaptive) and size > 1 and not real
     scales = seen.scales() if scaled else np.ones(size)
     stiffness = seen.stiffness(scales)
-    clock, places = (
-        _schedule(seen.quenched.unit, stiffness, settings),
-        starts(model, point, request.shift or ()),
-    )
+    clock = _schedule(seen.quenched.unit, stiffness, settings)
+    places = starts(model, point, request.shift)
     if request.samples:
         clock = clock._replace(half=math.ceil(request.samples / (2 * settings.replicas)))
     if settings.start is not None:

@@ -9,9 +9,9 @@ import numpy as np
 from ..kernels.layout import EDGES
 from ..model.singularities import zeros
 from ..stats.controls import Ladder, regress
-from ..stats.replicas import KNOWN, centred, relative_error
+from ..stats.replicas import centred, is_known
 from ..verdict.checks import judge
-from ..verdict.evidence import Average, Chain
+from ..verdict.evidence import Chain, Outcome, Testimony
 from .jobs import Schedule, Tally
 from .plan import Plan, Request
 from .settings import SCHEMES, Settings
@@ -34,7 +34,7 @@ class Run:
     schedule: Schedule
     unit: float
     controlled: bool  # whether control variates were asked for
-    witness: np.ndarray | None = None  # [value or error, observable, part]
+    testimony: Testimony | None = None
 
     @property
     def phase(self) -> Ladder:
@@ -45,7 +45,7 @@ class Run:
     @property
     def phase_is_known(self) -> bool:
         """Whether the average phase is precise enough to divide by. A Langevin run divides by none."""
-        return not self.request.metropolis or relative_error(self.phase.best()[0]) < KNOWN
+        return not self.request.metropolis or is_known(self.phase.best()[0])
 
     @cached_property
     def averages(self) -> Ladder:
@@ -55,7 +55,7 @@ class Run:
 
     def reason(self, used: Ladder) -> str:
         """Why these of the run's averages cannot be trusted; empty if they can."""
-        return self.fault or judge(Average(bool(used.trusted().all())))
+        return self.fault or judge(Outcome(seen=bool(used.trusted().all())))
 
 
 def assess(plan: Plan, tallies: Sequence[Tally], settings: Settings) -> Run:

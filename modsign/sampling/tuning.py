@@ -4,7 +4,6 @@ Both come from short bursts of the run's own kernel, on noise that no estimate u
 """
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +11,12 @@ import sympy as sp
 
 from ..kernels import generate
 from ..kernels.layout import LANES
-from ..model.integrand import Model, Point, Values, complex_names
+from ..model.integrand import Model, Point, Shift, complex_names, per_point
 from ..model.profiles import at
-from ..model.singularities import crosses_cut, singular_parts, zeros_between
+from ..model.singularities import Reach, singularity_passed
 from ..model.survey import require_average, shape_of
 from ..model.wells import about_centre, starts
 from . import jobs
-
-Shift = tuple[float, ...]
 
 _BURST_STREAM = 2  # Langevin and Metropolis runs have 0 and 1
 _SEARCH_STEPS = 30
@@ -42,26 +39,28 @@ def proposals(model: Model) -> int:
     return math.ceil(4 * len(model.variables) ** (1 / 3))
 
 
-def tune(model: Model, point: Point, shift: Shift | None) -> Tuning:
+@per_point
+def tune(model: Model, point: Point, shift: Shift | None = None) -> Tuning:
     """The tuning on the contour x + i × `shift`, or for None on the real domain."""
-    return _tune(model, model.values_in(point, model.action, model.f), shift)
+    spread = starts(model, point, shift)
+    tuning = _burst(model, point, shift, _burst(model, point, shift, spread)[0].cloud)[0]
+    return tuning._replace(leap=np.maximum(tuning.leap, _leap(_moments(model, spread)[1]) / 2))
 
 
 def choose_shift(model: Model, observables: tuple[sp.Expr, ...], point: Point, given: Shift | None) -> Shift:
     """The `given` shift, if it changes no average; for None, the safe one with the largest average phase."""
-    if given is not None:
-        if cause := _obstacle(model, observables, point, given, 1.02)[0]:
-            raise ValueError(
-                f"The shift {list(given)} would change the integral{at(point)}: {cause}. Use a smaller one."
-            )
-        return given
-    return _safe_shift(model, observables, model.values_in(point, model.action, model.f, *observables))
+    if given is None:
+        return _safe_shift(model, point, *observables)
+    if cause := _obstacle(model, observables, point, given, 1.02)[0]:
+        raise ValueError(
+            f"The shift {list(given)} would change the integral{at(point)}: {cause}. Use a smaller one."
+        )
+    return given
 
 
-@lru_cache(maxsize=1024)
-def _safe_shift(model: Model, observables: tuple[sp.Expr, ...], values: Values) -> Shift:
-    point = dict(values)
-    shift = _search(model, model.values_in(point, model.action, model.f))
+@per_point
+def _safe_shift(model: Model, point: Point, *observables: sp.Expr) -> Shift:
+    shift = _search(model, point)
     for _ in range(_RETREATS):
         cause, blocked = _obstacle(model, observables, point, tuple(shift.tolist()), 1 / _APPROACH)
         if not cause:
@@ -76,28 +75,24 @@ def _obstacle(
     """What keeps Cauchy's theorem from moving the contour so far, and which variables have a part in it."""
     near, peak = starts(model, point), shape_of(model, point).peak[:, None]
     z = np.hstack([near, peak + 3 * (near - peak)]) + 1j * np.array(shift)[:, None]
-    for part, has_cut in singular_parts(model, observables, point).items():
-        if zeros_between(model, part, point, z, beyond, 0).size or (
-            has_cut and crosses_cut(model, part, point, z)
-        ):
-            return f"it passes a singularity, where {part} = 0", [part.has(x) for x in model.variables]
+    if (part := singularity_passed(model, observables, point, z, Reach(beyond))) is not None:
+        return f"it passes a singularity, where {part} = 0", [part.has(x) for x in model.variables]
     try:
         starts(model, point, shift)
         for observable in observables:
-            require_average(model, observable, point, shift)
+            require_average(model, point, observable, shift)
     except ValueError:
         return "the integrand does not decay there", [True] * len(shift)
     return "", []
 
 
-@lru_cache(maxsize=1024)
-def _search(model: Model, values: Values) -> np.ndarray:
+@per_point
+def _search(model: Model, point: Point) -> np.ndarray:
     """Minimize log ∫|weight| by Newton's method, since |Z| is the same on every contour.
 
     That logarithm is convex in the shift. Its gradient is -⟨Im D⟩, and its Hessian the covariance of D.
     """
-    point, size = dict(values), len(model.variables)
-    width, cloud = shape_of(model, point).width, starts(model, point)
+    size, width, cloud = len(model.variables), shape_of(model, point).width, starts(model, point)
     shift, step, longest = np.zeros(size), np.zeros(size), 4 * size**0.5
     for _ in range(_SEARCH_STEPS):
         tuning, drift = _burst(model, point, tuple(shift), cloud)
@@ -114,14 +109,6 @@ def _search(model: Model, values: Values) -> np.ndarray:
         if gain < 0.005 + 2 * size / drift.shape[1]:  # no more than the burst's own noise would promise
             break
     return np.where(abs(shift) > 1e-9 * width, shift, 0)
-
-
-@lru_cache(maxsize=1024)
-def _tune(model: Model, values: Values, shift: Shift | None) -> Tuning:
-    point = dict(values)
-    spread = starts(model, point, shift or ())
-    tuning = _burst(model, point, shift, _burst(model, point, shift, spread)[0].cloud)[0]
-    return tuning._replace(leap=np.maximum(tuning.leap, _leap(_moments(model, spread)[1]) / 2))
 
 
 def _burst(model: Model, point: Point, shift: Shift | None, cloud: np.ndarray) -> tuple[Tuning, np.ndarray]:

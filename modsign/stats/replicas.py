@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 RESOLVED = 4.0  # a mean within this many errors of zero counts as zero
-KNOWN = 0.1  # a divisor needs this relative error for its effect to be of first order
+_KNOWN = 0.1  # a divisor needs this relative error for its effect to be of first order
 
 
 class Estimate(NamedTuple):
@@ -73,6 +73,11 @@ def relative_error(replicas: np.ndarray) -> float:
     """The error of a complex mean over its size; infinite if it is zero or missing."""
     size = abs(replicas.mean())
     return float(replicas.std() / np.sqrt(replicas.size - 1) / size) if 0 < size < np.inf else np.inf
+
+
+def is_known(replicas: np.ndarray) -> bool:
+    """Whether the mean is precise enough to divide by."""
+    return relative_error(replicas) < _KNOWN
 
 
 def pulls(replicas: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..stats.notation import measured
-from .evidence import Average, Chain, Integral, Lines, Meeting, Ratio, Search, Testimony
+from .evidence import Chain, Lines, Meeting, Outcome, Testimony
 from .paths import passes_singularity, walls
 from .scatter import MAX_PULL, heavy_tail, remembers_start, violation
 
@@ -43,9 +43,7 @@ def _drift_tail(run: Chain) -> object:
 
 
 def _trapped(run: Chain) -> object:
-    return (
-        walls(run).any() and "the chain stays on the real axis and cannot cross to where f has the other sign"
-    )
+    return walls(run).any() and "the chain stays on the real axis and cannot reach f's other sign"
 
 
 def _not_mixing(run: Chain) -> object:
@@ -58,11 +56,10 @@ def _not_mixing(run: Chain) -> object:
 
 def _witness(heard: Testimony) -> object:
     rounding = _ARITHMETIC * np.hypot(*heard.value.T)[:, None] + 1e-300
-    pulls = np.nan_to_num(
-        abs(heard.value - heard.witness) / (np.hypot(heard.error, heard.witness_error) + rounding)
-    )
+    spread = np.hypot(heard.error, heard.witness_error) + rounding
+    pulls = np.nan_to_num(abs(heard.value - heard.witness) / spread)
     worst = np.unravel_index(pulls.argmax(), pulls.shape)
-    numbers = [float(array[worst]) for array in heard]
+    numbers = [float(array[worst]) for array in heard[1:]]
     own, other = (measured(*pair) + "i" * int(worst[1]) for pair in (numbers[:2], numbers[2:]))
     return pulls[worst] > MAX_DISAGREEMENT and f"Langevin gives {own}, a contour {other}"
 
@@ -72,15 +69,12 @@ def _identities(run: Chain) -> object:
     return pull > MAX_PULL + run.allowance and f"<h' + hD> is {pull:.0f} standard errors from 0"
 
 
-def _failures(lines: Lines) -> str:
+def _failures(lines: Lines) -> object:
     bad = [reason for reason in lines.reasons if reason]
     enough = len(lines.reasons) - len(bad) >= (lines.needed or len(lines.reasons))
     runs = " and ".join(run for run in ("f+g", "g", "quenched") if f" {run} run:" in " " + " ".join(bad))
-    return (
-        ""
-        if enough
-        else f"{len(bad)} of {len(lines.reasons)} fail in their {runs} runs, by {names(' '.join(bad))}"
-    )
+    causes = names(" ".join(bad))
+    return not enough and f"{len(bad)} of {len(lines.reasons)} fail in their {runs} runs, by {causes}"
 
 
 _UNBOUNDED = "raise time, try contour, or move off the zero of Z"
@@ -96,16 +90,16 @@ CHECKS = (
     Check("not mixing", Chain, _not_mixing, "raise burn_in and time, or try contour"),
     Check("the identities fail", Chain, _identities, "try another g, or a smaller dt"),
     Check("the witness disagrees", Testimony, _witness, "use contour, or a g that moves the zeros further off"),
-    Check("poor overlap", Average, lambda a: not a.seen, "raise time, or move what grows into the weight"),
-    Check("unbounded", Ratio, lambda r: not r.resolved and "its divisor cannot be told from zero", _UNBOUNDED),
+    Check("poor overlap", Outcome, lambda o: not o.seen, "raise time, or move what grows into the weight"),
+    Check("unbounded", Outcome, lambda o: not o.bounded and "its divisor cannot be told from zero", _UNBOUNDED),
     Check("too few good lines", Lines, lambda f: f.needed and _failures(f), "see line_reason; try pilot"),
     Check("a band rests on a failed run", Lines, lambda f: not f.needed and _failures(f), "drop its line"),
     Check("the lines coincide", Meeting, lambda m: not m.distinct, "spread the family wider"),
     Check("the lines disagree", Meeting, lambda m: m.p_value < MIN_P_VALUE, "drop the least safe lines"),
     Check("the bands do not overlap", Meeting, lambda m: m.overlap == "empty", "raise confidence"),
     Check("<f> is complex", Meeting, lambda m: m.imaginary_pull > MAX_PULL, "use estimator='fit'"),
-    Check("no g was found", Search, lambda s: s.tried and f"tried {s.tried}", "use contour, or give your own g"),
-    Check("the quadrature did not converge", Integral, lambda i: not i.converged, "does the average exist?"),
+    Check("no g was found", Outcome, lambda o: o.tried and f"tried {o.tried}", "use contour, or give your own g"),
+    Check("the quadrature did not converge", Outcome, lambda o: not o.converged, "does the average exist?"),
 )  # fmt: skip
 
 

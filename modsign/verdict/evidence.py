@@ -1,4 +1,4 @@
-"""What the checks look at: a run, its witness, its averages, lines, their meeting, and so on."""
+"""What the checks look at: a run, its witness, lines, their meeting, and how a calculation ended."""
 
 from typing import NamedTuple
 
@@ -35,22 +35,11 @@ class Chain(NamedTuple):
 class Testimony(NamedTuple):
     """A Langevin result and its witness's, each as `[observable, part]`."""
 
+    samples: int  # behind the first
     value: np.ndarray
     error: np.ndarray
     witness: np.ndarray
     witness_error: np.ndarray
-
-
-class Average(NamedTuple):
-    """Some of the averages of a run that passed its own checks."""
-
-    seen: bool  # whether the run reached the places that decide their variance
-
-
-class Ratio(NamedTuple):
-    """A quotient of averages."""
-
-    resolved: bool  # whether its denominator can be told from zero
 
 
 class Lines(NamedTuple):
@@ -71,13 +60,10 @@ class Meeting(NamedTuple):
     imaginary_pull: float = 0.0  # of ⟨f⟩, where bands need it to be real
 
 
-class Search(NamedTuple):
-    """How a search for g ended."""
+class Outcome(NamedTuple):
+    """How a calculation ended. Each caller fills in what it knows."""
 
-    tried: str  # in vain; empty if it found a family
-
-
-class Integral(NamedTuple):
-    """How a quadrature ended."""
-
-    converged: bool
+    seen: bool = True  # whether the run reached the places that decide its averages' variance
+    bounded: bool = True  # whether a quotient's divisor can be told from zero
+    converged: bool = True  # of a quadrature
+    tried: str = ""  # the kinds of g that a search tried in vain

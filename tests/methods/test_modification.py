@@ -88,12 +88,12 @@ def test_too_few_good_lines_are_not_reliable():
 
 
 def test_lines_that_disagree_are_not_reliable(monkeypatch):
-    def shifted(runs, *rest, line=lines._line):
+    def shifted(runs, *rest, line=lines.line):
         measured = line(runs, *rest)
         measured.a[:] += 0.05 * (runs.both.request.point["beta"] == 5.5)
         return measured
 
-    monkeypatch.setattr(lines, "_line", shifted)
+    monkeypatch.setattr(lines, "line", shifted)
     result = fitted(1.5, time=1e5)
     assert not result.reliable and "lines disagree" in result.reason.item()
 
@@ -104,11 +104,11 @@ def test_the_error_of_the_sampled_g_is_carried(monkeypatch):
             runs.quenched.averages.replicas[:, 0] += change
             return line(runs, *rest)
 
-        monkeypatch.setattr(lines, "_line", changed)
+        monkeypatch.setattr(lines, "line", changed)
         return first(fitted(2.5, time=1e4, g_mean="quenched"))
 
     # Moving every <g> by 1 moves <f> by some amount. An error of 1 in <g> must give <f> that error.
-    line, noise = lines._line, np.random.default_rng(0).normal(size=256)
+    line, noise = lines.line, np.random.default_rng(0).normal(size=256)
     plain, moved = f_mean(0), f_mean(1)
     blurred = f_mean(16 * (noise - noise.mean()) / noise.std())
     response = abs(moved.f_mean - plain.f_mean).item()

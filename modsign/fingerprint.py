@@ -7,7 +7,17 @@ from pathlib import Path
 from typing import Any
 
 # What a job runs. The kernels' generators are absent because a job carries their output, as text.
-_KERNELS = ("compiler", "driver", "elementary", "layout", "matrices", "noise", "vectors")
+_KERNELS = (
+    "compiler",
+    "complexes",
+    "driver",
+    "elementary",
+    "layout",
+    "matrices",
+    "noise",
+    "steps",
+    "vectors",
+)
 _MODULES = (*(f"kernels.{name}" for name in _KERNELS), "sampling.jobs")
 _PACKAGES = ("numba", "llvmlite", "numpy")
 

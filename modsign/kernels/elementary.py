@@ -1,8 +1,10 @@
 """exp, log, sin and cos as plain arithmetic on vectors. The C library would take one number at a time."""
 
 import math
+from functools import lru_cache
+from typing import Any
 
-from .vectors import Vector, bits, floats, vector, where
+from .vectors import Vector, bits, floats, where
 
 # Adding this rounds to a whole number and leaves that number in the low bits.
 _ROUND = 1.5 * 2.0**52
@@ -28,8 +30,11 @@ def _series(c: tuple[float, ...], x: Vector) -> Vector:
     return low + (middle + high * x4) * x4
 
 
-def exp(power: Vector | float) -> Vector:
+@lru_cache(maxsize=256)  # so that the functions of one argument share their work
+def exp(power: Vector | float) -> Any:
     """e^x, held at its value for x = -708 below that and infinite from x = 709.5."""
+    if isinstance(power, float):
+        return math.exp(min(power, 709.5))
     x = where(power < -708.0, -708.0, where(power > 710.0, 710.0, power))
     rounded = x * (1 / math.log(2)) + _ROUND
     k = rounded - _ROUND
@@ -37,9 +42,12 @@ def exp(power: Vector | float) -> Vector:
     return (1.0 + r * _series(_EXPM1, r)) * floats((bits(rounded) + 1023) << 52)
 
 
-def sincos(x: Vector | float) -> tuple[Vector, Vector]:
+@lru_cache(maxsize=256)
+def sincos(x: Vector | float) -> tuple[Any, Any]:
     """(sin x, cos x), each to a few times 1e-16 for |x| up to 1e6."""
-    rounded = vector(x) * (1 / math.pi) + _ROUND
+    if isinstance(x, float):
+        return math.sin(x), math.cos(x)
+    rounded = x * (1 / math.pi) + _ROUND
     k = rounded - _ROUND
     sign = bits(rounded) << 63
     r = x - k * _PI - k * _PI_REST

@@ -4,7 +4,7 @@ A chain's workspace is a stack of rows, each with one entry for each of LANES re
 works on vectors along a row, so a single parameter point vectorizes as well as a sweep does. With N
 variables the rows are: 2N for z (real, imaginary, real, ...), 2N for z before the last step, 2N for the
 drift, and then the two sizes that are histogrammed. In place of the last step, Metropolis keeps the real
-part of each drift, and in the second of those rows the logarithm of the weight's modulus.
+part of each drift, and beside it the logarithm of the weight's modulus.
 """
 
 import numpy as np

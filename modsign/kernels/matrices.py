@@ -3,49 +3,65 @@
 import math
 from typing import Any
 
-from .vectors import Scratch, Vector, loop, where
+from .complexes import Complex, quotient
+from .vectors import Scratch, Vector, for_any, loop, where
+
+# A row takes the pivot's place if its entry is this many times larger. Then swaps are rare, and no entry can grow by
+# more than five times for each row, against two with strict partial pivoting.
+_THRESHOLD = 4.0
 
 
-def factorize(*entries: tuple[Any, Any]) -> tuple[tuple[Vector, Vector], Scratch, Scratch]:
-    """det M, and the real and imaginary parts of M⁻¹, by Gauss-Jordan elimination with partial pivoting.
+class Matrix:
+    """A square array of complex vectors."""
 
-    `entries` are M's (real, imaginary) parts, row by row. Each replica swaps its own rows, by selection. A singular
-    matrix gives NaN. The loops over pivots and rows stay loops, so the code grows only as the matrix's side.
-    """
-    size = math.isqrt(len(entries))
-    re, im, swapped, det = Scratch(size), Scratch(size), Scratch(size), Scratch(2)
-    for k, (real, imaginary) in enumerate(entries):
-        re[divmod(k, size)], im[divmod(k, size)] = real, imaginary
-    det[0, 0], det[0, 1] = 1.0, 0.0
+    def __init__(self, size: int) -> None:
+        self.parts = Scratch(size), Scratch(size)
 
-    def norm(i: Any, k: Any) -> Vector:
-        return re[i, k] * re[i, k] + im[i, k] * im[i, k]
+    def __getitem__(self, place: tuple[Any, Any]) -> Complex:
+        return Complex(*(part[place] for part in self.parts))
 
-    def swap(condition: Vector, first: tuple[Any, Any], second: tuple[Any, Any]) -> None:
-        for part in (re, im):
+    def __setitem__(self, place: tuple[Any, Any], z: Complex) -> None:
+        self.parts[0][place], self.parts[1][place] = z
+
+    def swap(self, condition: Vector, first: tuple[Any, Any], second: tuple[Any, Any]) -> None:
+        """Exchange two entries, for the replicas that meet the condition."""
+        for part in self.parts:
             a, b = part[first], part[second]
             part[first], part[second] = where(condition, b, a), where(condition, a, b)
 
+
+def factorize(*entries: Complex) -> tuple[Complex, Matrix]:
+    """det M and M⁻¹ from M's entries, row by row, by Gauss-Jordan elimination with threshold pivoting.
+
+    Each replica swaps its own rows. A singular matrix gives NaN. The loops over pivots and rows stay loops, so the
+    code grows only as the matrix's side.
+    """
+    size, one = math.isqrt(len(entries)), Complex(1.0)
+    m, det, signs = Matrix(size), Matrix(1), Scratch(size)
+    for k, entry in enumerate(entries):
+        m[divmod(k, size)] = entry
+    det[0, 0] = one
     for k in loop(-1, size):
         for i in loop(k, size):
-            larger = norm(i, k) > norm(k, k)
-            swapped[k, i] = sign = where(larger, -1.0, 1.0)
-            det[0, 0], det[0, 1] = sign * det[0, 0], sign * det[0, 1]
-            for j in range(size):
-                swap(larger, (k, j), (i, j))
-        a, b, scale = re[k, k], im[k, k], 1.0 / norm(k, k)
-        det[0, 0], det[0, 1] = det[0, 0] * a - det[0, 1] * b, det[0, 0] * b + det[0, 1] * a
-        a, b, re[k, k], im[k, k] = a * scale, b * scale, 1.0, 0.0
-        row = [(re[k, j] * a + im[k, j] * b, im[k, j] * a - re[k, j] * b) for j in range(size)]
+            larger = m[i, k].norm() > _THRESHOLD**2 * m[k, k].norm()
+            signs[k, i] = where(larger, -1.0, 1.0)
+            with for_any(larger):
+                det[0, 0] = Complex(signs[k, i]) * det[0, 0]
+                for j in range(size):
+                    m.swap(larger, (k, j), (i, j))
+        pivot, m[k, k] = m[k, k], one
+        det[0, 0], inverse = det[0, 0] * pivot, quotient(one, one, pivot)
+        row = [inverse * m[k, j] for j in range(size)]
         for i in loop(-1, size):
-            a, b, re[i, k], im[i, k] = re[i, k], im[i, k], 0.0, 0.0
+            (a, b), m[i, k] = m[i, k], Complex()
             for j, (c, d) in enumerate(row):
-                re[i, j], im[i, j] = re[i, j] - a * c + b * d, im[i, j] - a * d - b * c
-        for j, (c, d) in enumerate(row):
-            re[k, j], im[k, j] = c, d
+                re, im = m[i, j]
+                m[i, j] = Complex(re - a * c + b * d, im - a * d - b * c)
+        for j, entry in enumerate(row):
+            m[k, j] = entry
     for k in loop(size, -1, backwards=True):  # swaps of rows in M are swaps of columns in its inverse
         for i in loop(size, k, backwards=True):
-            was_swapped = swapped[k, i] < 0.0
-            for j in range(size):
-                swap(was_swapped, (j, k), (j, i))
-    return (det[0, 0], det[0, 1]), re, im
+            with for_any(swapped := signs[k, i] < 0.0):
+                for j in range(size):
+                    m.swap(swapped, (j, k), (j, i))
+    return det[0, 0], m

@@ -20,17 +20,18 @@ _builder: Any = None
 _width = 0
 
 
-def _operator(
-    on_floats: str, on_words: str = "", swapped: bool = False
-) -> Callable[["Vector", Any], "Vector"]:
-    def apply(self: "Vector", other: Any) -> "Vector":
+def _operator(on_floats: str, on_words: str = "", swapped: bool = False) -> Callable[["Vector", Any], Any]:
+    def apply(self: "Vector", other: Any) -> Any:
         is_float = self.value.type.element == _DOUBLE
+        # So a part that is zero stays a plain zero, and a variable times one stays that very vector.
+        if is_float and (on_floats, other) in (("fadd", 0), ("fmul", 0), ("fmul", 1)):
+            return 0.0 if (on_floats, other) == ("fmul", 0) else self
         pair = self.value, vector(float(other) if is_float and isinstance(other, int) else other).value
         left, right = pair[::-1] if swapped else pair
         if on_floats in ("<", ">"):
             return Vector(_builder.fcmp_ordered(on_floats, left, right))
         if is_float:  # full fastmath would assume away the NaN by which a divergence shows
-            return Vector(getattr(_builder, on_floats)(left, right, flags=("contract",)))
+            return Vector(getattr(_builder, on_floats)(left, right, flags=("contract", "nsz")))
         return Vector(getattr(_builder, on_words)(left, right))
 
     return apply
@@ -98,7 +99,17 @@ def atan2(y: Any, x: Any) -> Vector:
 
 
 def _declared(name: str, kind: Any, arguments: int) -> Any:
-    return cgutils.get_or_insert_function(_builder.module, ir.FunctionType(kind, [kind] * arguments), name)
+    function = cgutils.get_or_insert_function(
+        _builder.module, ir.FunctionType(kind, [kind] * arguments), name
+    )
+    function.attributes.add("readnone")  # so that a call whose result goes unused is dropped
+    return function
+
+
+def for_any(condition: Vector) -> Any:
+    """A `with` block that the compiled code enters if the condition holds for any of the replicas."""
+    mask = _builder.bitcast(condition.value, ir.IntType(_width))
+    return _builder.if_then(_builder.icmp_unsigned("!=", mask, mask.type(0)))
 
 
 def loop(after: Any, before: Any, backwards: bool = False) -> Iterator[Any]:
@@ -118,9 +129,8 @@ class Scratch:
 
     def __init__(self, size: int) -> None:
         with _builder.goto_entry_block():
-            self._first = _builder.alloca(
-                ir.ArrayType(ir.ArrayType(ir.VectorType(_DOUBLE, _width), size), size)
-            )
+            row = ir.ArrayType(ir.VectorType(_DOUBLE, _width), size)
+            self._first = _builder.alloca(ir.ArrayType(row, size))
 
     def __getitem__(self, place: tuple[Any, Any]) -> Vector:
         return Vector(_builder.load(_builder.gep(self._first, [_WORD(0), *map(_index, place)])))
@@ -170,10 +180,8 @@ def looped(body: Callable[..., Vector | None], width: int, rows: int) -> Any:
         global _builder, _width
         _builder, _width, (z, c, io, n) = builder, width, arguments
         set.add(builder.function.attributes, '"prefer-vector-width"="512"')  # llvmlite's own add refuses it
-        flags, done = (
-            cgutils.alloca_once(builder, vector(0).value.type),
-            cgutils.alloca_once_value(builder, n),
-        )
+        flags = cgutils.alloca_once(builder, vector(0).value.type)
+        done = cgutils.alloca_once_value(builder, n)
         with cgutils.for_range(builder, n) as step:
             builder.store(vector(0).value, flags)
             with cgutils.for_range(builder, _WORD(LANES // width)) as block:
@@ -182,8 +190,7 @@ def looped(body: Callable[..., Vector | None], width: int, rows: int) -> Any:
                 if words := body(_Rows(z, lane), _Constants(c), _Rows(io, moved)):
                     builder.store((Vector(builder.load(flags)) | words).value, flags)
             raised = builder.icmp_signed("<", (Vector(builder.load(flags)) << 1).value, vector(0).value)
-            mask = builder.bitcast(raised, ir.IntType(width))
-            with builder.if_then(builder.icmp_unsigned("!=", mask, mask.type(0))):
+            with for_any(Vector(raised)):
                 builder.store(step.index, done)
                 step.do_break()
         return builder.load(done)

@@ -8,7 +8,6 @@ import sympy as sp
 import xarray as xr
 
 from ..kernels import generate
-from ..kernels.lowering import Level
 from ..model.integrand import Model, Observables, Shift
 from ..model.parameters import Parameters
 from ..model.prepare import Case
@@ -86,7 +85,7 @@ def _bridged(case: Case, given: Shift | None) -> tuple[Request, Request]:
     x = np.hstack([tune(model, point, shift).cloud, tune(quenched, point).cloud])
     balance = np.nanmedian(level(model, x + 1j * np.array(shift)[:, None], point) - level(quenched, x, point))
     point = {**point, **generate.values(shift=shift), _BALANCE.name: float(balance)}
-    excess = Level(generate.weight(generate.shifted(model))) - Level(generate.weight(quenched)) - _BALANCE
+    excess = generate.polar(generate.shifted(model))[0] - generate.polar(quenched)[0] - _BALANCE
     return (
         Request(model, case.observables, point, 0, True, shift, (1 / (1 + sp.exp(excess, evaluate=False)),)),
         Request(quenched, (), point, 1, True, None, (1 / (1 + sp.exp(-excess, evaluate=False)),)),

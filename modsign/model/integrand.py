@@ -157,11 +157,6 @@ class Model:
         return f"Model(action={str(self.action)!r}, f={str(self.f)!r}, variables={names}{periodic})"
 
 
-def complex_names(point: Point) -> frozenset[str]:
-    """The parameters whose values are not real."""
-    return frozenset(name for name, value in point.items() if value.imag)
-
-
 def per_point(function: _Function) -> _Function:
     """Cache `function(model, point, ...)`, on only those values that the model or another argument depends on."""
     cached = lru_cache(maxsize=4096)(lambda model, values, *rest: function(model, dict(values), *rest))

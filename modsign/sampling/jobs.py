@@ -50,7 +50,7 @@ class Schedule(NamedTuple):
 class Recipe(NamedTuple):
     """Everything that the chains of one job have in common."""
 
-    sources: tuple[str, str, str]  # advance, drift, measure
+    sources: tuple[str, ...]  # advance, drift, measure
     variables: int
     noise_rows: int
     sum_rows: int
@@ -100,17 +100,8 @@ def run_job(job: Job) -> list[Tally]:
     recipe, clock, count = job.recipe, job.recipe.schedule, len(job.chains)
     stop, done = watches.get(job.sweep, Watch(np.zeros(1, bool), {}))
     advance, drift, measure, draw = map(compiler.address, (*recipe.sources, NOISE_SOURCE))
-    how = Stepping(
-        advance,
-        drift,
-        measure,
-        draw,
-        recipe.variables,
-        recipe.noise_rows,
-        recipe.averaged,
-        clock.step,
-        clock.steps,
-    )
+    shape = recipe.variables, recipe.noise_rows, recipe.averaged, clock.step, clock.steps
+    how = Stepping(advance, drift, measure, draw, *shape)
     chains, noise = prepare(job)
     sums = _aligned(2, count, recipe.sum_rows * LANES)
     run = compiler.driver(how, chains, noise, sums[0], 0, False, stop)
@@ -143,12 +134,10 @@ def prepare(job: Job) -> tuple[Chains, Noise]:
     states, others = _seeded(recipe.seed, (*recipe.stream, job.group))
     rng = np.random.default_rng(others)
     work = _aligned(count, (SIZES * 2 * recipe.variables + 2) * LANES)
-    work[:, (PREVIOUS * 2 * recipe.variables + 1) * LANES :][
-        :, :LANES
-    ] = -np.inf  # a Metropolis chain's level
     picks = rng.random(LANES)
     for rows, chain in zip(work.reshape(count, -1, LANES), job.chains, strict=True):
         rows[: 2 * recipe.variables : 2] = chain.starts[:, (picks * chain.starts.shape[1]).astype(int)]
+        rows[PREVIOUS * 2 * recipe.variables + 1] = -np.inf  # a Metropolis chain's level
     chains = Chains(
         work,
         np.array([chain.advance for chain in job.chains]),
@@ -160,9 +149,8 @@ def prepare(job: Job) -> tuple[Chains, Noise]:
     )
     buffer = _aligned((max(NOISE_ROWS, recipe.noise_rows) + 1) * LANES)
     last = recipe.noise_scale * rng.standard_normal(recipe.noise_rows * LANES)
-    return chains, Noise(
-        states.copy(), np.array([recipe.noise_scale]), buffer, last, rng.standard_normal(_BRIDGE_POOL)
-    )
+    bridge = rng.standard_normal(_BRIDGE_POOL)
+    return chains, Noise(states.copy(), np.array([recipe.noise_scale]), buffer, last, bridge)
 
 
 @lru_cache(maxsize=256)
@@ -171,19 +159,14 @@ def _seeded(seed: int, stream: tuple[int, ...]) -> tuple[np.ndarray, np.random.S
     return generators(steps), others
 
 
-def evaluate(
-    drift: str, constants: np.ndarray, z: np.ndarray, measure: tuple[Recipe, Inputs] | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    """The drift at the places `z[variable, point]` and, if given a run's `measure`, all that it measures."""
+def evaluate(recipe: Recipe, inputs: Inputs, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The drift of a chain at the places `z[variable, point]`, and all that it measures there."""
     size, count = z.shape
     blocks = np.resize(z.T, (-(-count // LANES), LANES, size)).swapaxes(1, 2)
     work = _aligned(len(blocks), SIZES * 2 * size + 2, LANES)
     work[:, : 2 * size : 2], work[:, 1 : 2 * size : 2] = blocks.real, blocks.imag
-    sums = _aligned(len(blocks), (measure[0].sum_rows if measure else 0) * LANES)
-    for source, own in [
-        (drift, constants),
-        *([(measure[0].sources[2], measure[1].measure)] if measure else []),
-    ]:
+    sums = _aligned(len(blocks), recipe.sum_rows * LANES)
+    for source, own in zip(recipe.sources[1:], (inputs.drift, inputs.measure), strict=True):
         kernel = _KERNEL(compiler.address(source))
         for block, total in zip(work, sums, strict=True):
             kernel(block.ctypes.data, own.ctypes.data, total.ctypes.data, 1)

@@ -9,8 +9,7 @@ import sympy as sp
 from .. import fingerprint
 from ..kernels import generate
 from ..kernels.layout import LANES
-from ..kernels.lowering import Phase
-from ..model.integrand import Model, Point, Shift, complex_names
+from ..model.integrand import Model, Point, Shift
 from ..model.survey import Survey, require_average, survey
 from ..model.wells import starts
 from .jobs import Inputs, Recipe, Schedule
@@ -57,7 +56,7 @@ class Plan:
 def plan(request: Request, settings: Settings) -> Plan:
     """Check the request and work out how to run it."""
     model, measured, point = request.model, request.observables, request.point
-    size, kinds, real = len(model.variables), complex_names(point), request.metropolis
+    size, real, extras = len(model.variables), request.metropolis, request.extras
     seen = survey(model, point)
     for observable in measured:
         require_average(model, point, observable)
@@ -78,26 +77,20 @@ def plan(request: Request, settings: Settings) -> Plan:
         )
         if request.shift is not None:
             model, measured = generate.shifted(model), tuple(generate.shift(model, o) for o in measured)
-        phase = Phase(generate.weight(model))
-        measured = (*(sp.Mul(phase, o, evaluate=False) for o in measured), phase, *request.extras)
-        advance, noise = generate.metropolis_kernel(model, kinds), (1.0, False)
+        measured, advance, noise = (*measured, sp.S.One), generate.metropolis_kernel(model), (1.0, False)
     else:
         values = generate.values(centre=seen.quenched.mean, width=seen.quenched.width, scale=scales)
-        advance = generate.langevin_kernel(model, kinds, bool(settings.adaptive), scaled)
+        advance = generate.langevin_kernel(model, bool(settings.adaptive), scaled)
         noise = math.sqrt(2 * clock.step), SCHEMES[settings.scheme].averaged  # the paper's Eq. (20)
-    drift, measure = (
-        generate.drift_kernel(model, kinds, real, scaled),
-        generate.measure_kernel(model, measured, kinds, real, scaled),
-    )
+    drift = generate.drift_kernel(model, real, scaled)
+    measure = generate.measure_kernel(model, measured, extras, real, scaled)
 
     constants = {**point, **values, generate.STEP.name: clock.step}
-    inputs = Inputs(
-        advance.bind(constants), drift.bind(constants), measure.bind(constants), places / scales[:, None]
-    )
-    sources, stream = (advance.source, drift.source, measure.source), (int(real), request.stream)
+    sources, arrays = zip(*(kernel.bind(constants) for kernel in (advance, drift, measure)), strict=True)
+    inputs, stream = Inputs._make([*arrays, places / scales[:, None]]), (int(real), request.stream)
     recipe = Recipe(sources, size, advance.rows, measure.rows, *noise, clock, settings.seed, stream)
     key = fingerprint.digest(repr(recipe).encode(), *(array.tobytes() for array in inputs))
-    return Plan(request, recipe, inputs, seen, scales[:, None], stiffness, len(measured), key)
+    return Plan(request, recipe, inputs, seen, scales[:, None], stiffness, len(measured + extras), key)
 
 
 def _schedule(unit: float, stiffness: float, settings: Settings) -> Schedule:

@@ -19,7 +19,7 @@ _NEEDED = 1  # a region counts as seen if the run should have this many samples 
 
 def tails(plan: Plan, cloud: np.ndarray) -> Tails:
     """The measured quantities and the controls, in the tails of the samples `cloud[variable, sample]`."""
-    model, recipe, inputs = plan.request.model, plan.recipe, plan.inputs
+    model, recipe = plan.request.model, plan.recipe
     z, angle = cloud[:, :: cloud.shape[1] // _POINTS][:, :_POINTS], np.array(model.periodic)[:, None]
     middle, offset = about_centre(model, z.real)
     powers = np.arange(1 - _STRETCHES, _STRETCHES)[:, None]
@@ -39,6 +39,5 @@ def tails(plan: Plan, cloud: np.ndarray) -> Tails:
     weights, places = weights[order], places[:, _STRETCHES - 1 :].reshape(len(z), -1)[:, order]
     seen = np.cumsum(weights) * recipe.schedule.samples >= _NEEDED
 
-    _, values = jobs.evaluate(recipe.sources[1], inputs.drift, places / plan.scales, (recipe, inputs))
-    values = values[: -recipe.variables]
+    values = jobs.evaluate(recipe, plan.inputs, places / plan.scales)[1][: -recipe.variables]
     return Tails(np.where(abs(values) < 1e100, values, 1e100), np.array([weights * seen, weights]))

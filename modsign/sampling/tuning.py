@@ -11,7 +11,7 @@ import sympy as sp
 
 from ..kernels import generate
 from ..kernels.layout import LANES
-from ..model.integrand import Model, Point, Shift, complex_names, per_point
+from ..model.integrand import Model, Point, Shift, per_point
 from ..model.profiles import at
 from ..model.singularities import Reach, singularity_passed
 from ..model.survey import require_average, shape_of
@@ -113,18 +113,19 @@ def _search(model: Model, point: Point) -> np.ndarray:
 
 def _burst(model: Model, point: Point, shift: Shift | None, cloud: np.ndarray) -> tuple[Tuning, np.ndarray]:
     """A short run from the points `cloud`: the tuning that it suggests, and the drift at its samples."""
-    size, kinds = len(model.variables), complex_names(point)
+    size, snapshots = len(model.variables), 4 + len(model.variables) // 2
     moved = model if shift is None else generate.shifted(model)
-    advance, drift = (
-        generate.metropolis_kernel(moved, kinds),
-        generate.drift_kernel(moved, kinds, True, False),
-    )
     point = {**point, **generate.values(shift=shift or ())}
-    constants = drift.bind(point)
+    advance = generate.metropolis_kernel(moved)
+    source, constants = generate.drift_kernel(moved, True, False).bind(point)
+    clock = jobs.Schedule(0.0, proposals(model), 16, snapshots, snapshots)
+    # The drift's kernel stands in for the others where they have nothing to do.
+    recipe = jobs.Recipe((source,) * 3, size, advance.rows, 0, 1.0, False, clock, 0, (_BURST_STREAM,))
+    inputs = jobs.Inputs(constants, constants, constants, cloud[:, -8 * LANES :])
 
     def fit(x: np.ndarray) -> tuple[Tuning, np.ndarray]:
         with np.errstate(all="ignore"):
-            slopes = jobs.evaluate(drift.source, constants, x)[0]
+            slopes = jobs.evaluate(recipe, inputs, x)[0]
             largest = np.quantile(abs(slopes), 0.99, axis=1, keepdims=True)  # a sample may lie next to a zero
             slopes = slopes * np.fmin(1, largest / abs(slopes))
             centre, width = _moments(model, x)
@@ -132,15 +133,12 @@ def _burst(model: Model, point: Point, shift: Shift | None, cloud: np.ndarray) -
         # The lengths that are best for a Gaussian.
         return Tuning(centre, width, 1.65 * local / size ** (1 / 6), _leap(width), x), slopes
 
-    first, snapshots = fit(cloud)[0], 4 + size // 2
-    clock = jobs.Schedule(0.0, proposals(model), 16, snapshots, snapshots)
-    sources = advance.source, drift.source, drift.source  # nothing is measured
-    recipe = jobs.Recipe(sources, size, advance.rows, 0, 1.0, False, clock, 0, (_BURST_STREAM,))
-    steps = advance.bind(point | generate.values(stride=first.stride, leap=first.leap))
-    (tally,) = jobs.run_job(
-        jobs.Job(recipe, 0, (jobs.Inputs(steps, constants, constants, cloud[:, -8 * LANES :]),))
+    first = fit(cloud)[0]
+    stepping, lengths = advance.bind(point | generate.values(stride=first.stride, leap=first.leap))
+    job = jobs.Job(
+        recipe._replace(sources=(stepping, source, source)), 0, (inputs._replace(advance=lengths),)
     )
-    return fit(tally.cloud.real)
+    return fit(jobs.run_job(job)[0].cloud.real)
 
 
 def _moments(model: Model, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

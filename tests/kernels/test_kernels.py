@@ -6,9 +6,8 @@ from common import MODIFIED
 from scipy import stats
 
 import modsign as ms
-from modsign.kernels import compiler, noise, source
+from modsign.kernels import compiler, noise
 from modsign.kernels.layout import EDGES, LANES
-from modsign.kernels.lowering import Lowering
 from modsign.sampling import jobs
 from modsign.sampling.jobs import Job, prepare, run_job
 from modsign.sampling.plan import Request, plan
@@ -25,11 +24,19 @@ def normals(state, rows, scale):
 
 
 def test_elementary_functions_match_the_c_library():
-    stores = ["io[1], (io[2], io[3]), io[4] = exp(io[0]), sincos(io[5]), log(abs(io[0]))"]
+    text = """
+from modsign.kernels.elementary import exp, log, sincos
+from modsign.kernels.vectors import looped
+def body(z, c, io):
+    io[1], (io[2], io[3]), io[4] = exp(io[0]), sincos(io[5]), log(abs(io[0]))
+loop = looped(body, 8, 6)
+def kernel(z, c, io, n):
+    return loop(z, c, io, n)
+"""
     x = np.random.default_rng(1).uniform(-700, 700, (48, LANES)) * np.tile([1, 1e-2, 1e-8], 16)[:, None]
     x[0, :2] = 1e4, np.nan
     io = np.stack([x] * 5 + [1000 * x], axis=1)
-    call(source.assemble(Lowering({}, frozenset()), stores, 6).source, x, x, io, len(x))
+    call(text, x, x, io, len(x))
     (_, exp, sin, cos, log, _), x = io[1:].swapaxes(0, 1), x[1:]
     np.testing.assert_allclose([exp, log], [np.exp(x), np.log(abs(x))], rtol=2e-15)
     np.testing.assert_allclose([sin, cos], [np.sin(1000 * x), np.cos(1000 * x)], rtol=0, atol=1e-15)
@@ -95,12 +102,12 @@ def test_kernel_against_a_plain_loop_on_the_same_noise(model, observable, point,
 
 
 def test_generated_code_grows_in_step_with_the_variables():
-    def lines(count):
+    def length(count):
         names = [f"x{k}" for k in range(count)]
         model = ms.Model("+".join(f"{x}^2" for x in names), f"({'+'.join(names)} + 9*I)^2", names)
-        return sum(text.count("\n") for text in plan(Request(model, (), {}), Settings()).recipe.sources)
+        return sum(map(len, plan(Request(model, (), {}), Settings()).recipe.sources))
 
-    assert 3 * lines(8) < lines(32) < 4.2 * lines(8)
+    assert 3 * length(8) < length(32) < 4.2 * length(8)
 
 
 def test_the_drift_is_sympys():

@@ -19,9 +19,7 @@ ROWS = [["x", "1 + I*y", 2], ["y*x + c", "x*y", "exp(I*x)"], [1, "y - 3", "x^2 +
 def compiled(model, observable, z):
     """The drift and an observable at the places z, from the kernels."""
     planned = plan(Request(model, (observable,), {"c": 0.5}), Settings(adaptive=False))
-    drift, measured = jobs.evaluate(
-        planned.recipe.sources[1], planned.inputs.drift, z, (planned.recipe, planned.inputs)
-    )
+    drift, measured = jobs.evaluate(planned.recipe, planned.inputs, z)
     return np.vstack([drift, measured[:1]])
 
 

@@ -46,10 +46,9 @@ def lines(result: xr.Dataset, ax: Axes | None = None, x: tuple[float, float] | N
     crossing = np.complex128(np.nan)
     relative = "g_ratio" in result and bool(result.g_mean.isnull().all() and result.g_ratio.notnull().any())
     if "f_mean" in result and np.isfinite(result.error).all():
-        on_lines = (
-            (_complex(result.value) - _complex(result.b_g)) / _complex(result.a_g) if relative else None
-        )
-        crossing = 1 / _complex(result.f_mean) if on_lines is None else np.median(on_lines)
+        crossing = 1 / _complex(result.f_mean)
+        if relative:
+            crossing = np.median((_complex(result.value) - _complex(result.b_g)) / _complex(result.a_g))
     middle = np.nan_to_num(crossing)
     reach = 0.75 * abs(middle) or 2.0
     places = np.linspace(*(x or (middle.real - reach, middle.real + reach)), 1001)
@@ -171,16 +170,11 @@ def sweep(
 
 def stamp(figure: Figure, result: xr.Dataset) -> None:
     """Say along the figure's right edge how the result's settings differ from the paper's, if they do."""
-    other = {
-        name: result.attrs[name] for name, paper in _PAPER.items() if result.attrs.get(name, paper) != paper
-    }
-    words = [
-        f"{name} {value:.3g}" if isinstance(value, float) else str(value) for name, value in other.items()
-    ]
-    words = [
-        "control variates" if name == "control_variates" else word
-        for name, word in zip(other, words, strict=True)
-    ]
+    words = []
+    for name, paper in _PAPER.items():
+        if (value := result.attrs.get(name, paper)) != paper:
+            word = f"{name} {value:.3g}" if isinstance(value, float) else str(value)
+            words.append("control variates" if name == "control_variates" else word)
     if words:
         note = text("Not the paper's protocol:\n" + ", ".join(words))
         figure.text(0.997, 0.5, note, ha="right", va="center", color="C3", size=8, rotation=270, ma="center")

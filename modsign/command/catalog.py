@@ -36,9 +36,7 @@ class Figure:
         notebook = nbformat.read(self.source, 4)
         stems = {figure.notebook: figure.stem for figure in reversed(PAPER + EXTRAS)}
         for cell in notebook.cells:
-            cell.source = re.sub(
-                r"\]\((\w+)\.ipynb\)", lambda m: f"]({stems.get(m[1], m[1])}.ipynb)", cell.source
-            )
+            cell.source = re.sub(r"(?<=\]\()\w+(?=\.ipynb\))", lambda m: stems.get(m[0], m[0]), cell.source)
         return notebook
 
 
@@ -79,9 +77,8 @@ EXTRAS = (
     _extra("extra_random_matrices", 30, sizes=[2], masses=[0.1], samples=3e4, mus=[0.3, 0.6], large=_SMALL),
     _extra("extra_severe", 25, time=1e4, seeds=2, reach_alphas=[10.0, 12.6], range_betas=[8.5, 10.5]),
 )
-DEFAULTS = (
-    "extra_zero_mean"  # every check reruns this short extra, as no paper figure uses the default scheme
-)
+# Every check reruns this short extra, as no paper figure uses the default scheme.
+DEFAULTS = "extra_zero_mean"
 
 
 def select(figures: Sequence[Figure], only: Sequence[str]) -> list[Figure]:

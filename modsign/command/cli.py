@@ -18,7 +18,6 @@ from .build import build
 from .figure_files import damage
 
 _COMMITTED = Path("figures")
-_PATH_VARIABLES = (STORE_VARIABLE, CACHE_VARIABLE)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -73,9 +72,8 @@ def _selection(arguments: argparse.Namespace) -> list[catalog.Figure]:
 
 def _environment(arguments: argparse.Namespace) -> dict[str, str]:
     """What the notebooks' kernels must know. They run in other folders, so paths are made absolute."""
-    environment = {
-        name: os.path.abspath(os.environ[name]) for name in _PATH_VARIABLES if os.environ.get(name)
-    }
+    paths = filter(os.environ.get, (STORE_VARIABLE, CACHE_VARIABLE))
+    environment = {name: os.path.abspath(os.environ[name]) for name in paths}
     if arguments.scheduler:
         connect(arguments.scheduler).close()
         environment[SCHEDULER_VARIABLE] = arguments.scheduler

@@ -97,17 +97,12 @@ def measure_kernel(
     size, drifts, widths = len(model.variables), own("drift", model), own("width", model)
     inputs = _inputs(model, scaled) | {drift: size + j for j, drift in enumerate(drifts)}
     plain = np.divide(drifts, own("scale", model)).tolist() if scaled else drifts
-    identities, phase = controls(model, plain, own("centre", model), widths), polar(model)[1] if real else 1
-    measured, identities = (
-        [sp.Mul(phase, e, evaluate=False) for e in es] for es in (observables, identities)
-    )
-    variables = list(zip(model.variables, widths, model.periodic, strict=True))
-    sums = [*measured, *extras, *identities, *(sp.exp(sp.I * x) if angle else x for x, _, angle in variables)]
-    angles, others = (
-        [x for x, _, angle in variables if angle],
-        [x / w for x, w, angle in variables if not angle],
-    )
-    return Kernel("measure", size, real, inputs, [sums, angles, others], 2 * len(sums))
+    phase = polar(model)[1] if real else 1
+    sums = [sp.Mul(phase, observable, evaluate=False) for observable in observables] + [*extras]
+    sums += [sp.Mul(phase, c, evaluate=False) for c in controls(model, plain, own("centre", model), widths)]
+    sums += [sp.exp(sp.I * x) if x in model.angles else x for x in model.variables]
+    others = [x / w for x, w in zip(model.variables, widths, strict=True) if x not in model.angles]
+    return Kernel("measure", size, real, inputs, [sums, model.angles, others], 2 * len(sums))
 
 
 @lru_cache(maxsize=256)

@@ -57,9 +57,7 @@ def langevin(formulas: Formulas, work: Workspace, io: Any, _: Any) -> Vector | N
     """
     before = work[STATE]
     kept, pushes, (rate,), tested = formulas(before)
-    work[STATE] = [
-        z + Complex(io[j]) + rate * push for j, (z, push) in enumerate(zip(kept, pushes, strict=True))
-    ]
+    work[STATE] = [kept[j] + Complex(io[j]) + rate * pushes[j] for j in range(len(before))]
     if not tested:
         return None
     work[PREVIOUS] = before

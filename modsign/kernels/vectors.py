@@ -99,9 +99,8 @@ def atan2(y: Any, x: Any) -> Vector:
 
 
 def _declared(name: str, kind: Any, arguments: int) -> Any:
-    function = cgutils.get_or_insert_function(
-        _builder.module, ir.FunctionType(kind, [kind] * arguments), name
-    )
+    signature = ir.FunctionType(kind, [kind] * arguments)
+    function = cgutils.get_or_insert_function(_builder.module, signature, name)
     function.attributes.add("readnone")  # so that a call whose result goes unused is dropped
     return function
 

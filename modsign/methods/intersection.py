@@ -68,9 +68,8 @@ def by_bands(lines: Sequence[Line], confidence: float) -> list[Intersection]:
 
 def _crossings(lines: Sequence[Line]) -> list[fit.Crossing | None]:
     a, b = np.stack([line.a for line in lines], axis=1), np.stack([line.b for line in lines], axis=1)
-    floor = max(
-        fit.noise_floor(run.schedule.samples, run.controlled) for run in (line.runs.both for line in lines)
-    )
+    run = min((line.runs.both for line in lines), key=lambda run: run.schedule.samples)
+    floor = fit.noise_floor(run.schedule.samples, run.controlled)
     fits = [fit.fit_lines(a[j], b[j], floor) if fit.are_distinct(b[j]) else None for j in range(len(a))]
     best = min(filter(None, fits), key=lambda crossing: crossing.f.std(), default=None)
     for j, own in enumerate(fits):

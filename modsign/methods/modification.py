@@ -19,7 +19,7 @@ from .lines import Line, Protocol, add_lines
 from .measurement import measure
 from .problem import Family, Problem
 from .results import Grid, Result, table
-from .search import search
+from .search import choose_lines
 
 
 def multi_modification(
@@ -62,27 +62,19 @@ def multi_modification(
     check_confidence(confidence)
     if estimator == "bands" and g_mean == "ratios":
         raise ValueError("Bands need independent lines, and ratios tie them together; use estimator='fit'.")
-    settings, how, recorded, tried = Settings.of(options), Protocol(slope, sampler, g_mean), {}, ""
-    if g is None and family is None:
-        choice = search(Problem(model, observables, parameters), settings, how)
-        g, family, slope, recorded, tried = (
-            choice.g,
-            choice.family,
-            choice.slope,
-            choice.record(),
-            choice.tried,
-        )
-        settings = choice.short if tried else settings  # a long run would be in vain too
-    problem, fitting = Problem(model, observables, parameters, g, family, least=2), estimator == "fit"
-    how, needed = Protocol(slope, sampler, g_mean, shared=fitting), 2 if fitting else None
+    arguments, how = (model, observables, parameters), Protocol(slope, sampler, g_mean)
+    choice, fitting = choose_lines(arguments, g, family, Settings.of(options), how), estimator == "fit"
+    problem, settings = Problem(*arguments, choice.g, choice.family, least=2), choice.settings
+    how, needed = Protocol(choice.slope, sampler, g_mean, shared=fitting), 2 if fitting else None
     lines = measure(problem, settings, how)
     found = [(by_fit if fitting else by_bands)(_usable(row, needed), confidence) for row in lines]
-    result = Result("multi_modification", problem, estimator=estimator, confidence=confidence)
+    result = Result(
+        "multi_modification", problem, estimator=estimator, confidence=confidence, **choice.record
+    )
     reasons = _add_crossings(result, problem, lines, found, needed, settings, how)
     for name in ("chi2", "dof", "p_value", *["overlap"] * (not fitting)):
         result.add(name, table(found, f"meeting.{name}"), "observable")
-    result.attrs |= recorded
-    return result.dataset([judge(Outcome(tried=tried)) or reason for reason in reasons])
+    return result.dataset([judge(Outcome(tried=choice.tried)) or reason for reason in reasons])
 
 
 def direct_modification(
@@ -118,9 +110,8 @@ def direct_modification(
             return ratio(line.direct.f, line.absolute(line.g_mean), confidence)
         return estimate(line.direct.f, confidence)
 
-    result.add_estimates(
-        "reweighting_factor", [[*map(factor, row)] for row in lines], problem.dim, ends=False
-    )
+    factors = [[factor(line) for line in row] for row in lines]
+    result.add_estimates("reweighting_factor", factors, problem.dim, ends=False)
     return result.dataset(reasons)
 
 

@@ -16,7 +16,7 @@ from .lines import Protocol, add_lines
 from .measurement import measure
 from .problem import MAX_LINES, Family, Problem
 from .results import LOG, Result, table
-from .search import search
+from .search import choose_lines
 
 
 def pilot(
@@ -42,17 +42,9 @@ def pilot(
         fit without that candidate over the error with it: 1 if it adds nothing, infinite if the others
         cannot do without it, NaN if it fails the checks. `error` is that of the fit to all that pass.
     """
-    settings, how, recorded, tried = Settings.of(options), Protocol(slope, sampler, g_mean), {}, ""
-    if g is None and family is None:
-        choice = search(Problem(model, observables, parameters), settings, how)
-        g, family, slope, recorded, tried = (
-            choice.g,
-            choice.candidates,
-            choice.slope,
-            choice.record(),
-            choice.tried,
-        )
-    problem, how = Problem(model, observables, parameters, g, family), Protocol(slope, sampler, g_mean)
+    arguments, settings = (model, observables, parameters), Settings.of(options)
+    choice = choose_lines(arguments, g, family, settings, Protocol(slope, sampler, g_mean))
+    problem, how = Problem(*arguments, choice.g, choice.candidates), Protocol(choice.slope, sampler, g_mean)
     lines = measure(problem, settings, how)
     count = len(problem.observables)
 
@@ -65,11 +57,10 @@ def pilot(
             others = [other for other in panel if other is not line]
             without, including = fit_errors(others), fit_errors([*others, line])
             gain[row.index(line)] = np.where(including < np.inf, without / np.nan_to_num(including), 1)
-    result, reasons = Result("pilot", problem), table(lines, "reason")
+    result, reasons = Result("pilot", problem, **choice.record), table(lines, "reason")
     result.add("error", errors, "observable")
     result.add("gain", gains, problem.dim, "observable")
     add_lines(result, problem, lines, settings, how)
-    result.attrs |= recorded
     if all(reasons.flat):
-        LOG.warning("modsign: no candidate passes. %s", judge(Outcome(tried=tried)))
+        LOG.warning("modsign: no candidate passes. %s", judge(Outcome(tried=choice.tried)))
     return result.dataset(reasons, problem.dim)

@@ -5,6 +5,7 @@ g_k. So y can be precise where the quenched ⟨g⟩ has a sign problem of its ow
 """
 
 from dataclasses import replace
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -41,11 +42,8 @@ def by_ratios(row: list[Line], how: Protocol) -> list[Line]:
     quenched = {k: row[k].g_mean for k, run in enumerate(runs) if not run.reason(run.averages[:1])}
 
     def doubt(k: int) -> tuple[bool, bool, float]:
-        return (
-            bool(row[k].faults["f+g"] or row[k].faults["g"]),
-            k not in quenched,
-            relative_error(row[k].g_mean),
-        )
+        line = row[k]
+        return bool(line.faults["f+g"] or line.faults["g"]), k not in quenched, relative_error(line.g_mean)
 
     root = min((k for k, line in enumerate(row) if not line.quenched_slope), key=doubt)
     if not (means := _relative_means({} if how.g_mean == "ratios" else quenched, links, root)):
@@ -68,10 +66,9 @@ def _relative_means(quenched: dict[int, np.ndarray], links: list[_Link], root: i
 
     A line that no precise link reaches is left out.
     """
-    pairs = sorted({(link.top, link.bottom) for link in links} | {(k, root) for k in quenched})
-    rivals = [
-        _Link(j, k, quotient(quenched[j], quenched[k]), True) for j, k in pairs if {j, k} <= {*quenched}
-    ]
+    pairs = {(link.top, link.bottom) for link in links} | {(k, root) for k in quenched}
+    pairs &= set(permutations(quenched, 2))
+    rivals = [_Link(j, k, quotient(quenched[j], quenched[k]), True) for j, k in sorted(pairs)]
     usable = [link for link in rivals + links if is_known(link.replicas)]
     usable.sort(key=lambda link: relative_error(link.replicas))
     means, by_ratio = {root: np.ones_like(links[0].replicas)}, False

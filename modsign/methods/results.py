@@ -19,6 +19,7 @@ from ..verdict.checks import names
 from ..verdict.evidence import Testimony
 from .problem import Problem
 
+_FIRST = ("value", "error", "reliable", "reason")
 _SIZED = ("f_mean", "g_mean", "a_g", "ab_covariance")  # these grow with the size of f
 _LARGEST_SCALE = 500  # leaves room for an average that is exp(±200) times that size
 
@@ -115,10 +116,8 @@ class Result:
             where = f" at {len(failed)} of {len(reasons)} points" * (len(reasons) > 1)
             message = "modsign: %s is not reliable%s: %s. See .reason."
             LOG.warning(message, self.attrs["method"], where, names(" ".join(failed)))
-        first = [name for name in ("value", "error", "reliable", "reason") if name in self.variables]
-        return xr.Dataset(
-            {name: self.variables[name] for name in first} | self.variables, self.coords, self.attrs
-        )
+        first = {name: self.variables[name] for name in _FIRST if name in self.variables}
+        return xr.Dataset(first | self.variables, self.coords, self.attrs)
 
 
 def table(rows: Grid[Any], field: str) -> np.ndarray:

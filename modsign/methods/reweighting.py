@@ -56,9 +56,8 @@ def reweighted(
             below = factor.best(np.array([rung]) if np.isfinite(value).all() else None)[0]
             row.append(ratio(product(value, below), below, result.attrs["confidence"]))
         rows.append(row)
-        reasons.append(
-            run.reason(values) or judge(Outcome(bounded=all(np.isfinite(r.error).all() for r in row)))
-        )
+        bounded = all(np.isfinite(one.error).all() for one in row)
+        reasons.append(run.reason(values) or judge(Outcome(bounded=bounded)))
     result.add_estimates("value", rows)
     result.add_estimates("f_mean", [[f_mean] * count for f_mean in f_means], ends=False)
     result.add_runs(runs, settings)

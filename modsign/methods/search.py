@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..model.integrand import Model
+from ..model.formulas import Formula
+from ..model.integrand import Model, Observables
+from ..model.parameters import Parameters
 from ..model.prepare import Case, real_action
 from ..model.survey import shape_of
 from ..model.wells import starts
@@ -17,7 +19,7 @@ from ..sampling.settings import Settings
 from .intersection import fit_errors
 from .lines import Line, Protocol
 from .measurement import measure
-from .problem import Problem
+from .problem import Family, Problem
 
 _STEPS = np.array([0.5, 1, 1.5, 2, 2.8, 4, 5.6, 8, 12, 20])  # how far candidates go, in either direction
 _SHARE, _LEAST = 1 / 30, 2e4  # of the real run's time, and in the model's unit of time
@@ -28,32 +30,46 @@ _LINES = 5  # kept for each of those
 
 
 class Choice(NamedTuple):
-    """What the search settles on. If `tried` is not empty, it found nothing, and this says what it tried."""
+    """The lines to measure, and how."""
 
-    g: str
-    candidates: dict[str, list[float]]
-    family: dict[str, list[float]]
+    g: Formula | None
+    candidates: Family | None
+    family: Family | None  # the most useful of those
     slope: str
-    short: Settings
-    tried: str = ""
-
-    def record(self) -> dict[str, str]:
-        """The arguments that repeat the calculation without a search."""
-        return {"g": self.g, "family": json.dumps(self.family), "slope": self.slope}
+    settings: Settings
+    record: dict[str, str]  # the arguments that repeat the calculation without a search
+    tried: str = ""  # in vain; empty unless a search found nothing
 
 
-def search(problem: Problem, settings: Settings, how: Protocol) -> Choice:
+def choose_lines(
+    arguments: tuple[Model, Observables, Parameters | None],
+    g: Formula | None,
+    family: Family | None,
+    settings: Settings,
+    how: Protocol,
+) -> Choice:
+    """The user's lines, or else those that a search finds."""
+    if g is None and family is None:
+        return _search(Problem(*arguments), settings, how)
+    return Choice(g, family, family, how.slope, settings, {})
+
+
+def _search(problem: Problem, settings: Settings, how: Protocol) -> Choice:
     """The kind of g whose short runs give the least error, and its most useful lines."""
     spread = np.unique(np.linspace(0, len(problem.cases) - 1, _POINTS).round().astype(int))
     model, cases = problem.model, [problem.cases[k] for k in spread]
     unit = max(shape_of(case.model, case.point).unit for case in cases)
     time = max(_SHARE * (settings.time or TIME * unit), _LEAST * unit)
-    short = replace(
-        settings, time=time, burn_in=_BURN_IN * unit, seed=settings.seed + _OWN_NOISE, witness=False
-    )
+    seed = settings.seed + _OWN_NOISE
+    short = replace(settings, time=time, burn_in=_BURN_IN * unit, seed=seed, witness=False)
     taken = {*cases[0].point, *map(str, model.variables)}
     name = next(name for name in ("c", *(f"c{k}" for k in range(len(taken)))) if name not in taken)
     kinds = list(_kinds(model, cases, sp.Symbol(name)))
+
+    def choice(g: sp.Expr, values: list[float], chosen: list[float], slope: str) -> Choice:
+        record = {"g": str(g), "family": json.dumps({name: chosen}), "slope": slope}
+        return Choice(str(g), {name: values}, {name: chosen}, slope, settings, record)
+
     for slope in dict.fromkeys([how.slope, "quenched" if how.slope == "auto" else how.slope]):
         found = []
         for _, g, values in kinds:
@@ -66,12 +82,13 @@ def search(problem: Problem, settings: Settings, how: Protocol) -> Choice:
             chosen = sorted(values[k] for k in set().union(*kept))
             if len(chosen) > 1 and np.isfinite(errors).any():
                 score = np.sum(np.log(np.fmin(errors, 1e100)))
-                found.append((score, Choice(str(g), {name: values}, {name: chosen}, slope, short)))
+                found.append((score, choice(g, values, chosen, slope)))
         if found:
             return min(found, key=lambda pair: pair[0])[1]
     tried = ", and ".join(f"{label} from {values[0]:g} to {values[-1]:g}" for label, _, values in kinds)
     _, g, values = kinds[0]
-    return Choice(str(g), {name: values}, {name: values[-3:]}, how.slope, short, tried)
+    # A long run would be in vain too.
+    return choice(g, values, values[-3:], how.slope)._replace(settings=short, tried=tried)
 
 
 def _kinds(model: Model, cases: Sequence[Case], c: sp.Symbol) -> Iterator[tuple[str, sp.Expr, list[float]]]:

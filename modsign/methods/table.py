@@ -19,12 +19,9 @@ def table(result: xr.Dataset) -> pd.DataFrame:
     columns = {"gain": result["gain"].round(2)} if "gain" in result else {}
     if "value" in result:
         text = xr.apply_ufunc(np.vectorize(measured, otypes=[object]), result.value, result.error)
-        parts = (
-            zip(("value", "imaginary"), text.transpose("part", ...), strict=False)
-            if "part" in text.dims
-            else ()
-        )
-        columns = {name: part.drop_vars("part") for name, part in parts} or {"value": text}
+        parts = text.transpose("part", ...) if "part" in text.dims else [text]
+        labels = zip(("value", "imaginary"), parts, strict=False)
+        columns = {label: part.drop_vars("part", errors="ignore") for label, part in labels}
     short = xr.apply_ufunc(np.vectorize(names, otypes=[object]), result.reason)
     small = xr.Dataset(columns | {"reliable": result.reliable, "reason": short})
     if "observable" in small.coords and "observable" not in small.dims:

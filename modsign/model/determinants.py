@@ -16,9 +16,8 @@ class Det(sp.Function):
     def eval(cls, *entries: sp.Expr) -> sp.Expr | None:
         if len(entries) == 1:
             return entries[0]
-        return (
-            sp.sympify(complex(_det(*map(complex, entries)))) if all(e.is_number for e in entries) else None
-        )
+        is_number = all(entry.is_number for entry in entries)
+        return sp.sympify(complex(_det(*map(complex, entries)))) if is_number else None
 
     def _eval_derivative(self, x: sp.Symbol) -> sp.Expr:
         return self * Trace(*self.args, *(entry.diff(x) for entry in self.args))

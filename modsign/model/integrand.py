@@ -33,7 +33,7 @@ class Model:
         action: Formula,
         f: Formula = 1,
         variables: str | sp.Symbol | Sequence[str | sp.Symbol] = "x",
-        periodic: bool | Sequence[str] = False,
+        periodic: bool | Sequence[str | sp.Symbol] = False,
     ) -> None:
         self.variables = _symbols(variables)
         if not self.variables or len(set(self.variables)) < len(self.variables):
@@ -42,10 +42,11 @@ class Model:
         if stray := [angle for angle in angles if angle not in self.variables]:
             raise ValueError(f"periodic names {stray[0]}, which is not among the variables; add it to them.")
         self.periodic = tuple(x in angles for x in self.variables)
+        self.angles = tuple(x for x in self.variables if x in angles)
         self.action = self.holomorphic(action, "the action", logarithms=True)
         self.f = self.holomorphic(f, "f")
-        for x, angle in zip(self.variables, self.periodic, strict=True):
-            if not angle and not self.action.has(x):
+        for x in self.variables:
+            if x not in angles and not self.action.has(x):
                 raise ValueError(
                     f"The weight cannot be normalized: the action does not depend on the variable {x}. "
                     "Name your variables with variables=[...], and mark angles with periodic=True. A pure "
@@ -75,7 +76,7 @@ class Model:
 
     def with_f(self, f: Formula) -> "Model":
         """The model with the same action and another f, such as g or f + g."""
-        return Model(self.action, f, self.variables, self._angles())
+        return Model(self.action, f, self.variables, self.angles)
 
     def with_parts(self, action: sp.Expr, f: sp.Expr) -> "Model":
         """The same variables with another action and f, which are taken unchecked."""
@@ -139,9 +140,6 @@ class Model:
             values = function(*(x + 0j for x in z), *(np.complex128(point[name]) for name in names))
             return np.broadcast_to(np.asarray(values, complex), np.broadcast_shapes(*{x.shape for x in z}))
 
-    def _angles(self) -> list[str]:
-        return [x.name for x, angle in zip(self.variables, self.periodic, strict=True) if angle]
-
     def _identity(self) -> tuple[object, ...]:
         return self.action, self.f, self.variables, self.periodic
 
@@ -153,7 +151,7 @@ class Model:
 
     def __repr__(self) -> str:
         names = [x.name for x in self.variables]
-        periodic = f", periodic={self._angles()}" * any(self.periodic)
+        periodic = f", periodic={[x.name for x in self.angles]}" * any(self.periodic)
         return f"Model(action={str(self.action)!r}, f={str(self.f)!r}, variables={names}{periodic})"
 
 

@@ -87,9 +87,7 @@ def real_action(model: Model, point: Point) -> Model:
     f *= sp.exp(-sp.Add(*((term - conjugate(term)) / 2 for term in sp.Add.make_args(rest))))
     for base, power in powers:
         whole = model.whole(power, point)
-        on_a_line = any(
-            base.has(v) and not angle for v, angle in zip(model.variables, model.periodic, strict=True)
-        )
+        on_a_line = base.has(*set(model.variables) - set(model.angles))
         if is_real(power * sp.log(base)):
             real.append(-power * sp.log(base))
         elif is_real(base) and not is_real(sp.log(base)) and (on_a_line or whole is None):

@@ -36,10 +36,8 @@ def common_unit(
         return all(np.exp(-_LARGE) < size < np.exp(_LARGE) for size in sizes)
 
     def split(expr: sp.Expr, where: Point) -> tuple[sp.Expr, sp.Expr]:
-        exact = {
-            name: sp.Rational(value.real) + sp.I * sp.Rational(value.imag) for name, value in where.items()
-        }
-        return _split(model, expr.xreplace({sp.Symbol(name): value for name, value in exact.items()}), z)
+        exact = {sp.Symbol(k): sp.Rational(v.real) + sp.I * sp.Rational(v.imag) for k, v in where.items()}
+        return _split(model, expr.xreplace(exact), z)
 
     extreme = [split(expr, where) for expr, where in weights if expr != 0 and not is_moderate(expr, where)]
     if not any(size for _, size in extreme) or not (unit := split(*weights[0])[1]):
@@ -71,10 +69,8 @@ def _split(model: Model, expr: sp.Expr, z: np.ndarray) -> tuple[sp.Expr, sp.Expr
     if isinstance(expr, Det):
         entries = [_split(model, entry, z) for entry in expr.args]
         largest = max(own for _, own in entries)
-        expr, size = (
-            Det(*(part * (own / largest) for part, own in entries)),
-            largest ** math.isqrt(len(entries)),
-        )
+        expr = Det(*(part * (own / largest) for part, own in entries))
+        size = largest ** math.isqrt(len(entries))
     if expr.is_Add:
         terms = [_split(model, term, z) for term in expr.args]
         size = max(own for _, own in terms)

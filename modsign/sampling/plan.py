@@ -71,10 +71,7 @@ def plan(request: Request, settings: Settings) -> Plan:
         places = np.full((size, 1), float(settings.start))
     if request.metropolis:
         clock = clock._replace(step=0.0, steps=proposals(model))
-        centre, width, stride, leap, _ = tune(model, point, request.shift)
-        values = generate.values(
-            centre=centre, width=width, stride=stride, leap=leap, shift=request.shift or ()
-        )
+        values = tune(model, point, request.shift).constants | generate.values(shift=request.shift or ())
         if request.shift is not None:
             model, measured = generate.shifted(model), tuple(generate.shift(model, o) for o in measured)
         measured, advance, noise = (*measured, sp.S.One), generate.metropolis_kernel(model), (1.0, False)

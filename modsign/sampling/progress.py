@@ -33,12 +33,9 @@ def progress(total: int, show: bool | None) -> Iterator[Callable[[int], None]]:
         reported = steps
 
     record(total, 0)
-    bar_type, stream = tqdm, sys.stderr
-    if "ipykernel" in sys.modules:  # where anything on stderr is red, like an error
-        bar_type, stream = (
-            import_module("tqdm.notebook").tqdm if find_spec("ipywidgets") else tqdm,
-            sys.stdout,
-        )
+    in_notebook = "ipykernel" in sys.modules
+    bar_type = import_module("tqdm.notebook").tqdm if in_notebook and find_spec("ipywidgets") else tqdm
+    stream = sys.stdout if in_notebook else sys.stderr  # a notebook shows stderr in red, like an error
     with bar_type(
         total=total, disable=not show, file=stream, delay=1, leave=False, unit="step", unit_scale=True
     ) as bar:

@@ -71,9 +71,8 @@ def _execute(
         count = math.ceil(len(plans) / size)
         for first in range(count):
             batch = plans[first::count]
-            batches.append(
-                (first, Job(recipe, group, tuple(p.inputs for p in batch), sweep, len(batches)), batch)
-            )
+            job = Job(recipe, group, tuple(p.inputs for p in batch), sweep, len(batches))
+            batches.append((first, job, batch))
     # A run's groups go together, so that it can be reduced early; long jobs go first, so that cores end together.
     batches.sort(key=lambda batch: (batch[0], -batch[1].cost))
 

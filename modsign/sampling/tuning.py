@@ -33,6 +33,11 @@ class Tuning(NamedTuple):
     leap: np.ndarray
     cloud: np.ndarray  # [variable, sample]
 
+    @property
+    def constants(self) -> dict[str, float]:
+        """As the kernels take them."""
+        return generate.values(centre=self.centre, width=self.width, stride=self.stride, leap=self.leap)
+
 
 def proposals(model: Model) -> int:
     """The Metropolis steps between two samples. A guided step's reach falls as the cube root of the variables."""
@@ -133,11 +138,9 @@ def _burst(model: Model, point: Point, shift: Shift | None, cloud: np.ndarray) -
         # The lengths that are best for a Gaussian.
         return Tuning(centre, width, 1.65 * local / size ** (1 / 6), _leap(width), x), slopes
 
-    first = fit(cloud)[0]
-    stepping, lengths = advance.bind(point | generate.values(stride=first.stride, leap=first.leap))
-    job = jobs.Job(
-        recipe._replace(sources=(stepping, source, source)), 0, (inputs._replace(advance=lengths),)
-    )
+    stepping, lengths = advance.bind(point | fit(cloud)[0].constants)
+    burst = recipe._replace(sources=(stepping, source, source))
+    job = jobs.Job(burst, 0, (inputs._replace(advance=lengths),))
     return fit(jobs.run_job(job)[0].cloud.real)
 
 

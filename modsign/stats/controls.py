@@ -33,10 +33,9 @@ class Ladder:
 
     def minus(self, other: "Ladder") -> "Ladder":
         """The difference rung by rung, so that noise which two runs share cancels."""
-        rungs = min(len(self.seen), len(other.seen))
-        return Ladder(
-            self.replicas[:rungs] - other.replicas[:rungs], np.minimum(self.seen[:rungs], other.seen[:rungs])
-        )
+        rungs = slice(min(len(self.seen), len(other.seen)))
+        seen = np.minimum(self.seen[rungs], other.seen[rungs])
+        return Ladder(self.replicas[rungs] - other.replicas[rungs], seen)
 
     def over(self, other: "Ladder") -> "Ladder":
         """The quotient rung by rung."""
@@ -84,9 +83,8 @@ def regress(means: np.ndarray, tails: Tails, count: int) -> Ladder:
     influence = (1 / size + np.cumsum(own.conj() * at_zero, axis=0))[:, None]
     leverage = (1 / size + np.cumsum(abs(own) ** 2, axis=0))[:, None]
     left_out = residue[..., :size] / np.maximum(1 - leverage, 1e-9)
-    replicas = (
-        means[:count].mean(-1, keepdims=True) + fitted[..., size, None] + (size - 1) * influence * left_out
-    )
+    estimates = means[:count].mean(-1, keepdims=True) + fitted[..., size, None]
+    replicas = estimates + (size - 1) * influence * left_out
 
     far = residue[..., size + 1 :]
     seen, whole = np.moveaxis((far.real**2 + far.imag**2) @ tails.weights.T, -1, 0)

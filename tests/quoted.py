@@ -197,8 +197,7 @@ def severe():
             [f"reliable, of {thirring.mu.size} μ", *(f"L = {L}" for L in thirring.length.values)],
             [[name, *jump.sel(tool=name).values] for name in thirring.tool.values],
         ),
-        "jump_miss": f"{abs(thirring.jump_pull).max():.0f}",
-        "jump_pull": f"{abs(thirring.jump_pull.drop_sel(tool='plain Langevin')).max():.1f}",
+        "jump_pull": f"{abs(thirring.jump_pull).max():.1f}",
     }
 
 

@@ -160,8 +160,7 @@ def test_the_lines_have_an_overlap_problem():
 
 def test_the_contour_follows_the_thirring_densitys_jump():
     data = figure("extra_thirring")
-    assert abs(data.jump_pull.sel(tool=["reweighting", "contour"])).max() < 4
-    assert (abs(data.jump_pull) > 4).sum() <= 1  # the one miss of plain Langevin that the docs describe
+    assert abs(data.jump_pull).max() < 4
     contour = data.sel(tool="contour")
     assert contour.jump_reliable.sel(length=[8, 16]).all() and contour.jump_error.sel(length=8).max() < 0.02
 

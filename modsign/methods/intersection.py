@@ -11,6 +11,7 @@ from ..verdict.evidence import Meeting
 from .lines import Line
 
 _NOTHING = Estimate(*np.full((4, 2), np.nan))
+_BORROW = 2  # the gain for which an observable gives up its own ⟨f⟩; a smaller one could be luck
 
 
 class Intersection(NamedTuple):
@@ -72,11 +73,18 @@ def _crossings(lines: Sequence[Line]) -> list[fit.Crossing | None]:
     floor = fit.noise_floor(run.schedule.samples, run.controlled)
     fits = [fit.fit_lines(a[j], b[j], floor) if fit.are_distinct(b[j]) else None for j in range(len(a))]
     best = min(filter(None, fits), key=lambda crossing: crossing.f.std(), default=None)
+    if best is None:
+        return fits
     for j, own in enumerate(fits):
         # An observable that g hardly affects, such as one that vanishes by symmetry, borrows another's ⟨f⟩.
-        if best and (own is None or (is_zero(own.f) and not is_zero(best.f))):
-            fits[j] = fit.at_known_f(a[j], b[j], best.f)
+        borrowed = fit.at_known_f(a[j], b[j], best.f)
+        if own is None or _scatter(own) > _BORROW * _scatter(borrowed):
+            fits[j] = own._replace(f=borrowed.f, f_observable=borrowed.f_observable) if own else borrowed
     return fits
+
+
+def _scatter(crossing: fit.Crossing) -> float:
+    return np.inf if is_zero(crossing.f) else float(quotient(crossing.f_observable, crossing.f).std())
 
 
 def by_formula(lines: Sequence[Line], confidence: float) -> list[Intersection]:

@@ -61,16 +61,19 @@ def is_circle(model: Model, direction: np.ndarray) -> bool:
     return bool(np.all(np.array(model.periodic)[direction != 0]))
 
 
-def profile(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray) -> Pair:
-    """An even grid over the part of a line that carries weight, and the level on it, relative to its top."""
+def profile(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray, zooms: int = 3) -> Pair:
+    """An even grid over the part of a line that carries weight, and the level on it, relative to its top.
+
+    Refuses a weight that does not decay. With no `zooms` it does only that, on a grid that is not even.
+    """
     circle = is_circle(model, direction)
     t = _CIRCLE if circle else _FAR
-    for zoom in range(4):
+    for zoom in range(zooms + 1):
         height = level(model, line(origin, direction, t), point)
         finite = np.flatnonzero(np.isfinite(height))
         if not finite.size:  # the line lies within a zero of the weight, so take what is left of that
             rest = model.with_parts(model.logarithms()[0], sp.S.One)
-            return (t, np.zeros_like(t)) if rest == model else profile(rest, point, origin, direction)
+            return (t, np.zeros_like(t)) if rest == model else profile(rest, point, origin, direction, zooms)
         top = height[finite].max()
         if zoom == 0 and not circle:
             mass = height[finite] + np.log(abs(t[finite]) + 1e-300)
@@ -81,7 +84,7 @@ def profile(model: Model, point: Point, origin: np.ndarray, direction: np.ndarra
                     "half line substitute x = exp(u)."
                 )
         inside = finite[height[finite] >= top - DEPTH]
-        if zoom == 3 or (inside.size > 256 and (zoom or circle)):
+        if zoom == zooms or (inside.size > 256 and (zoom or circle)):
             break
         t = np.linspace(t[max(inside[0] - 1, 0)], t[min(inside[-1] + 1, t.size - 1)], _CIRCLE.size)
     return t, np.where(np.isfinite(height), height - top, -np.inf)

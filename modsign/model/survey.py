@@ -61,9 +61,11 @@ def require_average(model: Model, point: Point, observable: sp.Expr, shift: Shif
     bounded = all(model.periodic) and not model.denominators(model.f * observable)
     if not bounded and not observable.is_polynomial(*model.variables):
         weighted, shape = model.times(model.f * observable), shape_of(model, point)
+        origin = shape.peak + 1j * np.array(shift or 0)
         try:
             for direction in shape.directions:
-                _checked_profile(weighted, point, shape.peak + 1j * np.array(shift or 0), direction)
+                _refuse_poles(weighted, point, origin, direction)
+                profile(weighted, point, origin, direction, zooms=0)
         except ValueError:
             raise ValueError(
                 f"The average of {observable} does not exist{at(point)}: it has a pole on the real axis, "
@@ -155,8 +157,7 @@ def survey(model: Model, point: Point) -> Survey:
     return Survey(shape, np.array([_stiffness(model, point, shape.peak, d, floor) for d in shape.directions]))
 
 
-def _checked_profile(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray) -> Pair:
-    """`profile`, which also refuses a pole on the line."""
+def _refuse_poles(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray) -> None:
     width = shape_of(model, point).width_along(direction)
     for below in model.denominators(model.f, model.action):
         poles = real_roots(along(model, below, point, origin, direction), width)
@@ -167,7 +168,6 @@ def _checked_profile(model: Model, point: Point, origin: np.ndarray, direction: 
                 f"The weight cannot be normalized{at(point)}: it has a pole on the real axis, "
                 f"where {below} = 0. Move the pole off the axis."
             )
-    return profile(model, point, origin, direction)
 
 
 def _stiffness(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray, floor: float) -> float:
@@ -175,7 +175,8 @@ def _stiffness(model: Model, point: Point, origin: np.ndarray, direction: np.nda
 
     On a line whose level stays below `floor`, as within a zero of f, only rounding would be measured.
     """
-    t, height = _checked_profile(model, point, origin, direction)
+    _refuse_poles(model, point, origin, direction)
+    t, height = profile(model, point, origin, direction)
     z, spacing, weight = line(origin, direction, t), t[1] - t[0], np.exp(height[1:-1])
     smooth = model.action.replace(sp.log, lambda _: sp.S.One)  # a logarithm is a factor of f in disguise
     with np.errstate(all="ignore"):

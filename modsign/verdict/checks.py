@@ -12,6 +12,7 @@ from .paths import passes_singularity, walls
 from .scatter import MAX_PULL, heavy_tail, remembers_start, violation
 
 MIN_SAMPLES = 1000  # fewer say nothing about a tail
+MIN_UNWITNESSED = 10_000  # fewer often miss a tail, so they need the witness to speak for them
 MAX_COARSENESS = 0.5  # step × stiffness
 MIN_P_VALUE = 1e-4
 # The correlation between the two halves of a replica. Sectors never mix, so there any significant one fails.
@@ -64,6 +65,10 @@ def _witness(heard: Testimony) -> object:
     return pulls[worst] > MAX_DISAGREEMENT and f"Langevin gives {own}, a contour {other}"
 
 
+def _unwitnessed(heard: Testimony) -> object:
+    return heard.samples < MIN_UNWITNESSED and np.isinf(heard.witness_error).all()
+
+
 def _identities(run: Chain) -> object:
     pull = violation(run.controls)
     return pull > MAX_PULL + run.allowance and f"<h' + hD> is {pull:.0f} standard errors from 0"
@@ -90,6 +95,7 @@ CHECKS = (
     Check("not mixing", Chain, _not_mixing, "raise burn_in and time, or try contour"),
     Check("the identities fail", Chain, _identities, "try another g, or a smaller dt"),
     Check("the witness disagrees", Testimony, _witness, "use contour, or a g that moves the zeros further off"),
+    Check("too short to pass with a silent witness", Testimony, _unwitnessed, "raise time"),
     Check("poor overlap", Outcome, lambda o: not o.seen, "raise time, or move what grows into the weight"),
     Check("unbounded", Outcome, lambda o: not o.bounded and "its divisor cannot be told from zero", _UNBOUNDED),
     Check("too few good lines", Lines, lambda f: f.needed and _failures(f), "see line_reason; try pilot"),

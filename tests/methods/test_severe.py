@@ -75,10 +75,10 @@ def test_past_its_reach_a_method_says_so(method, alpha):
         (partial(ms.multi_modification, **FIFTY), 50, 12.6),
     ],
 )
-def test_intervals_hold_over_a_hundred_seeds(method, p, alpha):
-    runs = [
-        first(method(POWER, ["x^2"], {"p": p, "alpha": alpha}, seed=seed, witness=False))
-        for seed in range(100)
-    ]
-    held = [run.lower < second_moment(p, alpha) < run.upper for run in runs if run.reliable]
-    assert len(held) >= 95 and 0.9 <= np.mean(held) <= 0.99
+def test_intervals_hold_as_often_as_they_say(method, p, alpha):
+    # A hundred seeds are too few for these bounds: intervals that hold in 97% of runs would all hold once in twenty.
+    point, exact = {"p": p, "alpha": alpha}, second_moment(p, alpha)
+    runs = [first(method(POWER, ["x^2"], point, seed=seed, witness=False)) for seed in range(300)]
+    held = [bool(run.lower < exact < run.upper) for run in runs if run.reliable]
+    print(f"{np.mean(held):.1%} of {len(held)} hold, and {np.mean(held[:100]):.0%} of the first hundred")
+    assert len(held) >= 285 and 0.9 <= np.mean(held) <= 0.99

@@ -38,6 +38,16 @@ def test_a_determinant_gives_the_drift_of_its_expansion(form):
     np.testing.assert_allclose(models[0].evaluate(models[0].drift[1], z, {"c": 0.5}), second[1], rtol=1e-10)
 
 
+def test_a_large_determinant_with_entries_of_all_sizes_against_lapack():
+    rng, size = np.random.default_rng(2), 12
+    a, b = rng.normal(size=(2, size, size)) * 10.0 ** rng.integers(-6, 1, (2, size, size))
+    np.fill_diagonal(a, 0)
+    model = ms.Model("x^2/2", ms.det(sp.Matrix(a) + sp.Symbol("x") * sp.Matrix(b - np.diag(b.diagonal()))))
+    z = rng.normal(size=(1, 64, 2)).view(complex)[..., 0]
+    expected = [model.evaluate(e, z, {}) for e in (model.drift[0], model.f)]
+    np.testing.assert_allclose(compiled(model, model.f, z), expected, rtol=1e-9)
+
+
 def test_a_model_with_a_determinant_prints_pickles_and_is_stored(tmp_path):
     model = ms.Model("x^2/2 + y^2/2", ms.det(ROWS), "x y")
     assert eval(repr(model), {"Model": ms.Model}) == model == pickle.loads(pickle.dumps(model))
@@ -115,10 +125,12 @@ def test_stephanovs_model_on_a_contour(n, m, mu, time, exact, share):
 
 
 @pytest.mark.slow
-def test_stephanovs_model_by_the_intersection():
-    model, observables = stephanov(2)
-    lines = {"g": model.f.subs("m", "M"), "family": {"M": [1.5, 2, 3, 4]}}
-    result = ms.multi_modification(model, observables, {"m": 0.1, "mu": 0.6}, **lines, burn_in=5)
+@pytest.mark.parametrize(("time", "share"), [(5e4, 0.05), (1e6, 0.01)])
+def test_stephanovs_model_by_the_intersection(time, share):
+    # The density's own lines barely fix ⟨f⟩, so it has to borrow the condensate's.
+    (model, observables), exact = stephanov(2), np.array([0.23008850, -0.31858407])
+    lines = {"g": model.f.subs("m", "M"), "family": {"M": [1.5, 2, 3, 4]}, "slope": "quenched"}
+    result = ms.multi_modification(model, observables, {"m": 0.1, "mu": 0.6}, **lines, burn_in=5, time=time)
     print(ms.table(result))
     assert result.reliable
-    assert_agrees(result.sel(part="re"), [0.23008850, -0.31858407], 0.025)
+    assert_agrees(result.sel(part="re"), exact, share * abs(exact))

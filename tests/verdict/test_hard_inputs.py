@@ -107,6 +107,12 @@ def test_a_witness_without_power_says_nothing():
     assert result.reliable and np.isinf(result.witness_error).all()
 
 
+def test_a_short_run_passes_only_with_a_witness():
+    silent = ms.langevin(ms.Model("x^2/2", "exp(6*I*x)/(x - 12 - I/2)"), ["x"], time=3e3)
+    assert silent.reason.item() == "too short to pass with a silent witness (raise time)"
+    assert_right(ms.langevin(ms.Model("x^2/2", "exp(6*I*x)"), ["x"], time=3e3), 6j, 0.03)
+
+
 @pytest.mark.slow
 def test_the_edge_of_validity():
     alphas = np.arange(355, 376) / 100

@@ -5,7 +5,6 @@ the caller evaluates beforehand.
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -95,7 +94,7 @@ class Kernel:
         varying, fixed = sp.sift(expr.args, self._varies, True)
         if expr.is_Add:  # quotients take longest, so they join the sum last
             terms = [sp.Add(*fixed), *sorted(varying, key=lambda term: bool(divisors(term)))]
-            return self._let(" + ".join(map(self._name, terms)))
+            return self._dot(map(self._two_factors, terms))
         if expr.is_Mul or _is_reciprocal(expr):
             below, above = sp.sift(varying if expr.is_Mul else [expr], _is_reciprocal, True)
             scale, top = self._name(sp.Mul(*fixed) if expr.is_Mul else 1), self._product(above)
@@ -119,6 +118,15 @@ class Kernel:
             argument, sign = -argument, _PARITY[name]  # so that cos(x) and cos(c - x) share their work
         return self._let(f"{self._name(sign)} * {name}({self._name(argument)})")
 
+    def _two_factors(self, term: sp.Expr) -> tuple[str, str]:
+        """A term of a sum, in a form whose last multiplication can be fused with the addition."""
+        factors = sp.Mul.make_args(term)
+        if not self._varies(term) or any(map(_is_reciprocal, factors)):
+            factors = (term,)
+        varying, fixed = sp.sift(factors, self._varies, True)
+        factors = sp.Mul(*fixed), *varying
+        return self._product(factors[:-1]), self._name(factors[-1])
+
     def _product(self, factors: Sequence[sp.Expr]) -> str:
         names = list(map(self._name, factors or [sp.S.One]))
         return self._let(" * ".join(names)) if len(names) > 1 else names[0]
@@ -129,18 +137,18 @@ class Kernel:
         factors = self._let(f"factorize({', '.join(map(self._name, expr.args[:count]))})")
         if isinstance(expr, Det):
             return f"{factors}[0]"
-        # Terms with one coefficient are summed first, so that Re and Im of one complex variable share the sum.
-        sums = defaultdict(list)
+        pairs = []
         for k, entry in enumerate(expr.args[count:]):
             row, column = divmod(k, math.isqrt(count))
-            for term in sp.Add.make_args(entry) if entry != 0 else ():
-                varying, fixed = sp.sift(sp.Mul.make_args(term), self._varies, True)
-                sums[sp.Mul(*fixed)].append(f"({factors}[1][{column}, {row}], {self._product(varying)})")
-        pairs = [f"({self._name(c)}, {self._dot(terms)})" for c, terms in sums.items()]
+            if entry != 0:  # SymPy multiplies a minus sign into a sum, which then looks like a new one
+                name = (
+                    f"Complex(-1.0) * {self._names[-entry]}" if -entry in self._names else self._name(entry)
+                )
+                pairs.append((f"{factors}[1][{column}, {row}]", name))
         return self._dot(pairs)
 
-    def _dot(self, pairs: list[str]) -> str:
-        return self._let(f"dot([{', '.join(pairs)}])")
+    def _dot(self, pairs: Iterable[tuple[str, str]]) -> str:
+        return self._let(f"dot([{', '.join(f'({a}, {b})' for a, b in pairs)}])")
 
 
 def _is_reciprocal(expr: sp.Expr) -> bool:

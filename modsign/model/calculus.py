@@ -43,7 +43,7 @@ def derivative(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
     if expr.is_Atom or x not in symbols_in(expr):
         return sp.S.One if expr == x else sp.S.Zero
     if isinstance(expr, Det):
-        return expr * Trace(*expr.args, *(derivative(entry, x) for entry in expr.args))
+        return expr * _trace(expr, x)
     slopes = [(k, derivative(arg, x)) for k, arg in enumerate(expr.args) if x in symbols_in(arg)]
     if expr.is_Add:
         return sp.Add(*(slope for _, slope in slopes))
@@ -53,6 +53,24 @@ def derivative(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
         partials = expr.exp * expr.base ** (expr.exp - 1), expr * sp.log(expr.base, evaluate=False)
         return sp.Add(*(partials[k] * slope for k, slope in slopes))
     return sp.Add(*(expr.fdiff(k + 1) * slope for k, slope in slopes))
+
+
+def _trace(det: Det, x: sp.Symbol) -> sp.Expr:
+    """∂ ln det M/∂x = tr(M⁻¹ ∂M/∂x).
+
+    If x enters through only a few factors, each gets a trace of its own. The real and the imaginary part of a
+    complex variable enter through the same ones, and so share the work.
+    """
+    terms = [[{*sp.Mul.make_args(t)} for t in sp.Add.make_args(e) if x in symbols_in(t)] for e in det.args]
+    inner = {u for entry in terms for factors in entry for u in factors if x in symbols_in(u)}
+    if len(inner) ** 2 > len(det.args):
+        return Trace(*det.args, *(derivative(entry, x) for entry in det.args))
+
+    def through(u: sp.Expr) -> sp.Expr:
+        slopes = (sp.Add(*(sp.Mul(*factors - {u}) for factors in entry if u in factors)) for entry in terms)
+        return Trace(*det.args, *slopes) * derivative(u, x)
+
+    return sp.Add(*map(through, inner))
 
 
 def logarithmic_derivative(f: sp.Expr, x: sp.Symbol) -> sp.Expr:

@@ -25,6 +25,10 @@ class Det(sp.Function):
     def _sympystr(self, printer: Any) -> str:
         return f"det({_rows(self.args, printer)})"
 
+    def _latex(self, printer: Any, exp: str = "") -> str:
+        size = math.isqrt(len(self.args))
+        return printer._print(sp.Determinant(sp.Matrix(size, size, self.args))) + f"^{{{exp}}}" * bool(exp)
+
 
 class Trace(sp.Function):
     """tr(M⁻¹B). Its arguments are the entries of M and then those of B."""

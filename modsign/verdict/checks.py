@@ -31,9 +31,10 @@ class Check(NamedTuple):
 
 
 def _diverged(run: Chain) -> object:
-    start = np.full((len(run.model.variables), 1), complex(np.nan if run.start is None else run.start))
-    if run.model.evaluate(run.model.f, start, run.point)[0] == 0 and not run.metropolis:
-        return "the start is a zero of f"
+    if run.start is not None and not run.metropolis:
+        start = np.full((len(run.model.variables), 1), run.start)
+        if run.model.evaluate(run.model.f, start, run.point)[0] == 0:
+            return "the start is a zero of f"
     return not np.all(abs(run.halves) < 1e150) and "a replica ran away, or an observable overflowed"
 
 

@@ -48,16 +48,25 @@ def test_a_large_determinant_with_entries_of_all_sizes_against_lapack():
     np.testing.assert_allclose(compiled(model, model.f, z), expected, rtol=1e-9)
 
 
+@pytest.mark.slow
+def test_a_determinant_of_the_largest_size():
+    # Ones beside the diagonal leave the triangular matrix's determinant, (1 + Ix/30)^32.
+    matrix = sp.eye(32) * (1 + sp.I * sp.Symbol("x") / 30) + sp.Matrix(32, 32, lambda i, j: int(j == i + 1))
+    exact = complex(*ms.exact(ms.Model("x^2/2", "(1 + I*x/30)^32"), ["x"]).value.values[0])
+    assert_right(ms.langevin(ms.Model("x^2/2", ms.det(matrix)), ["x"], time=1.5e3, burn_in=20), exact, 0.01)
+
+
 def test_a_model_with_a_determinant_prints_pickles_and_is_stored(tmp_path):
     model = ms.Model("x^2/2 + y^2/2", ms.det(ROWS), "x y")
     assert eval(repr(model), {"Model": ms.Model}) == model == pickle.loads(pickle.dumps(model))
+    assert sp.latex(model.f**2).count("&") == 6  # a notebook shows the matrix
     result = ms.reweighting(model, {"c": model.response("c")}, {"c": 0.5})
     assert_right(result, complex(*ms.exact(model, [model.response("c")], {"c": 0.5}).value.values[0]), 0.03)
     ms.save(result, tmp_path / "det.nc")
     assert ms.Model("x^2/2 + y^2/2", ms.load(tmp_path / "det.nc").attrs["f"], "x y") == model
 
 
-def test_a_determinant_of_any_size():
+def test_a_determinant_of_any_magnitude():
     model = ms.Model("x^2/2", ms.det([["c*(x + 3*I)", "c"], [0, "c*(x + 3*I)"]]))
     assert_right(ms.langevin(model, ["x^2"], {"c": 1e200}), 0.75, 1e-3)
 

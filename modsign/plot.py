@@ -179,7 +179,7 @@ def stamp(figure: Figure, result: xr.Dataset) -> None:
         note = text("Not the paper's protocol:\n" + ", ".join(words))
         figure.text(0.997, 0.5, note, ha="right", va="center", color="C3", size=8, rotation=270, ma="center")
         if figure.get_constrained_layout():
-            figure.set_layout_engine("constrained", rect=(0, 0, 1 - 0.3 / figure.get_figwidth(), 1))
+            figure.set_layout_engine("constrained", rect=(0, 0, 1 - 0.4 / figure.get_figwidth(), 1))
 
 
 def intervals(

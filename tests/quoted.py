@@ -203,21 +203,29 @@ def severe():
 
 def random_matrices():
     data = figure("extra_random_matrices")
-    hard, error = (
-        data.sel(observable="condensate"),
-        data.error.where(data.reliable).median(["mu", "observable"]),
-    )
+    error = data.error.where(data.reliable).median(["mu", "observable"])
+    hard = data[["large_value", "large_error", "large_reliable"]].sel(observable="condensate")
+    hard = hard.rename({name: name.removeprefix("large_") for name in hard})
 
     def cell(at):
         count = int(data.reliable.sel(at).sum())
         return f"{count}, median error {rough(float(error.sel(at)))}" if count else "0"
 
     rows = [
-        [name, *(cell({"approach": name, "n": n}) for n in data.n.values)] for name in data.approach.values
+        [name, *(cell({"approach": name, "n": n}) for n in data.n.values), entry(hard.sel(approach=name))]
+        for name in data.approach.values
     ]
+    header = [
+        "method",
+        *(f"n = {n}: reliable, of {data.mu.size} μ" for n in data.n.values),
+        "n = 6: condensate",
+    ]
+    link = figure("extra_one_link").su3_error.max(["mu", "q", "observable"])
     return {
-        "matrix_table": table([f"reliable, of {data.mu.size} μ", *(f"n = {n}" for n in data.n.values)], rows),
-        "matrix_large": measured(hard.large_value.item(), hard.large_error.item()),
+        "matrix_table": table(header, rows),
+        "su3_errors": ", ".join(
+            map(rough, link.sel(su3_approach=["real f + g", "reweighting", "contour"]).values)
+        ),
     }
 
 

@@ -168,3 +168,9 @@ def test_jupyterlab_in_a_browser(lab, tmp_path):
         page.get_by_role("link", name="Where plain Langevin fails").click()
         page.get_by_role("heading", name="Where does plain complex Langevin fail?").wait_for()
         page.screenshot(path=shots / "followed.png", clip={"x": 0, "y": 0, "width": 1300, "height": 800})
+
+        page.get_by_text("| Idle").wait_for()
+        page.get_by_role("menuitem", name="Run", exact=True).click()
+        page.get_by_text("Run All Cells", exact=True).last.click()
+        page.locator(".widget-hprogress").wait_for()  # this notebook's run is long enough for a bar
+        page.screenshot(path=shots / "progress.png", clip={"x": 0, "y": 0, "width": 1300, "height": 1300})

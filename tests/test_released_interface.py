@@ -19,6 +19,10 @@ SIGNATURES = {
     ms.direct_modification: f"{PROBLEM}, *, g, family=None, confidence=0.95, slope='auto'",
     ms.pilot: f"{PROBLEM}, *, g, family, slope='auto'",
     ms.exact: PROBLEM,
+    ms.contour: f"{PROBLEM}, *, shift='auto', confidence=0.95",
+    ms.det: "matrix",
+    ms.table: "result",
+    ms.Model.response: "self, name",
     ms.save: "dataset, path",
     ms.load: "path",
     plot.style: "",
@@ -27,6 +31,8 @@ SIGNATURES = {
     plot.cloud: "result, ax=None",
     plot.intervals: "ax, x, value, lower, upper",
     plot.drift_density: "result",
+    plot.sweep: "result, ax=None, exact=None, x=None",
+    plot.stamp: "figure, result",
     plot.text: "words",
     plot.save: "figure, data, folder, stem",
     gaussian.mean: "alpha",
@@ -36,7 +42,7 @@ SIGNATURES = {
 OPTIONS = {
     "time": 2e3, "dt": 0.01, "scheme": "leimkuhler-matthews", "seed": 1, "control_variates": True,
     "adaptive": True, "burn_in": 5, "interval": 1, "start": 0.5, "workers": 1, "executor": None,
-    "store": False, "progress": False,
+    "store": False, "progress": False, "witness": True, "replicas": 256,
 }  # fmt: skip
 
 # Result variables, by their dimensions before those of the sweep.
@@ -60,6 +66,17 @@ MODIFICATION = [
 RESULTS = [
     (ms.langevin, {}, [ALL, RUNS]),
     (ms.reweighting, {}, [ALL, RUNS, RATIO]),
+    (
+        ms.contour,
+        {},
+        [ALL, RUNS, RATIO, {"variable": "shift", "": "average_phase average_phase_error log_scale"}],
+    ),
+    (ms.langevin, {}, [{"observable part": "witness witness_error"}]),
+    (
+        ms.pilot,
+        FAMILY | {"sampler": "contour", "g_mean": "ratios"},
+        [LINES, {"beta part": "g_ratio g_ratio_error"}],
+    ),
     (ms.multi_modification, FAMILY, [*MODIFICATION, {"observable": "chi2 dof p_value"}]),
     (ms.multi_modification, FAMILY | {"estimator": "bands"}, [*MODIFICATION, {"observable": "overlap"}]),
     (

@@ -165,7 +165,7 @@ def test_the_contour_follows_the_thirring_densitys_jump():
     assert contour.jump_reliable.sel(length=[8, 16]).all() and contour.jump_error.sel(length=8).max() < 0.02
 
 
-def test_one_su3_link_by_two_methods():
+def test_one_su3_link():
     data = figure("extra_one_link")
     known = {
         (1, 1): [0.20984373, 0.23353856],
@@ -173,8 +173,8 @@ def test_one_su3_link_by_two_methods():
         (1, 2): [0.33557384, 0.34974902],
     }
     for (mu, q), loops in known.items():
-        at = data.sel(mu=mu, q=q, su3_approach=["reweighting", "contour"])
-        assert at.su3_reliable.all() and at.su3_error.max() < 0.002
+        at = data.sel(mu=mu, q=q, su3_approach=["real f + g", "reweighting", "contour"])
+        assert at.su3_reliable.all() and at.su3_error[0].max() < 0.02 and at.su3_error[1:].max() < 0.002
         assert (abs(at.su3_value - xr.DataArray(loops, dims="observable")) < 4 * at.su3_error).all()
 
 
@@ -186,6 +186,6 @@ def test_random_matrices():
     plain = data.sel(approach="plain Langevin")
     assert abs(plain.pull).where(~plain.reliable).max() > 10
     hard = data.sel(observable="condensate")
-    assert (
-        hard.large_reliable and abs(hard.large_value - 0.024477) < 4 * hard.large_error < 4 * 0.03 * 0.024477
-    )
+    assert hard.large_reliable.values.tolist() == [False, False, True, True]
+    best = hard.sel(approach="contour")
+    assert abs(best.large_value - 0.024477) < 4 * best.large_error < 4 * 0.03 * 0.024477

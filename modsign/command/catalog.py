@@ -71,7 +71,7 @@ EXTRAS = (
     _extra("extra_methods", 5, times=[1e4, 3e4]),
     _extra("extra_coverage", 41, seeds=3, other_seeds=3, times=[1e4], time=1e4),
     _extra("extra_your_model", 2, time=1e4),
-    _extra("extra_one_link", 4, time=1e4),
+    _extra("extra_one_link", 8, time=1e4),
     _extra("extra_zero_mean", 2, time=1e4),
     _extra("extra_thirring", 35, time=2e3, pilot_time=1e3, lengths=[2], jump_lengths=[4], jump_time=3e4),
     _extra("extra_random_matrices", 30, sizes=[2], masses=[0.1], samples=3e4, mus=[0.3, 0.6], large=_SMALL),

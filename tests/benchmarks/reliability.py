@@ -27,7 +27,7 @@ def repeat(row):
     return bool(longer["pull"] < 4 and longer["error"] < float("inf"))
 
 
-def main(first=1000, models=1000, repeats=12):
+def main(first=1000, models=1000, repeats=24):
     seeds = sorted(range(first, first + models), key=lambda seed: seed % 1000 % FORMS)
     with ProcessPoolExecutor() as pool:
         rows = pool.map(partial(trial, time=TIME, workers=1), seeds, chunksize=max(1, models // FORMS))
@@ -55,11 +55,7 @@ def main(first=1000, models=1000, repeats=12):
             good.nlargest(6, "pull")[["seed", "kind", "method", "pull", "error"]].to_string(index=False),
             flush=True,
         )
-        # The longer runs take minutes for the lines or for several variables, so the sample is of the others.
-        cheap = flagged[
-            (flagged.method == "langevin") & ~flagged.kind.str.split(";").str[0].str.contains(",")
-        ]
-        sample = cheap.sample(min(repeats, len(cheap)), random_state=0)
+        sample = flagged.sample(min(repeats, len(flagged)), random_state=0)
         sample = sample.assign(false=list(pool.map(repeat, sample.to_dict("records"))))
     print("\nFalse alarms in a sample of the flagged results:")
     print(sample.groupby("method").false.agg(["sum", "count"]).to_string())

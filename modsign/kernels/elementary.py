@@ -34,7 +34,7 @@ def _series(c: tuple[float, ...], x: Vector) -> Vector:
 def exp(power: Vector | float) -> Any:
     """e^x, held at its value for x = -708 below that and infinite from x = 709.5."""
     if isinstance(power, float):
-        return math.exp(min(power, 709.5))
+        return math.exp(min(max(power, -708.0), 709.5))
     x = where(power < -708.0, -708.0, where(power > 710.0, 710.0, power))
     rounded = x * (1 / math.log(2)) + _ROUND
     k = rounded - _ROUND

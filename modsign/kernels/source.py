@@ -111,10 +111,8 @@ class Kernel:
             n = abs(int(multiple)) if multiple.is_Integer else 1
             return self._let(f"{self._let(f'exp({self._name(multiple / n * rest)})')} ** {n}")
         name, argument, sign = expr.func.__name__, expr.args[0], 1
-        if (
-            name in _PARITY
-            and sp.Add(*filter(self._varies, sp.Add.make_args(argument))).could_extract_minus_sign()
-        ):
+        moving = sp.Add(*filter(self._varies, sp.Add.make_args(argument)))
+        if name in _PARITY and moving.could_extract_minus_sign():
             argument, sign = -argument, _PARITY[name]  # so that cos(x) and cos(c - x) share their work
         return self._let(f"{self._name(sign)} * {name}({self._name(argument)})")
 
@@ -140,11 +138,13 @@ class Kernel:
         pairs = []
         for k, entry in enumerate(expr.args[count:]):
             row, column = divmod(k, math.isqrt(count))
-            if entry != 0:  # SymPy multiplies a minus sign into a sum, which then looks like a new one
-                name = (
-                    f"Complex(-1.0) * {self._names[-entry]}" if -entry in self._names else self._name(entry)
-                )
-                pairs.append((f"{factors}[1][{column}, {row}]", name))
+            inverse = f"{factors}[1][{column}, {row}]"
+            if (
+                entry != 0 and -entry in self._names
+            ):  # SymPy multiplies a sign into a sum, which then looks new
+                pairs.append((inverse, f"Complex(-1.0) * {self._names[-entry]}"))
+            elif entry != 0:
+                pairs.append((inverse, self._name(entry)))
         return self._dot(pairs)
 
     def _dot(self, pairs: Iterable[tuple[str, str]]) -> str:

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+import sympy as sp
 from common import MODIFIED
 from scipy import stats
 
 import modsign as ms
-from modsign.kernels import compiler, noise
+from modsign.kernels import compiler, generate, noise
 from modsign.kernels.layout import EDGES, LANES
 from modsign.sampling import jobs
 from modsign.sampling.jobs import Job, prepare, run_job
@@ -99,6 +100,40 @@ def test_kernel_against_a_plain_loop_on_the_same_noise(model, observable, point,
             sizes.append(np.max([abs(model.evaluate(d, z, point)) for d in drifts], axis=0))
     np.testing.assert_allclose(tally.means[0], np.reshape(values, (2, 3, LANES)).mean(1), rtol=1e-10)
     np.testing.assert_array_equal(tally.histograms[0], np.histogram(sizes, EDGES)[0])
+
+
+def random_formula(rng, depth):
+    if depth == 0:
+        return sp.sympify(rng.choice(["x", "y", "-x", "I*y", "c", "d", "sqrt(c)", "I*d", "2", "1/3 - I"]))
+    a, b = random_formula(rng, depth - 1), random_formula(rng, rng.integers(depth))
+    function = rng.choice([sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh])
+    determinant = ms.det([[a + sp.Symbol("x"), b], [1, a]])
+    forms = [
+        a + b,
+        a - 2 * b,
+        a * b,
+        a / (b + 7),
+        (a + 5) ** -2,
+        a**3,
+        2 ** (a / 4),
+        function(a / 3),
+        determinant,
+    ]
+    return forms[rng.integers(len(forms))]
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("point", [{"c": 0.7, "d": 0}, {"c": -0.4, "d": 0.2 + 0.5j}])
+def test_random_formulas_against_numpy(point, real):
+    rng, model = np.random.default_rng(3), ms.Model("x^2 + y^2", 1, "x y")
+    formulas = tuple(random_formula(rng, 1 + k % 3) for k in range(90))
+    kernel = generate.measure_kernel(model, formulas, (), real, False)
+    text, constants = kernel.bind(point | generate.values(centre=(0, 0), width=(1, 1)))
+    work = np.zeros((14, LANES))
+    work[:4] = rng.uniform(-1, 1, (4, LANES)) * np.array([[1], [not real]] * 2)
+    sums = call(text, work, constants, np.zeros((kernel.rows, LANES)), 1)[: 2 * len(formulas)]
+    expected = [model.evaluate(formula, work[:4:2] + 1j * work[1:4:2], point) for formula in formulas]
+    np.testing.assert_allclose(sums[::2] + 1j * sums[1::2], expected, rtol=1e-11, atol=1e-13)
 
 
 def test_generated_code_grows_in_step_with_the_variables():

@@ -10,7 +10,8 @@ ROUNDING = 0.01  # and that another processor's arithmetic may
 
 _ERROR_OF_AN_ERROR = 0.07  # its relative precision, from a few hundred replicas
 _NO_ERROR = 1e-4  # the relative error allowed to a number that has none
-_MEASURED = ("value", "lower", "upper", "bias", "deviation")  # these go with the `error` of the same prefix
+_CENTRAL = ("value", "bias", "deviation")
+_MEASURED = (*_CENTRAL, "lower", "upper")  # these go with the `error` of the same prefix
 
 
 def is_timing(name: str) -> bool:
@@ -46,7 +47,7 @@ def _agree(name: str, old: xr.Dataset, new: xr.Dataset, tolerance: float) -> boo
     if name in ("drift_count", "density", "density_error"):  # a single sample may change its bin
         allowed += 1.5 * np.fmax(*((data[name] / data.drift_count).fillna(0).values for data in (old, new)))
     agree = np.isclose(old[name], new[name], rtol=1e-9, atol=allowed, equal_nan=True)
-    if name.endswith("value"):  # with an infinite error, any value agrees
+    if name.endswith(_CENTRAL):  # with an infinite error, any value agrees
         agree |= np.isinf(first) & np.isinf(second)
     return bool(agree.all())
 

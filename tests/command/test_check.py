@@ -3,6 +3,7 @@
 import shutil
 
 import nbformat
+import numpy as np
 import pytest
 import xarray as xr
 from common import ROOT, edited_copy, modsign
@@ -113,6 +114,13 @@ def test_check_allows_noise_and_no_more(stem, name, error):
     for shift, expected in ((1, []), (6, [f"{name} differs beyond its error"])):
         fresh = data.assign({name: data[name] + shift * data[error]})
         assert list(compare.disagreements(data, fresh)) == expected
+
+
+@pytest.mark.parametrize("name", ["value", "bias", "deviation"])
+def test_a_number_with_an_infinite_error_may_move(name):
+    old = xr.Dataset({name: ("run", [1.0, 1.0]), "error": ("run", [np.inf, 0.1])})
+    assert not list(compare.disagreements(old, old.assign({name: ("run", [9.0, 1.0])})))
+    assert list(compare.disagreements(old, old.assign({name: ("run", [1.0, 9.0])})))
 
 
 def test_a_figure_is_left_alone_only_if_numbers_and_looks_are_the_same(figures):

@@ -101,7 +101,7 @@ def _kinds(model: Model, cases: Sequence[Case], c: sp.Symbol) -> Iterator[tuple[
     sizes = abs(case.model.evaluate(case.model.f, starts(case.model.times(1), point), point))
     yield "constants", c * sp.exp(round(case.log_scale)), values(float(np.nanmedian(sizes)))
     f = real_action(model, point).f
-    exponents = [power.exp for power in f.atoms(sp.Pow) if power.base.has(*model.variables)]
+    exponents = [power.exp for power in f.atoms(sp.Pow) if model.varies(power.base)]
     movable = [name for name in model.parameters_of(f) if name not in model.parameters_of(*exponents)]
     for name in movable:
         # On the parameter's own scale if that is large or small, and on the scale of one otherwise.

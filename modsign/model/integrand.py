@@ -101,6 +101,10 @@ class Model:
                     rest.append(piece)
         return sp.Add(*rest), powers
 
+    def smooth(self) -> "Model":
+        """The quenched weight without the factors that stand as logarithms in the action."""
+        return self.with_parts(self.logarithms()[0], sp.S.One)
+
     def whole(self, constant: sp.Expr, point: Point) -> int | None:
         """The value of `constant` at `point`, if that is a whole number."""
         value = complex(self.evaluate(constant, np.zeros((len(self.variables), 1)), point)[0])

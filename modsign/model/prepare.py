@@ -74,7 +74,7 @@ def real_action(model: Model, point: Point) -> Model:
         return not np.any(abs(values.imag) > 1e-10 * abs(values.real))
 
     def conjugate(expr: sp.Expr) -> sp.Expr:
-        if expr.has(*model.variables):
+        if model.varies(expr):
             return expr if expr.is_Atom else expr.func(*map(conjugate, expr.args))
         if is_real(expr):
             return expr

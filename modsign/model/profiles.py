@@ -72,7 +72,7 @@ def profile(model: Model, point: Point, origin: np.ndarray, direction: np.ndarra
         height = level(model, line(origin, direction, t), point)
         finite = np.flatnonzero(np.isfinite(height))
         if not finite.size:  # the line lies within a zero of the weight, so take what is left of that
-            rest = model.with_parts(model.logarithms()[0], sp.S.One)
+            rest = model.smooth()
             return (t, np.zeros_like(t)) if rest == model else profile(rest, point, origin, direction, zooms)
         top = height[finite].max()
         if zoom == 0 and not circle:

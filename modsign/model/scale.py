@@ -48,14 +48,14 @@ def common_unit(
 
 def _split(model: Model, expr: sp.Expr, z: np.ndarray) -> tuple[sp.Expr, sp.Expr]:
     """`expr` as a part that is of order one near `z`, and a size. SymPy's floats have no limit of range."""
-    if not expr.has(*model.variables):
+    if not model.varies(expr):
         value = expr.evalf(17)
         return (value / abs(value), abs(value)) if value.is_finite and value else (expr, sp.S.Zero)
     if expr.is_Mul:
         parts, sizes = zip(*(_split(model, factor, z) for factor in expr.args), strict=True)
         return sp.Mul(*parts), sp.Mul(*sizes)
     base, power = expr.as_base_exp()
-    if power.has(*model.variables):
+    if model.varies(power):
         exponent = sp.expand_mul(power * sp.log(base))
         growth = round(model.evaluate(exponent, z, {})[0].real)
         constant, varying = exponent.as_independent(*model.variables, as_Add=True)

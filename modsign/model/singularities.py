@@ -33,7 +33,7 @@ def singularity_passed(
     for base, power in _powers(model, observables):
         if (whole := model.whole(power, point)) is not None and whole >= 0:
             continue
-        smooth = model.with_parts(model.logarithms()[0], sp.S.One)
+        smooth = model.smooth()
         found = _zeros_between(model, base, point, z, reach)
         rise = np.nanmedian(level(smooth, z.real[:, ::16], point)) - level(smooth, found.real, point)
         if not np.all(rise > reach.depth) or (whole is None and _crosses_cut(model, base, point, z)):
@@ -48,7 +48,7 @@ def _powers(model: Model, observables: tuple[sp.Expr, ...]) -> list[tuple[sp.Exp
     exprs = [rest, model.f, *(times_f(model, o) for o in observables), *(base for base, _ in powers)]
     powers += [(log.args[0], sp.S.Half) for log in rest.atoms(sp.log)]
     powers += [p.args for e in exprs for p in e.atoms(sp.Pow) if not (p.exp.is_Integer and p.exp > 0)]
-    return sorted({(base, power) for base, power in powers if base.has(*model.variables)}, key=str)
+    return sorted({(base, power) for base, power in powers if model.varies(base)}, key=str)
 
 
 @lru_cache(maxsize=256)

@@ -1,4 +1,4 @@
-# The same requirements as pyproject.toml, for conda. A test keeps the two in step; conda itself is untested.
+# The same requirements as pyproject.toml, for conda. A test keeps the two in step.
 name: modsign
 channels:
   - conda-forge
@@ -10,6 +10,7 @@ dependencies:
   - jinja2>=3.1.2
   - jupyter_client>=8.6
   - matplotlib>=3.9
+  - mpmath>=1.3
   - nbformat>=5.10
   - numba>=0.61
   - numpy>=2.0
@@ -19,6 +20,7 @@ dependencies:
   - pyyaml>=6.0
   - scipy>=1.15
   - sympy>=1.13
+  - threadpoolctl>=3.5
   - tqdm>=4.66
   - xarray>=2025.9
   - ipywidgets>=8.1

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import platformdirs
 
-CACHE_VARIABLE, STORE_VARIABLE = "MODSIGN_CACHE", "MODSIGN_STORE"
+CACHE_VARIABLE = "MODSIGN_CACHE"
+STORE_VARIABLE = "MODSIGN_STORE"
 
 _ABOVE = Path(__file__).parent.parent
 # The repository, if the package runs from one rather than from an installed copy.
@@ -17,13 +18,13 @@ CHECKOUT = _ABOVE if (_ABOVE / "Makefile").exists() and (_ABOVE / "notebooks").i
 
 def cache_folder() -> Path:
     """Where compiled kernels are kept."""
-    return Path(os.environ.get(CACHE_VARIABLE) or platformdirs.user_cache_dir("modsign"))
+    return Path(os.environ.get(CACHE_VARIABLE) or platformdirs.user_cache_dir("modsign")).expanduser()
 
 
 def store_folder() -> Path:
     """Where `store=True` keeps finished runs."""
     default = CHECKOUT / ".store" if CHECKOUT and os.access(CHECKOUT, os.W_OK) else cache_folder() / "runs"
-    return Path(os.environ.get(STORE_VARIABLE) or default)
+    return Path(os.environ.get(STORE_VARIABLE) or default).expanduser()
 
 
 def write_atomically(path: Path, data: bytes) -> None:
@@ -31,16 +32,17 @@ def write_atomically(path: Path, data: bytes) -> None:
 
     A link is followed, a file keeps its permissions, and a pipe or device is written to, not replaced.
     """
+    path = path.expanduser()
     if path.exists() and not path.is_file():
         path.write_bytes(data)
         return
     path = Path(os.path.realpath(path))
     path.parent.mkdir(parents=True, exist_ok=True)
-    aside = path.with_name(f".{uuid.uuid4().hex}.part")
+    temporary = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        aside.write_bytes(data)
+        temporary.write_bytes(data)
         with suppress(OSError):
-            shutil.copymode(path, aside)
-        os.replace(aside, path)
+            shutil.copymode(path, temporary)
+        os.replace(temporary, path)
     finally:
-        aside.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)

@@ -1,38 +1,41 @@
 """Which code makes this process's numbers: the code that it imported, whatever is on the disk by now."""
 
 import hashlib
+import sys
 import uuid
 from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any
 
 # What a job runs. The kernels' generators are absent because a job carries their output, as text.
-_KERNELS = (
-    "compiler",
-    "complexes",
-    "driver",
-    "elementary",
-    "layout",
-    "matrices",
-    "noise",
-    "steps",
-    "vectors",
+_MODULES = (
+    "kernels.compiler",
+    "kernels.complexes",
+    "kernels.driver",
+    "kernels.elementary",
+    "kernels.layout",
+    "kernels.matrices",
+    "kernels.noise",
+    "kernels.steps",
+    "kernels.vectors",
+    "sampling.jobs",
 )
-_MODULES = (*(f"kernels.{name}" for name in _KERNELS), "sampling.jobs")
+_NAMES = [f"modsign.{name}" for name in _MODULES]
 _PACKAGES = ("numba", "llvmlite", "numpy")
 
 
 def _on_disk() -> dict[str, str]:
     found = {package: metadata.version(package) for package in _PACKAGES}
     for name in _MODULES:
-        source = Path(__file__).parent.joinpath(*name.split(".")).with_suffix(".py").read_text("utf-8")
+        path = Path(__file__).parent / f"{name.replace('.', '/')}.py"
+        source = path.read_text("utf-8")
         found[f"modsign.{name}"] = hashlib.sha256(source.encode()).hexdigest()
     return found
 
 
 def _loaded() -> dict[str, Any]:
     """Each module's spec, which reloading it replaces."""
-    return {f"modsign.{name}": import_module(f"modsign.{name}").__spec__ for name in _MODULES}
+    return {name: (sys.modules.get(name) or import_module(name)).__spec__ for name in _NAMES}
 
 
 _code = _on_disk()  # the package imports this module first
@@ -52,10 +55,12 @@ def code() -> dict[str, str]:
     """A version or a hash for each part of the code. A part in doubt gets one that no other process has."""
     for name, spec in _loaded().items():
         if spec is not _specs[name]:
-            _code[name], _specs[name] = uuid.uuid4().hex, spec
+            _code[name] = uuid.uuid4().hex
+            _specs[name] = spec
     return dict(_code)
 
 
 def digest(*contents: bytes) -> str:
     """A key for what this code makes from `contents`."""
-    return hashlib.sha256(b"|".join([repr(code()).encode(), *contents])).hexdigest()[:40]
+    parts = ["".join(code().values()).encode(), *contents]
+    return hashlib.sha256(b"|".join(parts)).hexdigest()[:40]

@@ -1,6 +1,7 @@
 """Save and load datasets as netCDF files that plain xarray opens too."""
 
 import io
+import re
 from pathlib import Path
 
 import numpy as np
@@ -11,26 +12,29 @@ from .files import write_atomically
 FORMAT_VERSION = 1
 _VERSION = "modsign_format"
 _COMPLEX = "modsign_complex"  # marks a variable of complex numbers, stored as their text
-_OTHER_FORMATS = """
-    .csv .tsv .txt .md .tex .html .json .xml .yaml .yml .xls .xlsx .ods .parquet .feather .npy .npz .mat .pkl
-    .pickle .zarr .zip .gz .bz2 .xz .png .jpg .jpeg .svg .pdf .eps .py .ipynb
-"""
+# Any other word after the last dot promises another format. Digits, as in "alpha1.5" or "run.v2", promise none.
+_EXTENSION = r"\.([a-z]+|bz2|7z|lz4)"
+_HONEST = ".nc .netcdf .cdf .ncdf .hdf .bak .backup .copy .new .old .orig .part .partial .temp .tmp"
 
 
 def save(dataset: xr.Dataset, path: str | Path) -> None:
     """Write `dataset` to `path`. If that fails, a file already there is unharmed."""
     if not isinstance(dataset, xr.Dataset):
         raise TypeError(f"save takes a dataset and then a path, but got a {type(dataset).__name__} first.")
-    if (suffix := Path(path).suffix.lower()) in _OTHER_FORMATS.split():
+    path = Path(path)
+    suffix = path.suffix.lower()
+    if re.fullmatch(_EXTENSION, suffix) and suffix not in _HONEST.split():
         raise ValueError(
             f"save writes netCDF, not {suffix}; end the name in .nc. For a table, use "
-            "result[['value', 'error', 'reliable']].to_dataframe(), and for a picture modsign.plot.save."
+            "modsign.table(result).to_csv(path), and for a picture modsign.plot.save."
         )
     stored = dataset.drop_encoding().assign_attrs({_VERSION: FORMAT_VERSION})
     for name, variable in dataset.variables.items():
         if variable.dtype.kind == "c":
-            stored[name] = variable.dims, variable.values.astype(str), {**variable.attrs, _COMPLEX: 1}
-    write_atomically(Path(path).expanduser(), bytes(stored.to_netcdf(engine="h5netcdf")))
+            as_text = variable.values.astype(str)
+            stored[name] = variable.dims, as_text, {**variable.attrs, _COMPLEX: 1}
+    contents = bytes(stored.to_netcdf(engine="h5netcdf"))
+    write_atomically(path, contents)
 
 
 def load(path: str | Path) -> xr.Dataset:
@@ -50,5 +54,6 @@ def load(path: str | Path) -> xr.Dataset:
         )
     for name, variable in dict(dataset.variables).items():
         if variable.attrs.pop(_COMPLEX, None):
-            dataset[name] = variable.dims, variable.values.astype(str).astype(complex), variable.attrs
+            numbers = variable.values.astype(str).astype(complex)
+            dataset[name] = variable.dims, numbers, variable.attrs
     return dataset.drop_encoding()

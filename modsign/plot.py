@@ -17,12 +17,17 @@ from numpy.typing import ArrayLike
 
 from . import netcdf
 from .files import write_atomically
-from .stats.bands import Bands, half_width
+from .model.messages import brief, nearest
+from .modification.bands import Bands, half_width
+from .results.dataset import LOG
+from .results.labels import DIMS, SECOND_DIMS, as_text, find
 
 _MOST_CURVES = 8  # one for each colour
+_PASSES = "passes the checks"
 _FAILS = "fails the checks"
 _PAPER = {"time": 1e7, "dt": 0.01, "scheme": "euler", "control_variates": 0, "estimator": "bands"}
-_OWN_DIMENSIONS = ("observable", "part", "drift", "sample", "zero", "variable")
+_OWN_DIMENSIONS = (*DIMS, *SECOND_DIMS, "drift", "sample", "zero", "variable")
+_GREEK = ("alpha", "beta", "gamma", "kappa", "lambda", "mu")
 
 
 def style() -> None:
@@ -37,60 +42,85 @@ def lines(result: xr.Dataset, ax: Axes | None = None, x: tuple[float, float] | N
     failed the checks are dotted. Where ⟨f⟩ is complex, each line is cut along Im x = Im 1/⟨f⟩.
     `x` is the range to draw, by default one round the crossing.
     """
-    _require(result, "a_g", "lines; they come from multi_modification, direct_modification or pilot")
-    ax = ax or _new_axes()
-    dim = result.attrs["line_dimension"]
-    result = next(_cases(result, keep=(dim,)))[1]
-    chosen = [name for name, coord in result.coords.items() if not coord.dims and name not in _OWN_DIMENSIONS]
-    title = _label(result, chosen)
-    crossing = np.complex128(np.nan)
-    relative = "g_ratio" in result and bool(result.g_mean.isnull().all() and result.g_ratio.notnull().any())
+    needed = "a_g a_g_error b_g b_g_error ab_covariance reason"
+    _require(result, needed, "lines; they come from multi_modification, direct_modification or pilot")
+    dim = result.attrs.get("line_dimension", result.a_g.dims[0])
+    _, result = next(_cases(result, keep=(dim,)))
+    fixed = [name for name, coord in result.coords.items() if not coord.dims and name not in _OWN_DIMENSIONS]
+    title = _label(_texts(result, fixed))
+    a = np.atleast_1d(_complex(result.a_g))
+    real = result.sel(part="re")
+    ax = _axes(ax)
+
+    # Where only the ratios between the ⟨g⟩ are known, x is in units of the first.
+    is_relative = "g_ratio" in result and result.g_mean.isnull().all() and result.g_ratio.notnull().any()
+    crossing: Any = np.nan
     if "f_mean" in result and np.isfinite(result.error).all():
-        crossing = 1 / _complex(result.f_mean)
-        if relative:
-            crossing = np.median((_complex(result.value) - _complex(result.b_g)) / _complex(result.a_g))
+        if is_relative:
+            crossing = np.median((_complex(result.value) - _complex(result.b_g)) / a)
+        else:
+            crossing = 1 / _complex(result.f_mean)
     middle = np.nan_to_num(crossing)
     reach = 0.75 * abs(middle) or 2.0
-    places = np.linspace(*(x or (middle.real - reach, middle.real + reach)), 1001)
+    left, right = x or (middle.real - reach, middle.real + reach)
+    places = np.linspace(left, right, 1001)
 
-    a, real = np.atleast_1d(_complex(result.a_g)), result.sel(part="re")
     is_bands = result.attrs.get("estimator") == "bands"
-    k = half_width(result.attrs.get("confidence", 0.95), a.size if is_bands else 1)
-    b = real.b_g.values - (0 if is_bands else a.imag * middle.imag)
-    variances = (real.a_g_error**2, real.ab_covariance, real.b_g_error**2)
-    var_a, cov_ab, var_b = (v.values for v in variances)
-    lower, upper = Bands(a.real, b, var_a, cov_ab, var_b, k).edges(places)
+    if is_bands:
+        joint_bands = a.size
+        b = real.b_g.values
+    else:
+        joint_bands = 1
+        b = real.b_g.values - a.imag * middle.imag
+    bands = Bands(
+        a=a.real,
+        b=b,
+        var_a=real.a_g_error.values**2,
+        cov_ab=real.ab_covariance.values,
+        var_b=real.b_g_error.values**2,
+        k=half_width(result.attrs.get("confidence", 0.95), joint_bands),
+    )
+    lower, upper = bands.edges(places)
+    centre = (lower + upper) / 2
     failed = np.atleast_1d(result.get("line_reason", result.reason) != "")
     for j, (label, _) in enumerate(_cases(result[["a_g"]])):
+        linestyle = ":" if failed[j] else "-"
         ax.fill_between(places, lower[:, j], upper[:, j], color=f"C{j}", alpha=0.18, linewidth=0)
-        ax.plot(places, (lower + upper)[:, j] / 2, ":" if failed[j] else "-", color=f"C{j}", label=label)
+        ax.plot(places, centre[:, j], linestyle, color=f"C{j}", label=label)
     if is_bands:
-        floor, ceiling = lower.max(1), upper.min(1)
-        ax.fill_between(
-            places, floor, ceiling, floor <= ceiling, color="0.35", lw=0, label="overlap", zorder=3
-        )
+        floor = lower.max(axis=1)
+        ceiling = upper.min(axis=1)
+        is_open = floor <= ceiling
+        ax.fill_between(places, floor, ceiling, where=is_open, color="0.35", lw=0, label="overlap", zorder=3)
     elif np.isfinite(crossing):
-        ax.errorbar(crossing.real, real.value, real.error, fmt="kD", label="estimate", zorder=4)
-    ax.set(xlabel=r"$x = \mathrm{Re}\,1/\langle f\rangle$", ylabel=r"$y = \mathrm{Re}\,\langle O\rangle_f$")
-    if relative:  # only the ratios between the ⟨g⟩ are known
-        ax.set(xlabel=r"$x = \mathrm{Re}\,\langle g_0\rangle/\langle f\rangle$")
-    ax.set(xlim=places[[0, -1]], title=title)
+        ax.errorbar(crossing.real, real.value, yerr=real.error, fmt="kD", label="estimate", zorder=4)
+
+    numerator = r"\langle g_0\rangle" if is_relative else "1"
+    ax.set(
+        xlabel=rf"$x = \mathrm{{Re}}\,{numerator}/\langle f\rangle$",
+        ylabel=r"$y = \mathrm{Re}\,\langle O\rangle_f$",
+        xlim=(left, right),
+        title=title,
+    )
     _legend(ax)
     return ax
 
 
 def drift(result: xr.Dataset, ax: Axes | None = None, **line_style: Any) -> Axes:
     """The density of |D| on logarithmic axes, where a power law is straight; one curve a run, up to eight."""
-    ax = ax or _new_axes()
+    ax = _axes(ax)
     runs, title = _first_runs(drift_density(result))
     for label, run in runs:
         keywords: dict[str, Any] = {"drawstyle": "steps-mid", "label": label, **line_style}
         ax.plot(run.drift, run.density.where(run.density > 0), **keywords)
     counts = result.drift_count.where(np.isfinite(result.drift_upper), 0)
-    below = counts.sum([dim for dim in counts.dims if dim != "drift"]).cumsum().values
-    if below[-1]:  # not so if every run diverged before its first sample
+    other_dims = [dim for dim in counts.dims if dim != "drift"]
+    cumulative = counts.sum(other_dims).cumsum().values
+    total = cumulative[-1]
+    if total:  # not so if every run diverged before its first sample
+        first_bin = np.searchsorted(cumulative, 0.02 * total)  # the smallest drifts would only widen the axis
         ax.set(xscale="log", yscale="log")
-        ax.set_xlim(left=float(result.drift[np.searchsorted(below, 0.02 * below[-1])]))
+        ax.set_xlim(left=result.drift.values[first_bin])
         ax.xaxis.set_minor_formatter(NullFormatter())
     ax.set(xlabel="$|D|$", ylabel=r"$\rho(|D|)$")
     _legend(ax, title)
@@ -103,13 +133,14 @@ def cloud(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     One colour a run, up to eight. With several variables, the zeros are those for the others held at the
     peak of exp(-S_q).
     """
-    _require(result, "samples", "samples; they come from every method but exact")
-    ax = ax or _new_axes()
+    _require(result, "samples zeros", "samples; they come from every method but exact")
+    ax = _axes(ax)
     runs, title = _first_runs(result[["samples", "zeros"]])
     for j, (label, run) in enumerate(runs):
-        z, zeros = _complex(run.samples), _complex(run.zeros)
+        z = _complex(run.samples)
+        zeros = _complex(run.zeros)
         ax.plot(z.real, z.imag, ".", color=f"C{j}", markersize=2, alpha=0.6, rasterized=True)
-        ax.plot([], [], "o", color=f"C{j}", label=label)
+        ax.plot([], [], "o", color=f"C{j}", label=label)  # the dots are too small for the legend
         ax.plot(zeros.real, zeros.imag, "X", color=f"C{j}", markersize=8, markeredgecolor="k", zorder=3)
     ax.plot([], [], "X", color="w", markersize=8, markeredgecolor="k", label="zeros")
     ax.set(xlabel=r"$\mathrm{Re}\,z$", ylabel=r"$\mathrm{Im}\,z$")
@@ -122,76 +153,144 @@ def sweep(
     ax: Axes | None = None,
     exact: Callable[[np.ndarray], ArrayLike] | xr.Dataset | ArrayLike | None = None,
     x: str | None = None,
+    *,
+    observable: str | None = None,
     **marks: Any,
 ) -> Axes:
-    """The real part of the first observable against a swept parameter: `x`, or by default the first.
+    """An observable against a swept parameter; by default the first of each. `result.sel(part="im")` draws that part.
 
     Bars are the intervals if the result has them, and otherwise one error. A point that fails the checks is hollow,
     and an interval that is unbounded or leaves the frame ends in an arrow. Any other swept parameter gives one
     series for each value. `exact` is a function of the parameter, a result of `exact`, or a value for each point.
     """
-    _require(result, "value", "values")
+    _require(result, "value error reliable", "values with errors and a verdict")
     names = [name for name in ("value", "error", "lower", "upper", "reliable") if name in result]
-    data = result[names].isel(observable=0, part=0, missing_dims="ignore")
+    data = result[names]
+    if observable is not None:
+        data = _of_observable(data, observable)
+    data = data.isel(observable=0, part=0, missing_dims="ignore")
     if not data.value.dims or (x and x not in data.value.dims):
         raise ValueError(f"This result is no sweep over {x or 'a parameter'}; give that parameter as a list.")
-    ax, x = ax or _new_axes(), x or str(data.value.dims[0])
-    places = data[x].values.real
-    if ax.get_autoscaley_on() and (sound := data.value.values[np.isfinite(data.value + data.error)]).size:
-        margin = 0.1 * np.ptp(sound) + 3 * np.median(data.error.values[np.isfinite(data.error)]) or 1
-        ax.set_ylim(sound.min() - margin, sound.max() + margin)
+    x = x or str(data.value.dims[0])
+    is_imaginary = "part" in data.coords and data.part == "im"
+    exact_label = "exact"
     if isinstance(exact, xr.Dataset):
-        exact = exact.value.isel(observable=0, part=0, missing_dims="ignore").transpose(x, ...)
+        exact, exact_label = _matching(exact.value, data, x, strict=observable is not None)
+    ax = _axes(ax)
+    places = data[x].values
+    is_number_line = places.dtype.kind in "iuf"
+    if not is_number_line:  # text and complex values stand in a row
+        places = np.arange(places.size)
+        ax.set_xticks(places, list(map(text, as_text(data[x].values))))
+    finite_values = data.value.values[np.isfinite(data.value + data.error)]
+    if ax.get_autoscaley_on() and finite_values.size:
+        lowest = finite_values.min()
+        highest = finite_values.max()
+        typical_error = np.median(data.error.values[np.isfinite(data.error)])
+        margin = 0.1 * (highest - lowest) + 3 * typical_error or 1
+        ax.set_ylim(lowest - margin, highest + margin)
+
     if exact is not None:
-        grid = np.union1d(np.linspace(places.min(), places.max(), 600), places) if callable(exact) else places
-        curve = np.array(exact(grid) if callable(exact) else exact, float)
-        curve[1:][abs(np.diff(curve, axis=0)) > 2 * np.ptp(ax.get_ylim())] = np.nan  # a break at a pole
-        ax.plot(grid, curve, "k", linewidth=0.9)[0].set_label("exact")
+        grid = places
+        if callable(exact) and is_number_line:
+            grid = np.union1d(np.linspace(places.min(), places.max(), 600), places)
+        if callable(exact):
+            exact = exact(grid if is_number_line else data[x].values)
+        if isinstance(exact, xr.DataArray) and x in exact.indexes and is_number_line:
+            exact = exact.sortby(x).transpose(x, ...)
+            grid = exact[x].values
+        if np.iscomplexobj(exact):
+            exact = np.imag(exact) if is_imaginary else np.real(exact)
+        curve = np.array(exact, dtype=float)
+        at_pole = abs(np.diff(curve, axis=0)) > 2 * np.ptp(ax.get_ylim())
+        curve[1:][at_pole] = np.nan  # which breaks the curve there
+        drawn = ax.plot(grid, curve, "k", linewidth=0.9)
+        drawn[0].set_label(exact_label)  # one entry in the legend, however many series
+
     for j, (label, series) in enumerate(_cases(data, keep=(x,))):
-        style: dict[str, Any] = {
-            "color": f"C{j}",
-            "marker": "o",
-            "label": label or "passes the checks",
-        } | marks
-        ends = (series.get(end, series.value + k * series.error) for end, k in (("lower", -1), ("upper", 1)))
-        points = np.array([places, series.value, *ends])
-        good = series.reliable.broadcast_like(series.value).values == 1
-        intervals(ax, *points[:, good], **style)
-        style.update(mfc="w", label=None)
-        intervals(ax, *points[:, ~good], **style)
-    if not data.reliable.all() and _FAILS not in ax.get_legend_handles_labels()[1]:
+        filled: dict[str, Any] = {"color": f"C{j}", "marker": "o", "label": label or _PASSES, **marks}
+        hollow: dict[str, Any] = {**filled, "mfc": "w", "label": None}
+        lower = series.get("lower", series.value - series.error)
+        upper = series.get("upper", series.value + series.error)
+        points = np.array([places, series.value, lower, upper])
+        passes = series.reliable.broadcast_like(series.value).values == 1
+        intervals(ax, *points[:, passes], **filled)
+        intervals(ax, *points[:, ~passes], **hollow)
+    _, labels = ax.get_legend_handles_labels()
+    if not data.reliable.all() and _FAILS not in labels:
         ax.plot([], [], "o", color="0.3", mfc="w", label=_FAILS)
-    ax.set_xlabel(_GREEK.get(x, text(x)))
+    ax.set_xlabel(_symbol(x))
     if "observable" in data.coords:
-        ax.set_ylabel(f"Re ⟨{text(data.observable.item())}⟩")
+        name = text(data.observable.item())
+        average = name if "derived" in data.attrs else f"⟨{name}⟩"
+        ax.set_ylabel(f"{'Im' if is_imaginary else 'Re'} {average}")
     ax.legend()
     return ax
+
+
+def _of_observable(data: Any, wanted: str) -> Any:
+    """One observable's entries, by any spelling of its name."""
+    names = np.ravel(data.coords.get("observable", [])).tolist()
+    name = find(wanted, names)
+    if name is None:
+        raise ValueError(f"There is no observable {brief(wanted)} to draw; {nearest(wanted, names)}")
+    return data.sel(observable=name) if "observable" in data.dims else data
+
+
+def _matching(exact: xr.DataArray, data: xr.Dataset, x: str, strict: bool) -> tuple[xr.DataArray, str]:
+    """The exact values for the observable, the part and the parameters of `data`, and their label."""
+    label = "exact"
+    if "observable" in data.coords and "observable" in exact.coords:
+        try:
+            exact = _of_observable(exact, data.observable.item())
+        except ValueError:
+            if strict:
+                raise
+            # It may be the same observable under another name, so its first is drawn, and named.
+            label = f"exact ⟨{text(exact.observable.values.flat[0])}⟩"
+            LOG.warning("modsign: the exact result has no observable %r.", data.observable.item())
+    for dim in set(exact.indexes).intersection(data.coords) - {"observable"}:
+        if dim != x or data[x].dtype.kind not in "iuf":  # along a number line it may have points of its own
+            exact = exact.sel({dim: data[dim].values})
+    return exact.isel(observable=0, part=0, missing_dims="ignore").transpose(x, ...), label
 
 
 def stamp(figure: Figure, result: xr.Dataset) -> None:
     """Say along the figure's right edge how the result's settings differ from the paper's, if they do."""
     words = []
     for name, paper in _PAPER.items():
-        if (value := result.attrs.get(name, paper)) != paper:
-            word = f"{name} {value:.3g}" if isinstance(value, float) else str(value)
-            words.append("control variates" if name == "control_variates" else word)
+        value = result.attrs.get(name, paper)
+        if value == paper:
+            continue
+        if name == "control_variates":
+            word = "control variates"
+        elif isinstance(value, float):
+            word = f"{name} {value:.3g}"
+        else:
+            word = str(value)
+        words.append(word)
     if words:
         note = text("Not the paper's protocol:\n" + ", ".join(words))
         figure.text(0.997, 0.5, note, ha="right", va="center", color="C3", size=8, rotation=270, ma="center")
         if figure.get_constrained_layout():
-            figure.set_layout_engine("constrained", rect=(0, 0, 1 - 0.4 / figure.get_figwidth(), 1))
+            note_width = 0.4 / figure.get_figwidth()  # 0.4 inches, as a share of the figure
+            figure.set_layout_engine("constrained", rect=(0, 0, 1 - note_width, 1))
 
 
 def intervals(
     ax: Axes, x: ArrayLike, value: ArrayLike, lower: ArrayLike, upper: ArrayLike, **marks: Any
 ) -> Axes:
     """Points with intervals, and an arrow wherever one leaves the frame. Set the y limits first."""
-    x, value, lower, upper = (np.asarray(a) for a in (x, value, lower, upper))
+    x = np.asarray(x)
+    value = np.asarray(value)
+    lower = np.asarray(lower)
+    upper = np.asarray(upper)
     bottom, top = ax.get_ylim()
-    ax.set_ylim(bottom, top)
+    ax.set_ylim(bottom, top)  # turns autoscaling off
     marks.setdefault("marker", "o")
     (points,) = ax.plot(x, value, linestyle="none", **marks)
-    colour, face = points.get_color(), points.get_markerfacecolor()
+    colour = points.get_color()
+    face = points.get_markerfacecolor()
     ax.vlines(x, lower.clip(bottom, top), upper.clip(bottom, top), color=colour, linewidth=1)
     inset = 0.015 * (top - bottom)
     for outside, edge, arrow in ((lower < bottom, bottom + inset, "v"), (upper > top, top - inset, "^")):
@@ -216,28 +315,32 @@ def save(figure: Figure, data: xr.Dataset, folder: str | Path, stem: str) -> Non
     """Write `stem`.png, .pdf and .nc into `folder`. The same figure gives the same bytes."""
     if Path(stem).name != stem:
         raise ValueError(f"The stem {stem!r} must be a plain file name; give its folder separately.")
-    stamps = "CreationDate", "Creator", "Producer"
-    images = {"png": io.BytesIO(), "pdf": io.BytesIO()}
-    figure.savefig(images["png"], format="png", metadata={"Software": None})
-    figure.savefig(images["pdf"], format="pdf", metadata=dict.fromkeys(stamps))
+    png = io.BytesIO()
+    pdf = io.BytesIO()
+    figure.savefig(png, format="png", metadata={"Software": None})
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None, "Creator": None, "Producer": None})
     netcdf.save(data, Path(folder, f"{stem}.nc"))
-    for suffix, image in images.items():
-        write_atomically(Path(folder, f"{stem}.{suffix}"), image.getvalue())
+    write_atomically(Path(folder, f"{stem}.png"), png.getvalue())
+    write_atomically(Path(folder, f"{stem}.pdf"), pdf.getvalue())
 
 
-def _new_axes() -> Axes:
-    return plt.subplots(layout="constrained")[1]  # so that a legend beside the axes is part of the figure
+def _axes(ax: Axes | None) -> Axes:
+    """`ax`, or else new axes."""
+    if ax:
+        return ax
+    _, new = plt.subplots(layout="constrained")  # so that a legend beside the axes is part of the figure
+    return new
 
 
-def _first_runs(result: xr.Dataset) -> tuple[list[tuple[str, xr.Dataset]], str | None]:
+def _first_runs(result: xr.Dataset) -> tuple[Iterator[tuple[str, xr.Dataset]], str | None]:
     """As many runs as there are colours, and a title for the legend that says if there are more."""
     count = math.prod(size for dim, size in result.sizes.items() if dim not in _OWN_DIMENSIONS)
     title = f"first {_MOST_CURVES} of {count} runs" if count > _MOST_CURVES else None
-    return list(itertools.islice(_cases(result), _MOST_CURVES)), title
+    return itertools.islice(_cases(result), _MOST_CURVES), title
 
 
-def _require(result: xr.Dataset, name: str, what: str) -> None:
-    if name not in result:
+def _require(result: xr.Dataset, names: str, what: str) -> None:
+    if not isinstance(result, xr.Dataset) or not set(names.split()) <= set(result):
         raise ValueError(f"This result holds no {what}.")
 
 
@@ -252,18 +355,33 @@ def _cases(result: xr.Dataset, keep: tuple[str, ...] = ()) -> Iterator[tuple[str
     result = result.isel(observable=0, missing_dims="ignore")
     dims = [dim for dim in result.dims if dim not in (*_OWN_DIMENSIONS, *keep)]
     names = [name for name, coord in result.coords.items() if coord.dims and coord.dims[0] in dims]
-    for index in np.ndindex(*(result.sizes[dim] for dim in dims)):
-        case = result.isel(dict(zip(dims, index, strict=True)))
-        yield _label(case, names), case
+    shape = [result.sizes[dim] for dim in dims]
+    texts = _texts(result, names)
+    for index in np.ndindex(*shape):
+        place = dict(zip(dims, index, strict=True))
+        yield _label({name: own.isel(place, "ignore") for name, own in texts.items()}), result.isel(place)
 
 
-def _label(case: xr.Dataset, names: list[Any]) -> str:
-    return ", ".join(f"{_GREEK.get(name, text(name))} = {case[name].item():.4g}" for name in names)
+def _texts(result: xr.Dataset, names: list[Any]) -> dict[Any, xr.Variable]:
+    """These coordinates as text, each with as many digits as tell its values apart."""
+    texts = {}
+    for name in names:
+        coord = result[name]
+        words = as_text(coord.values.ravel().tolist())
+        texts[name] = xr.Variable(coord.dims, np.reshape(words, coord.shape))
+    return texts
 
 
-_GREEK = {name: f"$\\{name}$" for name in ("alpha", "beta", "gamma", "kappa", "lambda", "mu")}
+def _label(texts: dict[Any, xr.Variable]) -> str:
+    return ", ".join(f"{_symbol(name)} = {text(word.values)}" for name, word in texts.items())
+
+
+def _symbol(name: Any) -> str:
+    """A parameter's name as a label, with a Greek letter for the name of one."""
+    return f"$\\{name}$" if name in _GREEK else text(name)
 
 
 def _legend(ax: Axes, title: str | None = None) -> None:
-    if ax.get_legend_handles_labels()[0] or title:
+    handles, _ = ax.get_legend_handles_labels()
+    if handles or title:
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), title=title)

@@ -81,6 +81,20 @@ def f_mean(result):
     return result.assign(value=result.f_mean, error=result.f_mean_error)
 
 
+def bose_gas(side):
+    """The relativistic Bose gas on a periodic lattice of side × side sites, and its density."""
+    terms, names = [], []
+    for t, x in np.ndindex(side, side):
+        a, b, a1, b1, a2, b2 = (
+            f"{field}{s % side}_{y % side}" for s, y in ((t, x), (t, x + 1), (t + 1, x)) for field in "ab"
+        )
+        names += [a, b]
+        terms.append(f"5*({a}^2 + {b}^2)/2 + ({a}^2 + {b}^2)^2/4 - ({a}*{a1} + {b}*{b1})")
+        terms.append(f"-cosh(mu)*({a}*{a2} + {b}*{b2}) + I*sinh(mu)*({a}*{b2} - {b}*{a2})")
+    model = ms.Model(" + ".join(terms), 1, names)
+    return model, {"density": model.response("mu") / side**2}
+
+
 def stephanov(n):
     """The chiral random matrix model, and its condensate and density."""
     a, b = (sp.Matrix(n, n, sp.symbols(f"{name}:{n}_:{n}")) for name in "ab")

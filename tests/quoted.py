@@ -62,7 +62,6 @@ def paper():
     x, y = np.linalg.lstsq(np.column_stack([-crossing.a, np.ones(crossing.a.size)]), crossing.b)[0]
     overlap = figure("fig07")
     return {
-        "last_failure": f"{plain.alpha.where(~plain.reliable).max():g}",
         "plain_wrong": measured(*(plain[name].sel(alpha=1.5).item() for name in ("value", "error"))),
         "euler_bias": f"{(good.value - good.exact).mean():.4f}",
         "euler_pull": f"{((good.value - good.exact) / good.error).mean():.0f}",
@@ -83,17 +82,23 @@ def precision():
     data, race, coverage = figure("extra_precision"), figure("extra_methods"), figure("extra_coverage")
     error = data.equal_time_error.median("run").values
     gains = (data.equal_time_error[0] / data.equal_time_error).median("run").values
-    names = ["the paper's protocol", "shared noise and the fit", "the defaults: control variates too"]
+    names = [
+        "the paper's protocol",
+        "the same runs, with a fit in place of the overlap",
+        "shared noise too",
+        "the defaults: control variates too",
+    ]
     race = race.isel(length=-1).median("run").drop_sel(approach="plain Langevin")
     cost = race.error * np.sqrt(race.seconds)
     cost = cost.where(race.error < 0.1)  # beyond that the error does not yet fall as the root of the time
-    by_lines = coverage.error_by_lines
+    by_lines = data.error_by_lines
     return {
         "precision_table": table(
             ["method", "median error", "times the paper's precision"],
             [(n, rough(e), rough(gain)) for n, e, gain in zip(names, error, gains, strict=True)],
         ),
-        "gain": rough(gains[2]),
+        "gain": rough(gains[-1]),
+        "estimator_gain": rough(gains[1]),
         "race_table": table(
             ["method", "without control variates", "with them"],
             [(name, *map(rough, cost.sel(approach=name).values)) for name in race.approach.values],
@@ -179,6 +184,12 @@ def severe():
     def span(ratios):
         return " to ".join(dict.fromkeys([rough(float(ratios.min())), rough(float(ratios.max()))]))
 
+    def winner(lead):
+        words = {0: "only reweighting", np.inf: "only the lines"}
+        if np.isnan(lead):
+            return "neither"
+        return words.get(lead) or ("reweighting is exact" if lead < 1e-4 else rough(lead))
+
     names = data.approach.values
     jump = thirring.jump_reliable.sum("mu")
     return {
@@ -190,7 +201,10 @@ def severe():
         ),
         "range_langevin": passed(data.range_reliable.sel(sampler="langevin")),
         "range_contour": passed(data.range_reliable.sel(sampler="contour")),
-        "lead_over_reweighting": rough(float(lead("intersection, Langevin", "reweighting")[0])),
+        "map_table": table(
+            ["α/√p", *(f"{ratio:g}" for ratio in data.scaled_alpha.values)],
+            [[f"p = {row.power:d}", *map(winner, row.values)] for row in data.map_lead_in_one_second],
+        ),
         "direct_lead": span(lead("direct formula", "intersection, Langevin")),
         "contour_ratio": span(lead("contour alone", "intersection, Langevin")),
         "jump_table": table(

@@ -3,6 +3,7 @@
 import errno
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 import xarray as xr
 from common import GAUSSIAN, MOMENTS, ROOT
@@ -52,7 +53,9 @@ def test_a_full_disk_leaves_the_old_file(result, tmp_path, monkeypatch):
     xr.testing.assert_identical(ms.load(tmp_path / "result.nc"), result)
 
 
-@pytest.mark.parametrize("name", ["out.csv", "OUT.XLSX", "out.png", "out.nc.gz"])
+@pytest.mark.parametrize(
+    "name", ["out.csv", "OUT.XLSX", "out.png", "out.nc.gz", "out.dat", "out.jsonl", "a.rds", "a.bz2"]
+)
 def test_the_name_of_another_format_is_refused(name, result, tmp_path):
     with pytest.raises(ValueError, match="writes netCDF"):
         ms.save(result, tmp_path / name)
@@ -66,3 +69,34 @@ def test_saving_follows_a_link_and_keeps_permissions(result, tmp_path):
     ms.save(result, link)
     assert link.is_symlink() and target.stat().st_mode & 0o777 == 0o600
     xr.testing.assert_identical(ms.load(target), result)
+
+
+@pytest.mark.parametrize("name", ["out", "alpha1.5", "out.NC", "out.h5", "out.nc4", "run.v2", "out.nc.bak"])
+def test_a_name_that_promises_no_other_format_is_taken(name, result, tmp_path):
+    ms.save(result, tmp_path / name)
+    xr.testing.assert_identical(ms.load(tmp_path / name), result)
+
+
+def test_the_home_folder_is_the_same_for_every_file(result, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.setenv("MODSIGN_STORE", "~/runs")
+    monkeypatch.chdir(tmp_path)
+    ms.plot.save(plt.Figure(), result, "~/figs", "t")
+    ms.langevin(GAUSSIAN, ["x"], {"alpha": 4}, time=1e3, store=True)
+    assert [path.name for path in tmp_path.iterdir()] == ["home"]
+    assert len(list(tmp_path.glob("home/figs/t.*"))) == 3 and list(tmp_path.glob("home/runs/*"))
+
+
+@pytest.mark.parametrize("name", ["format_1.nc", "format_1_of_f88972a.nc"])
+def test_released_datasets_open_whole_and_tabulate_and_plot(name):
+    path = ROOT / "tests" / "data" / name
+    stored, raw = ms.load(path), xr.load_dataset(path, engine="h5netcdf")
+    assert set(stored.variables) == set(raw.variables)
+    assert set(stored.attrs) == set(raw.attrs) - {"modsign_format"}
+    assert len(ms.table(stored)) == stored.value.size // 2
+    for draw in (ms.plot.sweep, ms.plot.lines, ms.plot.drift, ms.plot.cloud):
+        ax = draw(stored)
+        assert ax.lines
+        plt.close(ax.figure)
+    derived = ms.derive(stored, "alpha*<x^2>")
+    assert derived.reason.str.contains("correlations are not known").all()

@@ -17,7 +17,7 @@ from common import FAMILY, GAUSSIAN, ROOT, first, modsign
 
 import modsign as ms
 from modsign import gaussian
-from modsign.command import catalog
+from modsign.command import catalog, notebook, parameters
 
 slow = pytest.mark.slow
 
@@ -39,37 +39,84 @@ def test_the_plain_code_of_the_start_notebook_against_the_library():
 def test_links_work_and_lead_through_every_notebook(folder):
     def links(name, pattern):
         text = " ".join(cell.source for cell in nbformat.read(ROOT / folder / name, 4).cells)
-        return re.findall(pattern + r"\]\(([^)]+\.ipynb)\)", text)
+        return re.findall(pattern + r"\]\(([^)]+\.ipynb)", text)
 
     visited = ["start_here.ipynb"]
     while (following := links(visited[-1], r"Next:\*\* \[[^]]+")[0]) != visited[0]:
         visited.append(following)
         assert len(visited) < 99
-    assert len(visited) == len(list((ROOT / "notebooks").glob("*.ipynb")))
+    assert sorted(visited) == sorted(path.name for path in (ROOT / folder).glob("*.ipynb"))
     assert set(visited[1:]) <= set(links(visited[0], ""))
     for path in (ROOT / folder).glob("*.ipynb"):
         assert links(path.name, "") and all((ROOT / folder / name).exists() for name in links(path.name, ""))
 
 
-@slow
-@pytest.mark.parametrize(
-    ("command", "only", "typed", "expected"),
-    [
-        ("figures", "fig06", {"alpha": "1"}, "The lines are parallel"),
-        ("figures", "fig01", {"alphas": "3,4"}, "2 runs pass"),
-        ("figures", "fig05", {"betas": "1.5,2"}, "by beta: [1.5, 2.0]"),
-        ("figures", "fig08", {"power": "8", "alphas": "2,2.5"}, "2 bounded intervals"),
-        ("extras", "extra_your", {"parameters": "{lambda: 0.5, alpha: [1.2, 2]}"}, "quadrature"),
+LINES = [{"betas": [4, 6, 9]}, {"betas": [1.7, 2.1, 5]}, {"betas": [0, 1]}]
+POINTS = [{"alpha": 2}, {"alpha": 1}, {"alpha": 0}, {"alpha": -3}]
+SWEEPS = [{"alphas": [2, 3]}, {"alphas": [1.0]}, {"alphas": [0, 1, 4]}]
+# Whole numbers, edges and failures, as a student types them into the cell. "says" must then be printed.
+CHANGED = {
+    "start_here": [*LINES, *POINTS, {"alpha": 1, "betas": [1, 2], "says": "No g that it tried"}],
+    "fig01": [*SWEEPS, {"alphas": [3, 4], "says": "Runs that pass: 2"}],
+    "fig02": [*POINTS, {"alpha": 1, "beta": 1, "modified": True, "says": "Verdict: singular"}],
+    "fig05": [*LINES, *SWEEPS, {"betas": [1.5, 2], "says": "by beta: [1.5, 2.0]"}],
+    "fig06": [*LINES, *POINTS, {"alpha": 1, "betas": [1, 2, 3], "says": "The lines are parallel"}],
+    "fig07": [*LINES, *POINTS],
+    "fig08": [*LINES, *SWEEPS, {"power": 8, "alphas": [2, 2.5], "time": 1e6, "says": "2 bounded intervals"}],
+    "fig11": [*LINES, *SWEEPS],
+    "extra_your_model": [
+        {"parameters": {"lambda": 1, "alpha": [1, 2]}, "says": "quadrature"},
+        {"parameters": {"lambda": 0, "alpha": 1}, "says": "unbounded"},
+        {"candidates": {"beta": [0, 1]}, "says": "too few good lines"},
     ],
-)
-def test_changed_parameters_give_true_sentences(command, only, typed, expected, tmp_path):
-    flags = [word for pair in typed.items() for word in ("-p", *pair)]
-    made = modsign(command, "--quick", "--only", only, *flags, "--out", tmp_path / "out")
-    assert made.returncode == 0 and "Warning" not in made.stderr, made.stderr
-    (path,) = (tmp_path / "out").glob("*.ipynb")
-    outputs = [output for cell in nbformat.read(path, 4).cells for output in cell.get("outputs", ())]
-    text = " ".join(output.get("text") or output.data["text/plain"] for output in outputs)
-    assert expected in text and not re.search(r"\bnan\b", text)
+}
+
+
+@slow
+@pytest.mark.parametrize("only", CHANGED)
+def test_changed_parameters_give_true_sentences(only):
+    (figure,) = catalog.select(catalog.PAPER + catalog.EXTRAS, [only])
+    small = {"time": 2e4, "alphas": [0.9, 1.5, 2.7]}
+    small = {name: value for name, value in small.items() if name in parameters.defaults(figure)}
+    with notebook.private_folder() as folder:
+        runner = notebook.Runner(Path(folder), {})
+        try:
+            for typed in map(dict, CHANGED[only]):
+                expected = typed.pop("says", "")
+                values = figure.parameters | figure.quick | small | typed | {"stem": figure.stem}
+                *_, path = runner.execute(figure, values)
+                outputs = [out for cell in nbformat.read(path, 4).cells for out in cell.get("outputs", ())]
+                text = "\n".join(out.get("text") or out.data["text/plain"] for out in outputs)
+                print(typed, text, sep="\n")
+                assert expected in text and not re.search(r"\b(nan|inf)\b", text, re.I), typed
+                assert not runner.warnings, typed
+        finally:
+            runner.kill()
+
+
+def test_a_file_name_never_tells_a_value_that_was_changed():
+    figures = catalog.select(catalog.PAPER, ["fig02", "fig04", "fig08", "fig09"])
+    injected = parameters.resolve(figures, {"power": "4", "alpha": "2"}, quick=False)
+    stems = [values["stem"] for values in injected.values()]
+    assert stems == ["fig02_alpha2.0", "fig04_drift_modified", "fig08_power4", "fig09_z4"]
+
+
+@slow
+def test_the_command_writes_such_a_figure_under_its_new_name(tmp_path):
+    made = modsign(
+        "figures", "--quick", "--only", "fig08", "-p", "power", "10", "-p", "alphas", "2,3", cwd=tmp_path
+    )
+    assert made.returncode == 0, made.stderr
+    assert {path.stem for path in (tmp_path / "scratch").iterdir()} == {"fig08_power10"}
+
+
+def test_no_notebook_leaves_the_warnings_off_or_the_witness_unexplained():
+    for path in (ROOT / "notebooks").glob("*.ipynb"):
+        text = "\n".join(cell.source for cell in nbformat.read(path, 4).cells)
+        assert "setLevel" not in text and text.count("disabled = True") == text.count("disabled = False"), (
+            path
+        )
+        assert "witness" not in text or "*witness*" in text, path
 
 
 @slow
@@ -106,7 +153,8 @@ def lab(tmp_path):
     recipe = subprocess.check_output(
         ["make", "-sn", "-o", ".venv/.with-lab", "lab", f"ARGS={flags}"], cwd=ROOT, text=True
     )
-    (tmp_path / ".venv").symlink_to(ROOT / ".venv")
+    for name in (".venv", ".jupyter"):
+        (tmp_path / name).symlink_to(ROOT / name)
     own = {f"JUPYTER_{name}_DIR": str(tmp_path / name) for name in ("CONFIG", "DATA", "RUNTIME")}
     command = ["bash", "-c", recipe]
     with subprocess.Popen(
@@ -143,34 +191,59 @@ def test_jupyterlab_in_a_browser(lab, tmp_path):
     with sync_playwright() as playwright:
         # So tall a window that JupyterLab draws every cell.
         page = playwright.chromium.launch(executable_path=BROWSER, args=quiet).new_page(
-            viewport={"width": 1300, "height": 7000}
+            viewport={"width": 1300, "height": 8000}
         )
         page.set_default_timeout(120_000)
         page.goto(lab)
         page.get_by_role("heading", name="Start here").wait_for()
         page.get_by_text("| Idle").wait_for()
-        page.get_by_role("menuitem", name="Run", exact=True).click()
-        page.get_by_text("Run All Cells", exact=True).last.click()
-        picture = page.locator("img.widget-image")
-        picture.wait_for(timeout=240_000)
-        page.get_by_text("| Idle").wait_for()
-        page.screenshot(path=shots / "ran.png")
-        assert not page.locator("[data-mime-type='application/vnd.jupyter.stderr']").count()
 
-        before, widget = picture.get_attribute("src"), page.locator(".widget-vbox")
-        old = picture.screenshot()
+        def menu(name, entry):
+            page.get_by_role("menuitem", name=name, exact=True).click()
+            page.get_by_text(entry, exact=True).last.click()
+
+        def assert_no_error():
+            assert not page.locator("[data-mime-type='application/vnd.jupyter.stderr']:visible").count()
+            assert not page.get_by_text("Error displaying widget").count()
+
+        picture = page.locator(".widget-interact img")
+
+        def run_all(expected):
+            menu("Run", "Run All Cells")
+            page.get_by_text(expected).first.wait_for()
+            picture.wait_for(timeout=240_000)
+            page.get_by_text("| Idle").wait_for()
+            assert_no_error()
+
+        run_all("the truth is -0.60")
+        page.screenshot(path=shots / "ran.png")
+
+        before = picture.get_attribute("src")
         track = page.locator(".widget-slider .noUi-target").last
         track.click(position={"x": 0.25 * track.bounding_box()["width"], "y": 2})
         expect(picture).not_to_have_attribute("src", before, timeout=60_000)
-        widget.screenshot(path=shots / "moved.png")
-        assert picture.screenshot() != old
+        page.locator(".widget-interact").screenshot(path=shots / "moved.png")
+
+        page.locator(".cm-line", has_text="alpha = 1.5").first.click()
+        page.keyboard.press("End")
+        page.keyboard.press("Shift+Home")
+        page.keyboard.type("alpha = 2")
+        run_all("the truth is 0.33")
+
+        # Save it, end its kernel, and open it again.
+        with page.expect_response(lambda r: r.request.method == "PUT" and "start_here" in r.url):
+            page.keyboard.press("Control+s")
+        menu("Kernel", "Shut Down Kernel")
+        page.get_by_text("No Kernel").first.wait_for()
+        page.reload()
+        page.get_by_text("the truth is 0.33").first.wait_for()
+        picture.wait_for()
+        page.screenshot(path=shots / "reopened.png")
+        assert_no_error()
 
         page.get_by_role("link", name="Where plain Langevin fails").click()
         page.get_by_role("heading", name="Where does plain complex Langevin fail?").wait_for()
-        page.screenshot(path=shots / "followed.png", clip={"x": 0, "y": 0, "width": 1300, "height": 800})
-
         page.get_by_text("| Idle").wait_for()
-        page.get_by_role("menuitem", name="Run", exact=True).click()
-        page.get_by_text("Run All Cells", exact=True).last.click()
-        page.locator(".widget-hprogress").wait_for()  # this notebook's run is long enough for a bar
+        menu("Run", "Run All Cells")
+        page.get_by_text("modsign: sampling").wait_for()  # this notebook's run is long enough for a bar
         page.screenshot(path=shots / "progress.png", clip={"x": 0, "y": 0, "width": 1300, "height": 1300})

@@ -1,5 +1,6 @@
 """The requirement lists, and installing the package outside the checkout."""
 
+import inspect
 import json
 import os
 import stat
@@ -12,6 +13,8 @@ import pytest
 import yaml
 from common import ROOT, modsign
 from packaging.requirements import Requirement
+
+import modsign as ms
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
@@ -80,3 +83,11 @@ def test_the_lowest_declared_versions_work_together(tmp_path):
     subprocess.run([tools / "python", "-m", "pip", "install", "--quiet", *lowest, ROOT], check=True)
     made = modsign("figures", "--quick", "--only", "fig07", command=[tools / "modsign"], cwd=tmp_path)
     assert made.returncode == 0, made.stderr
+
+
+def test_what_help_and_completion_show():
+    assert ms.__version__ == PROJECT["version"]
+    assert {name for name in dir(ms) if name[0] != "_"} == {*ms.__all__, "plot", "gaussian"}
+    for method in (ms.langevin, ms.contour, ms.reweighting, ms.multi_modification, ms.pilot):
+        shown = str(inspect.signature(method))
+        assert "time=None" in shown and "seed=0" in shown and "**" not in shown

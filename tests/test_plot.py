@@ -81,3 +81,56 @@ def test_a_figure_off_the_papers_protocol_says_so(result, ax):
     assert not ax.figure.texts
     plot.stamp(ax.figure, result)
     assert "time 1e+04, leimkuhler-matthews, control variates" in ax.figure.texts[0].get_text()
+
+
+@pytest.fixture(scope="module")
+def swept():
+    problem = ms.Model("x^2/2", "(x + I*alpha)^2*exp(k*x)"), ["x", "x^2"], {"alpha": [3, 4], "k": [0, 0.5]}
+    exact = ms.exact(problem[0], ["x**4", "x**2", "x"], {"k": [0.5, 0], "alpha": [4, 3.5, 3]})
+    return ms.reweighting(*problem, time=1e4), exact
+
+
+@pytest.mark.parametrize("part", ["re", "im"])
+@pytest.mark.parametrize("name", ["x", "x^2"])
+def test_sweep_draws_the_exact_curve_of_what_it_shows(name, part, swept, ax):
+    result, exact = swept
+    chosen = result.sel(k=0.5, part=part)
+    for data, options in ((chosen.sel(observable=name), {}), (chosen, {"observable": name})):
+        ax.clear()
+        curve, points, *_ = plot.sweep(data, ax, exact, **options).lines
+        assert curve.get_xdata().tolist() == [3, 3.5, 4] and curve.get_label() == "exact"
+        truth = exact.value.sel(observable=name.replace("^", "**"), part=part, k=0.5, alpha=[3, 3.5, 4])
+        np.testing.assert_allclose(curve.get_ydata(), truth)
+        np.testing.assert_allclose(points.get_ydata(), chosen.value.sel(observable=name))
+        assert ax.get_ylabel() == f"{part.title()} ⟨{name}⟩"
+
+
+def test_an_exact_curve_of_another_observable_is_named_or_refused(swept, ax):
+    result, exact = swept
+    other = exact.sel(observable=["x**4"])
+    assert plot.sweep(result, ax, other).lines[0].get_label() == "exact ⟨x**4⟩"
+    with pytest.raises(ValueError, match="no observable 'x'"):
+        plot.sweep(result, ax, other, observable="x")
+
+
+@pytest.mark.parametrize("labels", [["$low", "high"], [3j, 4j]])
+def test_text_and_complex_coordinates(labels, swept, ax):
+    result = swept[0].assign_coords(alpha=labels)
+    plot.sweep(result, ax)
+    assert len({label.get_text() for label in ax.get_xticklabels()}) == 2
+    for draw in (lambda: plot.sweep(result, ax.twinx(), x="k"), lambda: plot.cloud(result, ax.twinx())):
+        assert draw().get_legend().get_texts()
+
+
+@pytest.mark.parametrize("draw", [plot.lines, plot.drift, plot.cloud, plot.sweep])
+def test_a_result_that_lacks_something_is_explained(draw, result, ax):
+    for lacking in (result[["a_g", "value"]], result.value):
+        with pytest.raises(ValueError, match="holds no"):
+            draw(lacking, ax)
+    assert draw(result.drop_attrs(), ax).lines
+
+
+def test_series_that_agree_to_six_digits_get_labels_of_their_own(ax):
+    result = ms.exact(ms.Model("m*x^2/2", "(x + I*a)^2"), ["x^2"], {"a": [2, 3], "m": [1, 1.00000001]})
+    _, labels = plot.sweep(result, ax, x="a").get_legend_handles_labels()
+    assert labels == ["m = 1", "m = 1.00000001"]

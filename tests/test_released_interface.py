@@ -3,8 +3,13 @@
 import inspect
 import re
 
+import matplotlib.pyplot as plt
+import nbformat
+import numpy as np
 import pytest
-from common import FAMILY, GAUSSIAN, ROOT
+import sympy as sp
+import xarray as xr
+from common import FAMILY, GAUSSIAN, ROOT, assert_right
 
 import modsign as ms
 from modsign import gaussian, plot
@@ -113,6 +118,18 @@ NOTEBOOKS = {
     "extra_your_model": "action f variables periodic parameters observables g candidates time seed",
     "extra_zero_mean": "alpha cs betas time seed",
 }
+NOTEBOOKS_OF_F88972A = {
+    "start_here": "alpha betas time seed explorer",
+    "line_bands": "control_variates",
+    "mean_f": "control_variates",
+    "moments": "control_variates",
+    "extra_methods": "seeds",
+    "extra_one_link": "su3_beta su3_kappa su3_mus su3_flavours su3_constants",
+    "extra_precision": "seeds",
+    "extra_random_matrices": "sizes masses mus other_masses samples langevin_samples large seed",
+    "extra_severe": "powers alphas first_betas time seeds reach_alphas range_betas seed",
+    "extra_thirring": "jump_lengths jump_beta jump_mus jump_time",
+}
 STEMS = """
     fig01_langevin_failure fig02_drift_alpha2.7 fig03_drift_alpha1.5 fig04_drift_modified
     fig05_reweighting_factor fig06_exact_lines fig07_line_bands fig08_z2 fig09_z4 fig10_z6 fig11_mean_f
@@ -173,3 +190,133 @@ def test_notebooks_keep_their_names_and_parameters():
     now = {figure.notebook: set(parameters.defaults(figure)) for figure in figures}
     for notebook, names in NOTEBOOKS.items():
         assert {*names.split(), "stem", "folder"} <= now[notebook]
+
+
+# What f88972a added, as programs that its docs invited.
+
+PAPERS_PROBLEM = GAUSSIAN, ["x^2"], {"alpha": 1.5}
+SHORT = {"time": 3e4, "burn_in": 20}
+
+
+def test_f88972a_notebooks_keep_their_names_and_parameters():
+    figures = catalog.PAPER + catalog.EXTRAS
+    assert {"start_here", "extra_random_matrices", "extra_severe"} <= {figure.stem for figure in figures}
+    now = {figure.notebook: set(parameters.defaults(figure)) for figure in figures}
+    for notebook, names in NOTEBOOKS_OF_F88972A.items():
+        assert {*names.split(), "stem", "folder"} <= now[notebook]
+
+
+@pytest.mark.parametrize("function", [ms.multi_modification, ms.direct_modification, ms.pilot])
+def test_f88972a_defaults_of_the_lines(function):
+    now = inspect.signature(function).parameters
+    assert (now["sampler"].default, now["g_mean"].default, now["family"].default) == (
+        "langevin",
+        "auto",
+        None,
+    )
+    assert function is ms.direct_modification or now["g"].default is None
+
+
+def test_f88972a_a_search_records_a_choice_that_repeats_it():
+    found = ms.multi_modification(*PAPERS_PROBLEM, **SHORT)
+    assert_right(found, -0.6, 0.05)
+    choice = {name: found.attrs[name] for name in ("g", "family", "slope")}
+    assert all(isinstance(text, str) for text in choice.values())
+    xr.testing.assert_equal(ms.multi_modification(*PAPERS_PROBLEM, **choice, **SHORT), found)
+    assert set(choice) <= set(ms.pilot(*PAPERS_PROBLEM, **SHORT).attrs)
+    recorded = {"g": "(x + I*(alpha + c))**2", "family": '{"c": [2.0, 4.0, 8.0]}', "slope": "auto"}
+    assert_right(ms.multi_modification(*PAPERS_PROBLEM, **recorded, **SHORT), -0.6, 0.05)
+
+
+@pytest.mark.parametrize("shift", ["auto", 0, -0.5, [-0.5]])
+def test_f88972a_contour_takes_every_kind_of_shift(shift):
+    result = ms.contour(*PAPERS_PROBLEM, shift=shift, **SHORT)
+    assert_right(result, -0.6, 0.05)
+    assert shift == "auto" or result["shift"].sel(variable="x") == np.ravel(shift)[0]
+    assert 0 < result.average_phase < 1
+
+
+@pytest.mark.parametrize("options", [{"sampler": "contour"}, {"g_mean": "ratios"}, {"slope": "quenched"}])
+@pytest.mark.parametrize("method", [ms.multi_modification, ms.direct_modification])
+def test_f88972a_options_of_the_lines(method, options):
+    result = method(*PAPERS_PROBLEM, **FAMILY, **options, **SHORT)
+    assert_right(result, -0.6, 0.1)
+    assert result.quenched_slope.all() == ("slope" in options)
+    assert {"g", "sampler", "line_dimension"} <= set(result.attrs)
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        "det([[m + I*x, 1], [-1, m + I*x]])",
+        ms.det([["m + I*x", 1], [-1, "m + I*x"]]),
+        ms.det(sp.Matrix([["m + I*x", 1], [-1, "m + I*x"]])),
+    ],
+)
+def test_f88972a_determinants_and_responses(f):
+    model = ms.Model("x^2/2", f)  # Z is proportional to m²
+    problem = model, {"condensate": model.response("m")}, {"m": 2}
+    assert_right(ms.contour(*problem, **SHORT), 1, 0.01)
+    lines = {"g": model.f.subs("m", "M"), "family": {"M": [4, 5, 7]}, "slope": "quenched"}
+    assert_right(ms.multi_modification(model, problem[1], {"m": 2}, **lines, **SHORT), 1, 0.02)
+
+
+def test_f88972a_complex_actions_swept_exponents_and_any_size():
+    model = ms.Model("x^2/2 - I*x", "exp(c)*x^p")
+    result = ms.reweighting(model, ["x"], {"p": [0, 1], "c": 800}, **SHORT)
+    assert_right(result.sel(p=0), 1j, 0.02)
+    assert_right(result.sel(p=1), 0, 0.02)
+    assert result.log_scale.min() > 700
+
+
+def test_f88972a_the_table_the_log_and_the_reason(caplog):
+    result = ms.langevin(GAUSSIAN, {"square": "x^2"}, {"alpha": [1.5, 4.0]}, **SHORT)
+    assert [record.name for record in caplog.records] == ["modsign"]
+    assert re.match(r"singular drift: .+ \(.+\)", result.reason.sel(alpha=1.5).item())
+    frame = ms.table(result)
+    assert list(frame.index) == [(1.5, "square"), (4.0, "square")]
+    assert [name for name in frame if name in ("value", "imaginary", "reliable", "reason")] == [
+        "value", "imaginary", "reliable", "reason",
+    ]  # fmt: skip
+    assert frame.reliable.tolist() == [False, True] and frame.reason.iloc[0].startswith("singular drift")
+    assert re.fullmatch(r"0\.86\d+\(\d\d?\)", frame.value.iloc[1])
+    assert frame.value.iloc[1] in frame.to_csv() and frame.value.iloc[1] in frame.to_latex(escape=True)
+    assert np.isfinite(result.witness_error.sel(alpha=4.0)).all()
+    assert "witness" not in ms.langevin(*PAPERS_PROBLEM, witness=False, **SHORT)
+
+
+def test_f88972a_sweep_takes_every_kind_of_exact_value():
+    problem = GAUSSIAN, ["x^2"], {"alpha": [3.0, 4.0]}
+    result, values = ms.reweighting(*problem, **SHORT), gaussian.moment(2, [3.0, 4.0])
+    for exact in (ms.exact(*problem), values, lambda alpha: gaussian.moment(2, alpha)):
+        ax = plot.sweep(result, None, exact, "alpha", marker="s")
+        np.testing.assert_allclose(ax.lines[0].get_ydata()[[0, -1]], values)
+        assert ax.lines[1].get_marker() == "s"
+        plt.close(ax.figure)
+
+
+def test_f88972a_the_check_takes_extras(capsys):
+    with pytest.raises(SystemExit):
+        cli.main(["check", "--help"])
+    assert "--extras" in capsys.readouterr().out
+    assert "$(EXTRAS)" in (ROOT / "Makefile").read_text()
+
+
+# Commands that bd1d807's docs invited, run to the end.
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("typed", "expected"),
+    [
+        ({"candidates": "{beta: [4, 5, 6]}"}, r"g = \(I\*beta \+ x\)\*\*2.*\n4\.0 .*\n5\.0 .*\n6\.0 "),
+        ({"g": "2*(x + I*beta)^2"}, r"g = 2\*\(I\*beta \+ x\)\*\*2.*\n1\.5 .*\n10\.0 "),
+    ],
+)
+def test_bd1d807_the_tutorial_runs_the_g_or_the_candidates_given(typed, expected, tmp_path):
+    flags = [word for pair in typed.items() for word in ("-p", *pair)]
+    arguments = ["extras", "--only", "extra_your_model", "-p", "time", "1e5", *flags, "--out", str(tmp_path)]
+    assert cli.main(arguments) == 0
+    cells = nbformat.read(tmp_path / "extra_your_model.ipynb", 4).cells
+    outputs = [output for cell in cells for output in cell.get("outputs", ())]
+    assert re.search(expected, "\n".join(out.get("text") or out.data["text/plain"] for out in outputs), re.S)

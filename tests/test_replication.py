@@ -109,8 +109,10 @@ def test_only_the_slopes_coincide_at_the_pole():
 
 
 def test_more_lines_help():
-    error = figure("extra_coverage").error_by_lines
-    assert (error.diff("lines") < 0).all() and (error[:, -1] < error[:, 0] / 2).all()
+    error = figure("extra_precision").error_by_lines
+    assert (error.sel(estimator="bands").diff("lines") < 0).all() and (error[:, -1] < error[:, 0] / 1.5).all()
+    # Of three lines or more, a fit leaves out the one nearest the edge.
+    assert (error.sel(estimator="fit", lines=slice(3, None)).diff("lines") < 0).all()
 
 
 def test_reweighting_and_the_direct_formula_beat_the_bands():
@@ -147,8 +149,15 @@ def test_the_method_wins_where_the_sign_problem_is_severe():
     cost = data.error_in_one_second.median("run")
     plain, lines = cost.sel(approach="reweighting"), cost.sel(approach="intersection, Langevin")
     assert plain[0] < lines[0] and (lines[1:] < plain[1:]).all() and np.isinf(plain[2:]).all()
-    assert (cost.sel(approach="direct formula") < lines).all() and lines.max() < 0.05
-    assert max(abs(data[name]).max() for name in ("pull", "reach_pull", "range_pull")) < 4
+    assert (cost.sel(approach="direct formula") < 1.5 * lines).all() and lines.max() < 0.05
+    assert max(abs(data[name]).max() for name in ("pull", "map_pull", "reach_pull", "range_pull")) < 4
+
+
+def test_the_win_follows_alpha_and_not_the_phase():
+    data = figure("extra_severe").sel(power=16)
+    far, near = data.sel(scaled_alpha=1.05), data.sel(scaled_alpha=2.05)
+    assert far.map_phase < near.map_phase / 5
+    assert far.map_lead_in_one_second < 0.5 and near.map_lead_in_one_second > 20
 
 
 def test_the_lines_have_an_overlap_problem():

@@ -20,13 +20,13 @@ from .publish import publish
 AT_A_TIME = 2
 
 
-class Outcome(NamedTuple):
-    """How one figure went."""
+class _Row(NamedTuple):
+    """One figure's row in the closing table."""
 
     seconds: float
     steps: int  # simulated now, rather than read from the store
-    status: str
-    failure: str = ""
+    changed: bool
+    failure: str  # empty if the figure was made
 
 
 def build(
@@ -37,79 +37,98 @@ def build(
 ) -> bool:
     """Make `figures` in `out`, and say whether all succeeded. A figure that fails keeps its old files."""
     publish([], out)  # finds an unwritable folder before anything runs
-    waiting = sorted(figures, key=lambda figure: -figure.weight)
+    waiting = sorted(figures, key=lambda figure: figure.weight, reverse=True)
     running: dict[str, Runner] = {}
     idle: list[Runner] = []
-    outcomes: dict[str, Outcome] = {}
-    finished: queue.Queue[tuple[str, list[Path] | Exception, float]] = queue.Queue()
+    rows: dict[str, _Row] = {}
+    finished: queue.Queue[tuple[str, list[Path], str, float]] = queue.Queue()
 
     def work(runner: Runner, figure: Figure) -> None:
         start = time.monotonic()
+        files = []
+        failure = ""
         try:
             files = runner.execute(figure, parameters[figure.stem])
             if look_alike(figure, out, files[0].parent):
                 files = [file for file in files if file.suffix == ".pdf"]  # which is not committed
-            result: list[Path] | Exception = files
         except Exception as error:
-            result = error
-        finished.put((figure.stem, result, time.monotonic() - start))
+            failure = str(error) or type(error).__name__
+        finished.put((figure.stem, files, failure, time.monotonic() - start))
 
-    def share(figure: Figure) -> float:
-        planned, done = running[figure.stem].steps() if figure.stem in running else (0, 0)
-        return figure.weight * (1 if figure.stem in outcomes else 0.9 * done / max(planned, 1))
+    def weight_done(figure: Figure) -> float:
+        if figure.stem in rows:
+            return figure.weight
+        if figure.stem in running:
+            planned, done = running[figure.stem].steps()
+            return figure.weight * 0.9 * done / max(planned, 1)  # the last tenth is for drawing
+        return 0
 
     bar = tqdm(
-        total=sum(figure.weight for figure in figures), bar_format="{percentage:3.0f}%|{bar:30}| {elapsed} {desc}",
-        mininterval=0.2 if sys.stderr.isatty() else 10, miniters=0, leave=False,
-    )  # fmt: skip
+        total=sum(figure.weight for figure in figures),
+        bar_format="{percentage:3.0f}%|{bar:30}| {elapsed} {desc}",
+        mininterval=0.2 if sys.stderr.isatty() else 10,
+        miniters=0,
+        leave=False,
+    )
     with private_folder() as private, bar:
         try:
             while waiting or running:
-                unfinished = {figure.stem for figure in waiting} | set(running)
-                for figure in [f for f in waiting if f.after not in unfinished][: AT_A_TIME - len(running)]:
+                unfinished = [figure.number for figure in figures if figure.stem not in rows]
+                ready = [figure for figure in waiting if figure.after not in unfinished]
+                for figure in ready[: AT_A_TIME - len(running)]:
                     waiting.remove(figure)
                     runner = idle.pop() if idle else Runner(Path(tempfile.mkdtemp(dir=private)), environment)
                     running[figure.stem] = runner
                     threading.Thread(target=work, args=(runner, figure), daemon=True).start()
+
+                progress = sum(map(weight_done, figures))
                 bar.set_description_str(", ".join(running), refresh=False)
-                bar.update(max(0, sum(map(share, figures)) - bar.n))
+                bar.update(max(0, progress - bar.n))
                 try:
-                    stem, result, seconds = finished.get(timeout=0.2)
+                    stem, files, failure, seconds = finished.get(timeout=0.2)
                 except queue.Empty:
                     continue
+
                 runner = running[stem]
-                outcomes[stem] = Outcome(seconds, runner.steps()[1], *_deliver(result, out))
-                for warning in runner.warnings:
-                    bar.write(f"{stem}: {warning.strip()}", sys.stderr)
-                if isinstance(result, Exception):
+                _, steps = runner.steps()
+                if failure:
                     runner.kill()
                 else:
+                    failure = _try_to_publish(files, out)
                     idle.append(runner)
+                rows[stem] = _Row(seconds, steps, changed=len(files) > 1, failure=failure)
+                for warning in runner.warnings:
+                    bar.write(f"{stem}: {warning.strip()}", sys.stderr)
                 del running[stem]
         finally:
             for runner in (*running.values(), *idle):
                 runner.kill()
-    _report({figure.stem: outcomes[figure.stem] for figure in figures}, out)
-    return not any(outcome.failure for outcome in outcomes.values())
+    return _report(figures, rows, out)
 
 
-def _deliver(result: list[Path] | Exception, out: Path) -> tuple[str, str]:
-    """Publish a notebook's files; return the status, and what went wrong, if anything."""
-    if isinstance(result, Exception):
-        return "FAILED", str(result) or type(result).__name__
+def _try_to_publish(files: list[Path], out: Path) -> str:
+    """Publish a notebook's files, and return what went wrong, if anything."""
     try:
-        publish(result, out)
+        publish(files, out)
     except OSError as error:
-        return "FAILED", f"cannot write to {out} ({error.strerror}); free some space or choose another --out"
-    return "ok" if len(result) > 1 else "unchanged", ""
+        return f"cannot write to {out} ({error.strerror}); free some space or choose another --out"
+    return ""
 
 
-def _report(outcomes: Mapping[str, Outcome], out: Path) -> None:
+def _report(figures: Sequence[Figure], rows: Mapping[str, _Row], out: Path) -> bool:
+    """Print the closing table, and say whether every figure was made."""
+    failures = []
     print(f"{'figure':26} {'seconds':>7} {'steps simulated':>16}")
-    for stem, (seconds, steps, status, _) in outcomes.items():
-        print(f"{stem:26} {seconds:7.1f} {steps:16.3g}  {status}")
-    made = sum(not outcome.failure for outcome in outcomes.values())
-    print(f"{made} of {len(outcomes)} figures are up to date in {out}")
-    for stem, outcome in outcomes.items():
-        if outcome.failure:
-            print(f"modsign: {stem} failed: {' '.join(outcome.failure.split())}", file=sys.stderr)
+    for figure in figures:
+        row = rows[figure.stem]
+        if row.failure:
+            status = "FAILED"
+            failures.append(f"modsign: {figure.stem} failed: {' '.join(row.failure.split())}")
+        else:
+            status = "ok" if row.changed else "unchanged"
+        print(f"{figure.stem:26} {row.seconds:7.1f} {row.steps:16.3g}  {status}")
+    total = len(figures)
+    print(f"{total - len(failures)} of {total} figures are up to date in {out}")
+    for failure in failures:
+        print(failure, file=sys.stderr)
+    return not failures

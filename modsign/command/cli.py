@@ -8,6 +8,7 @@ import signal
 import sys
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from ..files import CACHE_VARIABLE, CHECKOUT, STORE_VARIABLE
@@ -24,7 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Return 0 on success, 1 if a figure or a check failed, 2 for bad input and 130 after Ctrl-C."""
     arguments = _parser().parse_args(argv)
     logging.getLogger("papermill").setLevel(logging.ERROR)
-    handlers = {n: signal.signal(n, signal.default_int_handler) for n in (signal.SIGINT, signal.SIGTERM)}
+    on_interrupt = signal.signal(signal.SIGINT, signal.default_int_handler)
+    on_terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)  # stops as Ctrl-C does
     try:
         return 0 if arguments.action(arguments) else 1
     except (ValueError, OSError) as error:
@@ -35,8 +37,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("\nmodsign: stopped. Finished runs are kept; the same command resumes.", file=sys.stderr)
         return 130
     finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
+        signal.signal(signal.SIGINT, on_interrupt)
+        signal.signal(signal.SIGTERM, on_terminate)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -48,62 +50,78 @@ def _parser() -> argparse.ArgumentParser:
         ("check", catalog.PAPER + catalog.EXTRAS, "compare figures/ with the notebooks and with a fresh run"),
     ):
         command = commands.add_parser(name, help=summary, description=summary)
-        command.set_defaults(figures=figures, action=_check if name == "check" else _make)
         add = command.add_argument
         add("--only", action="append", default=[], metavar="STEM", help="only figures that start so")
         add("--scheduler", metavar="ADDRESS", help="run the simulations on this Dask scheduler")
         if name == "check":
+            action = _check
             add("--extras", action="store_true", help="make the extras' numbers again too")
         else:
+            action = _make
             add("--quick", action="store_true", help="use far lower statistics")
             add("--out", type=Path, metavar="DIR", help="default: figures for a default run, else scratch")
             add("-p", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"), help="set a parameter")
             add("-f", type=Path, metavar="FILE", help="read parameters from a YAML file; -p wins over it")
-    # Lets -p take any negative value, such as -1e-2, which argparse would otherwise read as a flag.
-    for command in commands.choices.values():
+        command.set_defaults(figures=figures, action=action)
+        # Lets -p take any negative value, such as -1e-2, which argparse would otherwise read as a flag.
         command._negative_number_matcher = re.compile(r"-(?![pfh]$|-)")
     return parser
 
 
 def _selection(arguments: argparse.Namespace) -> list[catalog.Figure]:
-    only = [stem for typed in arguments.only for stem in typed.replace(",", " ").split()]
+    only = " ".join(arguments.only).replace(",", " ").split()
     return catalog.select(arguments.figures, only)
 
 
 def _environment(arguments: argparse.Namespace) -> dict[str, str]:
     """What the notebooks' kernels must know. They run in other folders, so paths are made absolute."""
-    paths = filter(os.environ.get, (STORE_VARIABLE, CACHE_VARIABLE))
-    environment = {name: os.path.abspath(os.environ[name]) for name in paths}
+    environment = {}
+    for name in (STORE_VARIABLE, CACHE_VARIABLE):
+        path = os.environ.get(name)
+        if path:
+            environment[name] = str(Path(path).expanduser().absolute())
     if arguments.scheduler:
-        connect(arguments.scheduler).close()
+        connect(arguments.scheduler).close()  # finds a wrong address before anything runs
         environment[SCHEDULER_VARIABLE] = arguments.scheduler
     return environment
 
 
 def _make(arguments: argparse.Namespace) -> bool:
     figures = _selection(arguments)
-    typed = (parameters.read_file(arguments.f) if arguments.f else {}) | dict(arguments.p)
+    typed = parameters.read_file(arguments.f) if arguments.f else {}
+    typed.update(arguments.p)
     injected = parameters.resolve(figures, typed, arguments.quick)
-    is_default = not typed and not arguments.quick
-    out = (arguments.out or (_COMMITTED if is_default else Path("scratch"))).expanduser()
-    if not is_default and CHECKOUT and out.resolve() == (CHECKOUT / _COMMITTED).resolve():
+    is_custom = typed or arguments.quick
+    default_out = Path("scratch") if is_custom else _COMMITTED
+    out = (arguments.out or default_out).expanduser()
+    if is_custom and CHECKOUT and out.resolve() == (CHECKOUT / _COMMITTED).resolve():
         raise ValueError("Only a default run may write over the committed figures; choose another --out.")
+    figures = [replace(figure, stem=injected[figure.stem]["stem"]) for figure in figures]
+    injected = {values["stem"]: values for values in injected.values()}
     return build(figures, injected, out, _environment(arguments))
 
 
 def _check(arguments: argparse.Namespace) -> bool:
     figures = _selection(arguments)
-    rerun = [f for f in figures if arguments.extras or f in catalog.PAPER or f.stem == catalog.DEFAULTS]
-    faults = [(f.stem, fault) for f in figures for fault in damage(f, _COMMITTED, f in rerun)]
+    injected = parameters.resolve(figures, typed={}, quick=False)
+    rerun = []
+    faults = []
+    for figure in figures:
+        if arguments.extras or figure in catalog.PAPER or figure.stem == catalog.DEFAULTS:
+            rerun.append(figure)
+        faults += [(figure.stem, fault) for fault in damage(figure, _COMMITTED, injected[figure.stem])]
     if rerun and not faults:
-        with tempfile.TemporaryDirectory(prefix="modsign-check-") as aside:
-            if not build(rerun, parameters.resolve(rerun, {}, False), Path(aside), _environment(arguments)):
+        with tempfile.TemporaryDirectory(prefix="modsign-check-") as temporary:
+            fresh = Path(temporary)
+            if not build(rerun, injected, fresh, _environment(arguments)):
                 return False
             for figure in rerun:
-                old, new = (load(Path(folder, f"{figure.stem}.nc")) for folder in (_COMMITTED, aside))
+                old = load(_COMMITTED / f"{figure.stem}.nc")
+                new = load(fresh / f"{figure.stem}.nc")
                 faults += [(figure.stem, fault) for fault in compare.disagreements(old, new)]
     for stem, fault in faults:
         print(f"modsign: {stem}: {fault}; if that is intended, make the figure again.", file=sys.stderr)
-    if not faults:
-        print(f"{len(figures)} figures are whole and match their notebooks; {len(rerun)} match a fresh run.")
-    return not faults
+    if faults:
+        return False
+    print(f"{len(figures)} figures are whole and match their notebooks; {len(rerun)} match a fresh run.")
+    return True

@@ -21,45 +21,60 @@ def is_timing(name: str) -> bool:
 
 def disagreements(old: xr.Dataset, new: xr.Dataset, tolerance: float = NOISE) -> Iterator[str]:
     """Name what differs by over `tolerance` errors. Within NOISE, timings and wording may differ too."""
-    for name in sorted(old.attrs.keys() | new.attrs.keys()):
-        if not name.endswith("_version") and str(old.attrs.get(name)) != str(new.attrs.get(name)):
-            yield f"{name} was {old.attrs.get(name)} and is now {new.attrs.get(name)}"
+    for name in sorted({*old.attrs, *new.attrs}):
+        before = old.attrs.get(name)
+        after = new.attrs.get(name)
+        if str(before) != str(after) and not name.endswith("_version"):
+            yield f"{name} was {before} and is now {after}"
     if set(old.data_vars) != set(new.data_vars):
         yield "the datasets hold different variables"
         return
     if "drift_count" in old:  # the rarest bins come and go with the processor's rounding
         bins = np.union1d(old.drift, new.drift)
-        old, new = (data.reindex(drift=bins, fill_value=0) for data in (old, new))
-    if dict(old.sizes) != dict(new.sizes) or not all(np.array_equal(old[d], new[d]) for d in old.indexes):
+        old = old.reindex(drift=bins, fill_value=0)
+        new = new.reindex(drift=bins, fill_value=0)
+    if old.sizes != new.sizes or not all(np.array_equal(old[dim], new[dim]) for dim in old.indexes):
         yield "the datasets have different coordinates"
         return
+    if "lower" in old and "upper" in old:  # the ends may move by their errors, but not towards each other
+        old = old.assign(interval_error=old.upper - old.lower)
+        new = new.assign(interval_error=new.upper - new.lower)
     for name in map(str, old.data_vars):
         exempt = tolerance >= NOISE and (is_timing(name) or name.endswith("reason"))
-        if not exempt and not _agree(name, old, new, tolerance):
+        if not (exempt or _agree(name, old, new, tolerance)):
             yield f"{name} differs beyond its error"
 
 
 def _agree(name: str, old: xr.Dataset, new: xr.Dataset, tolerance: float) -> bool:
-    if old[name].dims != new[name].dims or {old[name].dtype.kind, new[name].dtype.kind} - set("fi"):
-        return old[name].equals(new[name])
-    first, second = (_error(name, data).broadcast_like(data[name]).values for data in (old, new))
-    allowed = tolerance * np.hypot(*np.nan_to_num([first, second], posinf=0)) + 1e-12
+    before = old[name]
+    after = new[name]
+    are_numbers = {before.dtype.kind, after.dtype.kind} <= {"f", "i"}
+    if before.dims != after.dims or not are_numbers:
+        return before.equals(after)
+    old_error = _error(name, old).broadcast_like(before).values
+    new_error = _error(name, new).broadcast_like(after).values
+    finite_errors = np.nan_to_num([old_error, new_error], posinf=0)
+    allowed = tolerance * np.hypot(*finite_errors) + 1e-12
     if name in ("drift_count", "density", "density_error"):  # a single sample may change its bin
-        allowed += 1.5 * np.fmax(*((data[name] / data.drift_count).fillna(0).values for data in (old, new)))
-    agree = np.isclose(old[name], new[name], rtol=1e-9, atol=allowed, equal_nan=True)
+        old_per_sample = (before / old.drift_count).fillna(0)
+        new_per_sample = (after / new.drift_count).fillna(0)
+        allowed += 1.5 * np.fmax(old_per_sample.values, new_per_sample.values)
+    agree = np.isclose(before, after, rtol=1e-9, atol=allowed, equal_nan=True)
     if name.endswith(_CENTRAL):  # with an infinite error, any value agrees
-        agree |= np.isinf(first) & np.isinf(second)
+        agree |= np.isinf(old_error) & np.isinf(new_error)
     return bool(agree.all())
 
 
 def _error(name: str, data: xr.Dataset) -> xr.DataArray:
     """The standard error of a variable, found by its name."""
     prefix, _, last = name.rpartition("_")
-    own = f"{prefix}_error".lstrip("_") if last in _MEASURED else f"{name}_error"
-    if own in data:
-        return data[own]
+    error_name = f"{prefix}_error".lstrip("_") if last in _MEASURED else f"{name}_error"
+    if error_name in data:
+        return data[error_name]
+    size = abs(data[name])
     if last == "count":
-        return abs(data[name]) ** 0.5
+        return size**0.5
     if last == "pull":
-        return xr.ones_like(data[name])
-    return abs(data[name]) * (_ERROR_OF_AN_ERROR if last == "error" else _NO_ERROR)
+        return xr.ones_like(size)
+    relative_error = _ERROR_OF_AN_ERROR if last == "error" else _NO_ERROR
+    return size * relative_error

@@ -26,8 +26,9 @@ _END = "every cell ran"
 
 def private_folder() -> tempfile.TemporaryDirectory[str]:
     """A folder for `Runner`s' own folders. A socket's whole path may have only about 100 bytes."""
-    short = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_PARENT
-    return tempfile.TemporaryDirectory("", "modsign-", None if short else "/tmp", ignore_cleanup_errors=True)
+    is_short = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_PARENT
+    parent = None if is_short else "/tmp"
+    return tempfile.TemporaryDirectory(prefix="modsign-", dir=parent, ignore_cleanup_errors=True)
 
 
 class _Kernel(AsyncKernelManager):
@@ -35,7 +36,7 @@ class _Kernel(AsyncKernelManager):
 
     def __init__(self, folder: Path, environment: dict[str, str]) -> None:
         super().__init__(transport="ipc", ip=str(folder / "k"), connection_file=str(folder / "k.json"))
-        self._place = {"cwd": folder, "env": environment}
+        self._launch_arguments = {"cwd": folder, "env": environment}
         self._client: Any = None
 
     def client(self, **arguments: Any) -> Any:
@@ -45,7 +46,8 @@ class _Kernel(AsyncKernelManager):
         return self._client
 
     async def start_kernel(self, **arguments: Any) -> None:  # type: ignore[override]
-        await super().start_kernel(**arguments | self._place)
+        arguments.update(self._launch_arguments)
+        await super().start_kernel(**arguments)
 
     @property
     def kernel_spec(self) -> KernelSpec:
@@ -73,9 +75,15 @@ class Runner:
 
     def __init__(self, folder: Path, environment: dict[str, str]) -> None:
         self.warnings: list[str] = []  # what the last notebook wrote to stderr
-        self._folder, self._log = folder, folder / "progress"
-        environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ, **environment}
-        environment |= {LOG_VARIABLE: str(self._log), "IPYTHONDIR": str(folder)}
+        self._folder = folder
+        self._log = folder / "progress"
+        environment = {
+            "OPENBLAS_NUM_THREADS": "1",
+            **os.environ,
+            **environment,
+            LOG_VARIABLE: str(self._log),
+            "IPYTHONDIR": str(folder),
+        }
         environment.pop("MPLBACKEND", None)  # the pictures belong in the executed notebook
         self._kernel = _Kernel(folder, environment)
 
@@ -88,26 +96,40 @@ class Runner:
         source.cells.append(nbformat.v4.new_code_cell(repr(_END)))  # papermill takes sys.exit(0) for success
         try:
             executed = papermill.execute_notebook(
-                source, None, parameters, kernel_name="python3", language="python", km=self._kernel,
-                progress_bar=False, request_save_on_cell_execute=False, coalesce_streams=True,
-            )  # fmt: skip
+                source,
+                output_path=None,
+                parameters=parameters,
+                kernel_name="python3",
+                language="python",
+                km=self._kernel,
+                progress_bar=False,
+                request_save_on_cell_execute=False,
+                coalesce_streams=True,
+            )
         except papermill.PapermillExecutionError as error:
             raise RuntimeError(f"{error.ename}: {error.evalue} (in {figure.source.name})") from None
-        if _END not in str(executed.cells.pop().outputs):
+        _, *own_cells, end_cell = executed.cells
+        if _END not in str(end_cell.outputs):
             raise RuntimeError(f"{figure.source.name} stopped before its last cell; remove its sys.exit")
-        files = [self._folder / "scratch" / f"{figure.stem}{suffix}" for suffix in SUFFIXES]
-        if not all(file.exists() for file in files[:-1]):
+
+        scratch = self._folder / "scratch"
+        files = [scratch / f"{figure.stem}{suffix}" for suffix in SUFFIXES]
+        *saved_files, notebook_file = files
+        if not all(file.exists() for file in saved_files):
             raise RuntimeError("the notebook wrote no figure; call plot.save(figure, data, folder, stem)")
-        del executed.cells[0]
+        executed.cells = own_cells
         executed.metadata = nbformat.read(figure.source, 4).metadata
-        executed.metadata["modsign"] = checksums(self._tidy(executed), figure.stem, files[0].parent)
-        files[-1].write_text(nbformat.writes(executed) + "\n", encoding="utf-8")
+        self._tidy(executed)
+        executed.metadata["modsign"] = checksums(executed, figure.stem, scratch)
+        notebook_file.write_text(nbformat.writes(executed) + "\n", encoding="utf-8")
         return files
 
     def steps(self) -> tuple[int, int]:
         """How many steps the notebook has planned, and how many it has taken."""
-        words = self._log.read_text().rpartition("\n")[0].split() if self._log.exists() else []
-        return sum(map(int, words[::2])), sum(map(int, words[1::2]))
+        log = self._log.read_text() if self._log.exists() else ""
+        whole_lines, _, _ = log.rpartition("\n")  # the kernel may be in the middle of writing one
+        counts = [int(word) for word in whole_lines.split()]
+        return sum(counts[::2]), sum(counts[1::2])
 
     def kill(self) -> None:
         """End the kernel at once. Any thread may call this."""
@@ -117,16 +139,22 @@ class Runner:
                 os.killpg(process.pid, signal.SIGKILL)
             process.wait()
 
-    def _tidy(self, notebook: Any) -> Any:
+    def _tidy(self, notebook: Any) -> None:
         """Drop what differs from run to run or names this machine: times, paths and warnings."""
         for cell in notebook.cells:
-            tags = cell.metadata.get("tags")
+            tags = cell.metadata.get("tags", ())
             cell.metadata = {"tags": tags} if tags else {}
-            if INJECTED in (tags or ()):
+            if INJECTED in tags:
                 cell.id = INJECTED
-        for count, cell in enumerate((cell for cell in notebook.cells if cell.cell_type == "code"), 1):
-            self.warnings += [out.text for out in cell.outputs if out.get("name") == "stderr"]
-            cell.outputs = [out for out in cell.outputs if out.get("name") != "stderr"]
-            for numbered in (cell, *(out for out in cell.outputs if "execution_count" in out)):
-                numbered.execution_count = count
-        return notebook
+        code_cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+        for count, cell in enumerate(code_cells, start=1):
+            cell.execution_count = count
+            kept = []
+            for output in cell.outputs:
+                if "execution_count" in output:
+                    output.execution_count = count
+                if output.get("name") == "stderr":
+                    self.warnings.append(output.text)
+                else:
+                    kept.append(output)
+            cell.outputs = kept

@@ -15,12 +15,13 @@ def publish(files: Sequence[Path], out: Path) -> None:
     old ones, which needs no space. A process killed among those last renames is finished by the next call.
     """
     out.mkdir(parents=True, exist_ok=True)
-    partial, complete = out / ".partial", out / ".complete"
+    partial = out / ".partial"
+    complete = out / ".complete"
     with ExitStack() as stack:
         lock = os.open(out, os.O_RDONLY)
         stack.callback(os.close, lock)
         fcntl.flock(lock, fcntl.LOCK_EX)
-        _move_in(complete, out)
+        _move_in(complete, out)  # what a killed process left
         shutil.rmtree(partial, ignore_errors=True)
         stack.callback(shutil.rmtree, partial, ignore_errors=True)
         stack.callback(_move_in, complete, out)  # also when Ctrl-C cuts the call below short

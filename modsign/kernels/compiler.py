@@ -1,5 +1,6 @@
 """Compile kernels once, and keep the machine code in a writable cache between processes."""
 
+import gc
 import hashlib
 import sys
 import threading
@@ -17,6 +18,7 @@ from .driver import OPTIONS
 
 _POINTER = types.CPointer(types.float64)
 _KERNEL = types.int64(_POINTER, _POINTER, _POINTER, types.int64)
+_MACHINE_CODE = "*.nb[ci]"  # the files of numba's cache
 
 _DRIVER = """\
 from modsign.kernels.driver import run
@@ -39,20 +41,29 @@ def driver(*arguments: object) -> Callable[..., None]:
     def decorator(cached: bool) -> Any:
         return numba.njit(tuple(map(numba.typeof, arguments)), cache=cached, nogil=True, **OPTIONS)
 
-    return _compile(_DRIVER, decorator)
+    # Its one version, called directly: numba would take longer to choose it than a short run takes.
+    (version,) = _compile(_DRIVER, decorator).overloads.values()
+    return version.entry_point
 
 
 def _compile(source: str, decorator: Callable[[bool], Any]) -> Any:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        raise RuntimeError("modsign's kernels exist only as machine code; unset NUMBA_DISABLE_JIT.")
     key = fingerprint.digest(source.encode())  # numba's own key would miss an edit to an imported file
     with _lock:
         if key not in _compiled:
             path = cache_folder() / "kernels" / key / f"modsign_kernel_{key}.py"
             module = sys.modules[path.stem] = ModuleType(path.stem)
             exec(compile(source, path, "exec"), vars(module))
+            collecting = gc.isenabled()
+            gc.disable()  # it would walk a long kernel's instructions again and again
             try:
                 _compiled[key] = _through_cache(module.kernel, decorator(True), path, source)
             except Exception:  # an unwritable or full cache costs only time
                 _compiled[key] = decorator(False)(module.kernel)
+            finally:
+                if collecting:
+                    gc.enable()
         return _compiled[key]
 
 
@@ -63,14 +74,16 @@ def _through_cache(function: Any, decorator: Any, path: Path, source: str) -> An
     folder = Path(str(numba.njit(cache=True)(function).stats.cache_path))
     record = folder / "checksums"
 
-    def checksums() -> dict[Path, bytes]:
-        return {file: hashlib.sha256(file.read_bytes()).digest() for file in sorted(folder.glob("*.nb[ci]"))}
+    def checksums() -> bytes:
+        files = sorted(folder.glob(_MACHINE_CODE))
+        return b"".join(hashlib.sha256(file.read_bytes()).digest() for file in files)
 
     recorded = record.read_bytes() if record.exists() else b""
-    if b"".join(checksums().values()) != recorded:
-        for file in checksums():
+    if checksums() != recorded:
+        for file in folder.glob(_MACHINE_CODE):
             file.unlink(missing_ok=True)
     compiled = decorator(function)
-    if (now := b"".join(checksums().values())) != recorded:
-        write_atomically(record, now)
+    current = checksums()
+    if current != recorded:
+        write_atomically(record, current)
     return compiled

@@ -37,17 +37,20 @@ def dot(pairs: Iterable[tuple[Complex, Complex]]) -> Complex:
     """Σ ab, in the order that makes four fused multiply-adds of each term."""
     re = im = 0.0
     for a, b in pairs:
-        re, im = re + a.re * b.re - a.im * b.im, im + a.re * b.im + a.im * b.re
+        re = re + a.re * b.re - a.im * b.im
+        im = im + a.re * b.im + a.im * b.re
     return Complex(re, im)
 
 
 def quotient(scale: Complex, top: Complex, bottom: Complex) -> Complex:
     """scale × top/bottom, by one real division, which carries a real scale for free."""
     if scale.im != 0:
-        scale, top = Complex(1.0), scale * top
+        top = scale * top
+        scale = Complex(1.0)
+    numerator = vector(scale.re)
     if bottom.im == 0:
-        return Complex(vector(scale.re) / bottom.re) * top
-    return Complex(vector(scale.re) / bottom.norm()) * (top * Complex(bottom.re, -bottom.im))
+        return Complex(numerator / bottom.re) * top
+    return Complex(numerator / bottom.norm()) * (top * Complex(bottom.re, -bottom.im))
 
 
 def exp(z: Complex) -> Complex:
@@ -59,17 +62,20 @@ def log(z: Complex) -> Complex:
 
 
 def sinh(z: Complex) -> Complex:
-    (odd, even), (cos, sin) = _hyperbolic(z.re), turn(z)
+    odd, even = _hyperbolic(z.re)
+    sin, cos = elementary.sincos(z.im)
     return Complex(odd * cos, even * sin)
 
 
 def cosh(z: Complex) -> Complex:
-    (odd, even), (cos, sin) = _hyperbolic(z.re), turn(z)
+    odd, even = _hyperbolic(z.re)
+    sin, cos = elementary.sincos(z.im)
     return Complex(even * cos, odd * sin)
 
 
 def sin(z: Complex) -> Complex:
-    return Complex(*sinh(Complex(z.im, z.re))[::-1])
+    im, re = sinh(Complex(z.im, z.re))
+    return Complex(re, im)
 
 
 def cos(z: Complex) -> Complex:
@@ -83,7 +89,8 @@ def real(z: Complex) -> Complex:
 
 def turn(z: Complex) -> Complex:
     """exp(i Im z)."""
-    return Complex(*elementary.sincos(z.im)[::-1])
+    sin, cos = elementary.sincos(z.im)
+    return Complex(cos, sin)
 
 
 def unit(z: Complex) -> Complex:
@@ -98,5 +105,8 @@ def log_abs(z: Complex) -> Complex:
 
 
 def _hyperbolic(x: Any) -> tuple[Any, Any]:
+    """(sinh x, cosh x)."""
     growth = elementary.exp(x)
-    return 0.5 * growth - 0.5 / growth, 0.5 * growth + 0.5 / growth
+    rising = 0.5 * growth
+    falling = 0.5 / growth
+    return rising - falling, rising + falling

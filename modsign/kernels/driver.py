@@ -16,6 +16,7 @@ from .layout import BIN_SHIFT, BINS, DRIFT, FIRST_BIN, LANES, PREVIOUS, SIZES, S
 
 NOISE_ROWS = 100  # drawn at a time, and used by every chain while they are in the processor's cache
 MAX_PIECES = 20_000  # a step that needs more pieces than this is a runaway
+_LAST_BIN = BINS - 1  # where a replica that has diverged is counted
 
 # For all compiled code. Nothing here allocates, so numba's reference counting (_nrt) is off.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
@@ -36,6 +37,7 @@ class Stepping(NamedTuple):
     averaged: bool  # each step's noise is the mean of two successive deviates
     step: float
     steps: int  # between two samples
+    most_pieces: int  # that the split steps of one chain may take in all
 
 
 class Chains(NamedTuple):
@@ -65,8 +67,10 @@ def _define_call(_: Any, address: Any, z: Any, c: Any, io: Any, n: Any) -> tuple
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         data = [context.make_array(signature.args[k])(context, builder, args[k]).data for k in (1, 2, 3)]
-        kind = ir.FunctionType(ir.IntType(64), [*(pointer.type for pointer in data), ir.IntType(64)])
-        return builder.call(builder.inttoptr(args[0], kind.as_pointer()), [*data, args[4]])
+        arguments = [*data, args[4]]
+        kind = ir.FunctionType(ir.IntType(64), [argument.type for argument in arguments])
+        kernel = builder.inttoptr(args[0], kind.as_pointer())
+        return builder.call(kernel, arguments)
 
     return types.int64(types.int64, z, c, io, types.int64), generate
 
@@ -76,86 +80,141 @@ _call: Any = intrinsic(_define_call)
 
 @internal
 def _draw(how: Stepping, noise: Noise, steps: int) -> None:
-    _call(how.noise, noise.generators, noise.scale, noise.buffer, (steps * how.noise_rows + 1) // 2)
+    """Fill the buffer with the noise for so many steps."""
+    pairs = (steps * how.noise_rows + 1) // 2
+    _call(how.noise, noise.generators, noise.scale, noise.buffer, pairs)
     if how.averaged:
         last = noise.last
         for step in range(steps):
             now = noise.buffer[step * last.size :]
             for k in range(last.size):
-                now[k], last[k] = 0.5 * (now[k] + last[k]), now[k]
+                fresh = now[k]
+                now[k] = 0.5 * (now[k] + last[k])
+                last[k] = fresh
 
 
 @internal
-def _largest_drift(work: np.ndarray, r: int, parts: int) -> float:
+def _largest_drift(drift: np.ndarray, replica: int, parts: int) -> float:
+    """The largest real or imaginary part of one replica's drift; infinite if one is NaN."""
     largest = 0.0
-    for k in range(parts):
-        size = abs(work[(DRIFT * parts + k) * LANES + r])
+    for part in range(parts):
+        size = abs(drift[part * LANES + replica])
         largest = max(largest, size) if size < math.inf else math.inf
     return largest
 
 
 @internal
-def _split_step(how: Stepping, chains: Chains, p: int, owed: np.ndarray, pool: np.ndarray) -> None:
+def _copy(source: np.ndarray, target: np.ndarray, cells: int) -> None:
+    for cell in range(cells):
+        target[cell] = source[cell]
+
+
+@internal
+def _split_step(how: Stepping, chains: Chains, chain: int, noise: np.ndarray, pool: np.ndarray) -> None:
     """Redo the last step in pieces, for each replica whose drift was too large for it.
 
     The pieces fill the step exactly and their noise is a Brownian bridge that sums to the step's own.
     So samples stay evenly spaced in Langevin time and need no weights, and shared noise stays shared.
     """
-    work, constants, parts = chains.work[p], chains.drift_constants[p], 2 * how.variables
+    parts = 2 * how.variables  # real and imaginary
+    cells = parts * LANES  # in one group of rows
+    z = chains.work[chain]  # the workspace begins with z
+    other = z[PREVIOUS * cells :]
+    drift = z[DRIFT * cells :]
+    time_left = z[SIZES * cells :]  # these cells are free until the next sample
+    constants = chains.drift_constants[chain]
     limit = math.sqrt(STEP_LIMIT / how.step)
     reach = 0.25 * limit * how.step  # the drift moves a replica no further in one piece
-    before, left = work[PREVIOUS * parts * LANES :], work[SIZES * parts * LANES :]
-    for k in range(parts * LANES):
-        work[k], before[k] = before[k], work[k]
-    _call(how.drift, work, constants, work, 1)
-    for r in range(LANES):
-        left[r] = 0.0 if _largest_drift(work, r, parts) < limit else how.step
-        for k in range(0 if left[r] else parts):
-            work[k * LANES + r] = before[k * LANES + r]
-    for k in range(how.variables * LANES):  # these cells are free now, and keep the noise that is still owed
-        before[k] = owed[k]
+
+    # Take every replica back, and find its drift there. One whose step was sound goes forward again.
+    _copy(z, other, cells)
+    _copy(drift, z, cells)  # `_advance` left the place before the step there
+    _call(how.drift, z, constants, z, 1)
+    for replica in range(LANES):
+        sound = _largest_drift(drift, replica, parts) < limit
+        time_left[replica] = 0.0 if sound else how.step
+        if sound:
+            for part in range(parts):
+                cell = part * LANES + replica
+                z[cell] = other[cell]
+
+    noise_left = other  # these cells are free now
+    for cell in range(how.variables * LANES):
+        noise_left[cell] = noise[cell]
     for _ in range(MAX_PIECES):
         unfinished = False
-        for r in range(LANES):
-            if not left[r]:
+        for replica in range(LANES):
+            left = time_left[replica]
+            if not left:
                 continue
-            size = _largest_drift(work, r, parts)
-            if size == math.inf:
-                chains.lost[p] = True
+            size = _largest_drift(drift, replica, parts)
+            if size == math.inf or chains.bridged[chain] > how.most_pieces * how.variables:
+                chains.lost[chain] = True
                 return
-            h = left[r] if size * left[r] <= reach else reach / size
+            dt = left if size * left <= reach else reach / size
+            spread = math.sqrt(2 * dt * (1 - dt / left))
             for j in range(how.variables):
-                deviate = pool[chains.bridged[p] % pool.size]
-                chains.bridged[p] += 1
-                kick = before[j * LANES + r] * h / left[r] + math.sqrt(2 * h * (1 - h / left[r])) * deviate
-                before[j * LANES + r] -= kick
-                work[2 * j * LANES + r] += kick
-            for k in range(parts):
-                work[k * LANES + r] += h * work[(DRIFT * parts + k) * LANES + r]
-            left[r] -= h
-            unfinished |= left[r] > 0
+                deviate = pool[chains.bridged[chain] % pool.size]
+                chains.bridged[chain] += 1
+                cell = j * LANES + replica
+                kick = noise_left[cell] * dt / left + spread * deviate
+                noise_left[cell] -= kick
+                z[2 * j * LANES + replica] += kick  # the real part
+            for part in range(parts):
+                cell = part * LANES + replica
+                z[cell] += dt * drift[cell]
+            left -= dt
+            time_left[replica] = left
+            unfinished |= left > 0
         if not unfinished:
             return
-        _call(how.drift, work, constants, work, 1)
-    chains.lost[p] = True
+        _call(how.drift, z, constants, z, 1)
+    chains.lost[chain] = True
 
 
 @internal
-def _sample(how: Stepping, chains: Chains, p: int, sums: np.ndarray) -> None:
-    if chains.lost[p]:
-        chains.histograms[p, 0, BINS - 1] += LANES
+def _advance(
+    how: Stepping, chains: Chains, chain: int, noise: np.ndarray, pool: np.ndarray, steps: int
+) -> int:
+    """Take one chain forward by up to so many steps, and say how many it took.
+
+    The kernel stops just after a step that was too long. That is rare, so going back to repeat the sound steps
+    costs less than keeping z at every one.
+    """
+    cells = 2 * how.variables * LANES
+    z = chains.work[chain]
+    start = z[DRIFT * cells :]  # these cells are free until the next sample
+    constants = chains.advance_constants[chain]
+    _copy(z, start, cells)
+    sound = _call(how.advance, z, constants, noise, steps)
+    if sound == 0:
+        _split_step(how, chains, chain, noise, pool)
+        return 1
+    if sound < steps:
+        _copy(start, z, cells)
+        _call(how.advance, z, constants, noise, sound)
+    return sound
+
+
+@internal
+def _sample(how: Stepping, chains: Chains, chain: int, sums: np.ndarray) -> None:
+    """Measure one chain: add to its sums, and to its histograms of the drift and the height."""
+    drifts = chains.histograms[chain, 0]
+    heights = chains.histograms[chain, 1]
+    if chains.lost[chain]:
+        drifts[_LAST_BIN] += LANES
         return
-    work = chains.work[p]
-    _call(how.drift, work, chains.drift_constants[p], work, 1)
-    _call(how.measure, work, chains.measure_constants[p], sums, 1)
-    bins = work[SIZES * 2 * how.variables * LANES :].view(np.int64)
+    work = chains.work[chain]
+    _call(how.drift, work, chains.drift_constants[chain], work, 1)
+    _call(how.measure, work, chains.measure_constants[chain], sums, 1)
+    bins = work[SIZES * 2 * how.variables * LANES :].view(np.int64)  # each squared size makes way for its bin
     for k in range(2 * LANES):
-        bins[k] = min(max(((bins[k] >> BIN_SHIFT) & 0x3FFF) - FIRST_BIN, 0), BINS - 1)
-    drifts, heights = chains.histograms[p, 0], chains.histograms[p, 1]
-    for r in range(LANES):
-        drifts[np.uint64(bins[r])] += 1
-        heights[np.uint64(bins[LANES + r])] += 1
-    chains.lost[p] = chains.histograms[p, 0, BINS - 1] > 0
+        leading_bits = (bins[k] >> BIN_SHIFT) & 0x3FFF  # without the sign, which a NaN may have
+        bins[k] = min(max(leading_bits - FIRST_BIN, 0), _LAST_BIN)
+    for replica in range(LANES):  # an unsigned index spares numba's test for a negative one
+        drifts[np.uint64(bins[replica])] += 1
+        heights[np.uint64(bins[LANES + replica])] += 1
+    chains.lost[chain] = drifts[_LAST_BIN] > 0
 
 
 @internal
@@ -172,20 +231,18 @@ def run(
 
     Returns early, leaving the chains unfit for use, once another thread sets `stop[0]`.
     """
-    chunk = max(1, NOISE_ROWS // how.noise_rows)
-    stride = how.noise_rows * LANES
+    chunk = max(1, NOISE_ROWS // how.noise_rows)  # the steps whose noise is drawn at once
+    stride = how.noise_rows * LANES  # from one step's noise to the next
     for _ in range(samples):
         for first in range(0, how.steps, chunk):
             steps = min(chunk, how.steps - first)
             _draw(how, noise, steps)
-            for p in range(chains.lost.size):
-                work, constants, done = chains.work[p], chains.advance_constants[p], 0
-                while done < steps and not chains.lost[p]:
+            for chain in range(chains.lost.size):
+                done = 0
+                while done < steps and not chains.lost[chain]:
                     if stop[0]:
                         return
-                    done += _call(how.advance, work, constants, noise.buffer[done * stride :], steps - done)
-                    if done < steps:
-                        _split_step(how, chains, p, noise.buffer[done * stride :], noise.bridge)
-                        done += 1
+                    unused = noise.buffer[done * stride :]
+                    done += _advance(how, chains, chain, unused, noise.bridge, steps - done)
                 if measure and first + steps == how.steps:
-                    _sample(how, chains, p, sums[p])
+                    _sample(how, chains, chain, sums[chain])

@@ -9,24 +9,31 @@ from .vectors import Vector, bits, floats, where
 # Adding this rounds to a whole number and leaves that number in the low bits.
 _ROUND = 1.5 * 2.0**52
 # Each constant in two parts, the first short enough that its multiples are exact.
-_LN2, _LN2_REST = 0.6931471803691238, 1.9082149292705877e-10
-_PI, _PI_REST = 3.1415926534682512, 1.2154201013012384e-10
+_LN2 = 0.6931471803691238
+_LN2_REST = 1.9082149292705877e-10
+_PI = 3.1415926534682512
+_PI_REST = 1.2154201013012384e-10
 
 # Taylor coefficients, lowest first.
-_EXPM1 = tuple(1 / math.factorial(n + 1) for n in range(12))
-_SIN = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(12))
-_COS = tuple((-1) ** n / math.factorial(2 * n) for n in range(12))
-_ARTANH = tuple(1 / (2 * n + 1) for n in range(12))
+_ORDERS = range(12)
+_EXPM1 = [1 / math.factorial(n + 1) for n in _ORDERS]
+_SIN = [(-1) ** n / math.factorial(2 * n + 1) for n in _ORDERS]
+_COS = [(-1) ** n / math.factorial(2 * n) for n in _ORDERS]
+_ARTANH = [1 / (2 * n + 1) for n in _ORDERS]
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of √½
 
 
-def _series(c: tuple[float, ...], x: Vector) -> Vector:
+def _series(c: list[float], x: Vector) -> Vector:
     """Twelve terms by Estrin's scheme, whose operations wait on each other far less than Horner's."""
     x2 = x * x
     x4 = x2 * x2
-    low = (c[0] + c[1] * x) + (c[2] + c[3] * x) * x2
-    middle = (c[4] + c[5] * x) + (c[6] + c[7] * x) * x2
-    high = (c[8] + c[9] * x) + (c[10] + c[11] * x) * x2
+
+    def cubic(c0: float, c1: float, c2: float, c3: float) -> Vector:
+        return (c0 + c1 * x) + (c2 + c3 * x) * x2
+
+    low = cubic(*c[:4])
+    middle = cubic(*c[4:8])
+    high = cubic(*c[8:])
     return low + (middle + high * x4) * x4
 
 
@@ -51,12 +58,17 @@ def sincos(x: Vector | float) -> tuple[Any, Any]:
     k = rounded - _ROUND
     sign = bits(rounded) << 63
     r = x - k * _PI - k * _PI_REST
-    return floats(bits(r * _series(_SIN, r * r)) ^ sign), floats(bits(_series(_COS, r * r)) ^ sign)
+    square = r * r
+    sin = floats(bits(r * _series(_SIN, square)) ^ sign)
+    cos = floats(bits(_series(_COS, square)) ^ sign)
+    return sin, cos
 
 
 def log(x: Vector | float) -> Vector:
     """The natural logarithm of a positive, finite x."""
-    k = (bits(x) + ((1024 << 52) - _ROOT_HALF)) >> 52  # the power of two that is nearest, plus 1024
-    near_one = floats(bits(x) - ((k - 1024) << 52))
+    word = bits(x)
+    k = (word + ((1024 << 52) - _ROOT_HALF)) >> 52  # the power of two that is nearest, plus 1024
+    near_one = floats(word - ((k - 1024) << 52))
     s = (near_one - 1.0) / (near_one + 1.0)
-    return (floats(k | bits(_ROUND)) - (_ROUND + 1024)) * math.log(2) + 2.0 * s * _series(_ARTANH, s * s)
+    octaves = floats(k | bits(_ROUND)) - (_ROUND + 1024)
+    return octaves * math.log(2) + 2.0 * s * _series(_ARTANH, s * s)

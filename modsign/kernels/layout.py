@@ -2,9 +2,9 @@
 
 A chain's workspace is a stack of rows, each with one entry for each of LANES replicas. Every kernel
 works on vectors along a row, so a single parameter point vectorizes as well as a sweep does. With N
-variables the rows are: 2N for z (real, imaginary, real, ...), 2N for z before the last step, 2N for the
-drift, and then the two sizes that are histogrammed. In place of the last step, Metropolis keeps the real
-part of each drift, and beside it the logarithm of the weight's modulus.
+variables the rows are: 2N for z (real, imaginary, real, ...), 2N for what the last step left, 2N for the
+drift, and then the two sizes that are histogrammed. A Metropolis step leaves the real part of each drift,
+and beside it the logarithm of the weight's modulus. A Langevin step leaves nothing, and a split one works there.
 """
 
 import numpy as np
@@ -21,4 +21,5 @@ BIN_SHIFT = 49
 FIRST_BIN = (1023 - 64) << 3
 BINS = 160 << 3
 EDGES = np.sqrt(((FIRST_BIN + np.arange(BINS + 1)) << BIN_SHIFT).view(np.float64))
-EDGES[0], EDGES[-1] = 0.0, np.inf
+EDGES[0] = 0.0
+EDGES[-1] = np.inf

@@ -15,19 +15,23 @@ class Matrix:
     """A square array of complex vectors."""
 
     def __init__(self, size: int) -> None:
-        self.parts = Scratch(size), Scratch(size)
+        self.re = Scratch(size)
+        self.im = Scratch(size)
 
     def __getitem__(self, place: tuple[Any, Any]) -> Complex:
-        return Complex(*(part[place] for part in self.parts))
+        return Complex(self.re[place], self.im[place])
 
     def __setitem__(self, place: tuple[Any, Any], z: Complex) -> None:
-        self.parts[0][place], self.parts[1][place] = z
+        self.re[place] = z.re
+        self.im[place] = z.im
 
     def swap(self, condition: Vector, first: tuple[Any, Any], second: tuple[Any, Any]) -> None:
         """Exchange two entries, for the replicas that meet the condition."""
-        for part in self.parts:
-            a, b = part[first], part[second]
-            part[first], part[second] = where(condition, b, a), where(condition, a, b)
+        for part in (self.re, self.im):
+            a = part[first]
+            b = part[second]
+            part[first] = where(condition, b, a)
+            part[second] = where(condition, a, b)
 
 
 def factorize(*entries: Complex) -> tuple[Complex, Matrix]:
@@ -36,8 +40,11 @@ def factorize(*entries: Complex) -> tuple[Complex, Matrix]:
     Each replica swaps its own rows. A singular matrix gives NaN. The loops over pivots and rows stay loops, so the
     code grows only as the matrix's side.
     """
-    size, one = math.isqrt(len(entries)), Complex(1.0)
-    m, det, signs = Matrix(size), Matrix(1), Scratch(size)
+    size = math.isqrt(len(entries))
+    one = Complex(1.0)
+    m = Matrix(size)
+    det = Matrix(1)
+    signs = Scratch(size)  # -1 for each pair of rows that was swapped
     for k, entry in enumerate(entries):
         m[divmod(k, size)] = entry
     det[0, 0] = one
@@ -49,11 +56,14 @@ def factorize(*entries: Complex) -> tuple[Complex, Matrix]:
                 det[0, 0] = Complex(signs[k, i]) * det[0, 0]
                 for j in range(size):
                     m.swap(larger, (k, j), (i, j))
-        pivot, m[k, k] = m[k, k], one
-        det[0, 0], inverse = det[0, 0] * pivot, quotient(one, one, pivot)
+        pivot = m[k, k]
+        m[k, k] = one
+        det[0, 0] *= pivot
+        inverse = quotient(one, one, pivot)
         row = [inverse * m[k, j] for j in range(size)]
         for i in loop(-1, size):
-            (a, b), m[i, k] = m[i, k], Complex()
+            a, b = m[i, k]
+            m[i, k] = Complex()
             for j, (c, d) in enumerate(row):
                 re, im = m[i, j]
                 m[i, j] = Complex(re - a * c + b * d, im - a * d - b * c)
@@ -61,7 +71,8 @@ def factorize(*entries: Complex) -> tuple[Complex, Matrix]:
             m[k, j] = entry
     for k in loop(size, -1, backwards=True):  # swaps of rows in M are swaps of columns in its inverse
         for i in loop(size, k, backwards=True):
-            with for_any(swapped := signs[k, i] < 0.0):
+            swapped = signs[k, i] < 0.0
+            with for_any(swapped):
                 for j in range(size):
                     m.swap(swapped, (j, k), (j, i))
     return det[0, 0], m

@@ -18,7 +18,7 @@ from .vectors import Vector, bits, floats, sqrt
 SOURCE = """\
 from modsign.kernels.noise import normal_pair
 from modsign.kernels.vectors import looped
-loop = looped(normal_pair, 16, 2)
+loop = looped(normal_pair, 2, 2)
 def kernel(z, c, io, n):
     return loop(z, c, io, n)
 """
@@ -34,9 +34,10 @@ def generators(seed: np.random.SeedSequence) -> np.ndarray:
 
 def _uniform(state: Any) -> Vector:
     """Step the generators, and return their top 52 bits as numbers in [1, 2)."""
-    a, b, c, count = (bits(state[row]) for row in range(4))
+    a, b, c, count = [bits(state[row]) for row in range(4)]
     drawn = a + b + count
-    for row, word in enumerate([b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + drawn, count + 1]):
+    stepped = [b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + drawn, count + 1]
+    for row, word in enumerate(stepped):
         state[row] = floats(word)
     return floats(drawn >> 12 | _ONE)
 
@@ -45,4 +46,7 @@ def normal_pair(state: Any, scale: Any, out: Any) -> None:
     """Two rows of deviates."""
     radius = sqrt(-2.0 * scale[0] * scale[0] * log(2.0 - _uniform(state)))
     sin, cos = sincos(2.0 * math.pi * _uniform(state))
-    out[0], out[1] = radius * cos, radius * sin
+    first = radius * cos
+    second = radius * sin
+    out[0] = first
+    out[1] = second

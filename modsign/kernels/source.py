@@ -13,8 +13,8 @@ from sympy.core.function import AppliedUndef
 
 from ..model.calculus import divisors, symbols_in
 from ..model.determinants import Det, Trace
-from ..model.formulas import numeric
 from ..model.integrand import Point
+from ..model.numeric import numeric, quiet
 
 # A short step is one chain of operations, each waiting for the last. Two vectors' chains can overlap.
 _SHORT = 24  # statements
@@ -25,7 +25,7 @@ from modsign.kernels.complexes import *
 from modsign.kernels.matrices import factorize
 def formulas(c, x):
     {body}
-loop = steps.compiled(steps.{step}, formulas, {size}, {real}, "%s", {width}, {rows})
+loop = steps.compiled(steps.{step}, formulas, {dimension}, {real}, "%s", {registers}, {rows})
 def kernel(z, c, io, n):
     return loop(z, c, io, n)
 """
@@ -39,23 +39,29 @@ class Kernel:
 
     def __init__(
         self,
+        *,
         step: str,
-        size: int,
+        dimension: int,
         real: bool,
         inputs: Mapping[sp.Symbol, int | sp.Expr],
         outputs: Sequence[Iterable[sp.Expr]],
         rows: int = 0,
         constants: Sequence[sp.Expr] = (),
     ) -> None:
-        self.rows, self._inputs, self._constants = rows, inputs, list(constants)
+        self.rows = rows
+        self._inputs = inputs
+        self._constants = list(constants)
         self._names: dict[sp.Expr, str] = {}
         self._locals: dict[str, str] = {}
-        results = ", ".join(f"[{', '.join(map(self._name, group))}]" for group in outputs)
+        results = ", ".join(f"[{self._listed(group)}]" for group in outputs)
         lines = [f"{name} = {code}" for code, name in self._locals.items()]
-        width = 16 if len(lines) < _SHORT and "factorize" not in "".join(lines) else 8
+        registers = 2 if len(lines) < _SHORT and "factorize" not in "".join(lines) else 1
         body = "\n    ".join([*lines, f"return [{results}]"])
-        self._text = _TEMPLATE.format(body=body, step=step, size=size, real=real, width=width, rows=rows)
-        self._symbols = tuple(sorted(set().union(*map(symbols_in, self._constants)), key=str))
+        self._text = _TEMPLATE.format(
+            body=body, step=step, dimension=dimension, real=real, registers=registers, rows=rows
+        )
+        symbols = set().union(*map(symbols_in, self._constants))
+        self._symbols = tuple(sorted(symbols, key=str))
         self._generic = self._evaluate(np.random.default_rng(0).uniform(0.1, 0.9, len(self._symbols)))
 
     def bind(self, point: Point) -> tuple[str, np.ndarray]:
@@ -65,12 +71,14 @@ class Kernel:
         real points of a sweep share one source, also where a parameter happens to be zero.
         """
         values = self._evaluate([point[symbol.name] for symbol in self._symbols])
-        return self._text % "".join(np.where((values != 0) | (self._generic != 0), "1", "0")), values
+        nonzero = np.logical_or(values, self._generic)
+        parts = "".join("1" if part else "0" for part in nonzero.tolist())
+        return self._text % parts, values
 
+    @quiet
     def _evaluate(self, values: Iterable[complex]) -> np.ndarray:
         function = numeric(self._symbols, tuple(self._constants))
-        with np.errstate(all="ignore"):
-            return np.array(function(*map(np.complex128, values)), complex).view(float)
+        return np.array(function(*map(np.complex128, values)), complex).view(float)
 
     def _let(self, code: str) -> str:
         return self._locals.setdefault(code, f"t{len(self._locals)}")
@@ -83,37 +91,68 @@ class Kernel:
             self._names[expr] = self._write(sp.sympify(expr))
         return self._names[expr]
 
+    def _listed(self, exprs: Iterable[sp.Expr]) -> str:
+        return ", ".join(map(self._name, exprs))
+
     def _write(self, expr: sp.Expr) -> str:
-        if (given := self._inputs.get(expr)) is not None:
+        if expr in self._inputs:
+            given = self._inputs[expr]
             return f"x[{given}]" if isinstance(given, int) else self._name(given)
         if not self._varies(expr):
-            if not symbols_in(expr):
-                return f"Complex({complex(expr).real!r}, {complex(expr).imag!r})"
-            self._constants.append(expr)
-            return f"c[{len(self._constants) - 1}]"
-        varying, fixed = sp.sift(expr.args, self._varies, True)
-        if expr.is_Add:  # quotients take longest, so they join the sum last
-            terms = [sp.Add(*fixed), *sorted(varying, key=lambda term: bool(divisors(term)))]
-            return self._dot(map(self._two_factors, terms))
+            return self._constant(expr)
+        if expr.is_Add:
+            return self._sum(expr)
         if expr.is_Mul or _is_reciprocal(expr):
-            below, above = sp.sift(varying if expr.is_Mul else [expr], _is_reciprocal, True)
-            scale, top = self._name(sp.Mul(*fixed) if expr.is_Mul else 1), self._product(above)
-            bottom = self._product([sp.Pow(f.base, -f.exp) for f in below])
-            return self._let(f"quotient({scale}, {top}, {bottom})" if below else f"{scale} * {top}")
-        if isinstance(expr, Det | Trace):
+            return self._fraction(expr)
+        if expr.func in (Det, Trace):
             return self._matrix(expr)
         if expr.is_Pow and expr.exp.is_Integer:
             return self._let(f"{self._name(expr.base)} ** {expr.exp}")
         if expr.is_Pow or expr.func is sp.exp:
-            base, power = expr.as_base_exp()
-            # Fourier modes are powers of the first.
-            multiple, rest = (power * sp.log(base)).as_coeff_Mul()
-            n = abs(int(multiple)) if multiple.is_Integer else 1
-            return self._let(f"{self._let(f'exp({self._name(multiple / n * rest)})')} ** {n}")
-        name, argument, sign = expr.func.__name__, expr.args[0], 1
+            return self._exponential(expr)
+        return self._function(expr)
+
+    def _constant(self, expr: sp.Expr) -> str:
+        if symbols_in(expr):
+            place = len(self._constants)
+            self._constants.append(expr)
+            return f"c[{place}]"
+        number = complex(expr)
+        return f"Complex({number.real!r}, {number.imag!r})"
+
+    def _sum(self, expr: sp.Expr) -> str:
+        varying, fixed = sp.sift(expr.args, self._varies, True)
+        quotients, others = sp.sift(varying, lambda term: bool(divisors(term)), True)
+        terms = [sp.Add(*fixed), *others, *quotients]  # quotients take longest, so they join the sum last
+        return self._dot(map(self._two_factors, terms))
+
+    def _fraction(self, expr: sp.Expr) -> str:
+        varying, fixed = sp.sift(sp.Mul.make_args(expr), self._varies, True)
+        below, above = sp.sift(varying, _is_reciprocal, True)
+        scale = self._name(sp.Mul(*fixed))
+        top = self._product(above)
+        if not below:
+            return self._let(f"{scale} * {top}")
+        bottom = self._product([sp.Pow(factor.base, -factor.exp) for factor in below])
+        return self._let(f"quotient({scale}, {top}, {bottom})")
+
+    def _exponential(self, expr: sp.Expr) -> str:
+        """Fourier modes are written as powers of the first."""
+        base, power = expr.as_base_exp()
+        multiple, rest = (power * sp.log(base)).as_coeff_Mul()
+        n = abs(multiple) if multiple.is_Integer else 1
+        first = self._let(f"exp({self._name(multiple / n * rest)})")
+        return self._let(f"{first} ** {n}")
+
+    def _function(self, expr: sp.Expr) -> str:
+        name = expr.func.__name__
+        argument = expr.args[0]
+        sign = 1
         moving = sp.Add(*filter(self._varies, sp.Add.make_args(argument)))
+        # So that cos(x) and cos(c - x) share their work.
         if name in _PARITY and moving.could_extract_minus_sign():
-            argument, sign = -argument, _PARITY[name]  # so that cos(x) and cos(c - x) share their work
+            argument = -argument
+            sign = _PARITY[name]
         return self._let(f"{self._name(sign)} * {name}({self._name(argument)})")
 
     def _two_factors(self, term: sp.Expr) -> tuple[str, str]:
@@ -122,33 +161,34 @@ class Kernel:
         if not self._varies(term) or any(map(_is_reciprocal, factors)):
             factors = (term,)
         varying, fixed = sp.sift(factors, self._varies, True)
-        factors = sp.Mul(*fixed), *varying
-        return self._product(factors[:-1]), self._name(factors[-1])
+        ordered: list[sp.Expr] = [sp.Mul(*fixed), *varying]
+        *leading, last = ordered
+        return self._product(leading), self._name(last)
 
     def _product(self, factors: Sequence[sp.Expr]) -> str:
-        names = list(map(self._name, factors or [sp.S.One]))
+        names = [self._name(factor) for factor in factors or [sp.S.One]]
         return self._let(" * ".join(names)) if len(names) > 1 else names[0]
 
     def _matrix(self, expr: sp.Expr) -> str:
         """A determinant or a trace. All those of one matrix share its one factorization."""
-        count = len(expr.args) // (2 if isinstance(expr, Trace) else 1)
-        factors = self._let(f"factorize({', '.join(map(self._name, expr.args[:count]))})")
-        if isinstance(expr, Det):
+        is_trace = expr.func is Trace
+        count = len(expr.args) // (2 if is_trace else 1)
+        factors = self._let(f"factorize({self._listed(expr.args[:count])})")
+        if not is_trace:
             return f"{factors}[0]"
         pairs = []
         for k, entry in enumerate(expr.args[count:]):
+            if entry == 0:
+                continue
             row, column = divmod(k, math.isqrt(count))
-            inverse = f"{factors}[1][{column}, {row}]"
-            if (
-                entry != 0 and -entry in self._names
-            ):  # SymPy multiplies a sign into a sum, which then looks new
-                pairs.append((inverse, f"Complex(-1.0) * {self._names[-entry]}"))
-            elif entry != 0:
-                pairs.append((inverse, self._name(entry)))
+            negative = self._names.get(-entry)  # SymPy multiplies a sign into a sum, which then looks new
+            name = f"Complex(-1.0) * {negative}" if negative else self._name(entry)
+            pairs.append((f"{factors}[1][{column}, {row}]", name))
         return self._dot(pairs)
 
     def _dot(self, pairs: Iterable[tuple[str, str]]) -> str:
-        return self._let(f"dot([{', '.join(f'({a}, {b})' for a, b in pairs)}])")
+        listed = ", ".join(f"({a}, {b})" for a, b in pairs)
+        return self._let(f"dot([{listed}])")
 
 
 def _is_reciprocal(expr: sp.Expr) -> bool:

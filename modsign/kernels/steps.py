@@ -1,7 +1,11 @@
 """What the kernels do with a model's formulas: the two ways to step, the drift, and the measurement.
 
-Each is plain Python that `vectors.looped` runs once, on stand-ins for vectors of replicas. `formulas` gives the
-lists of values that `generate` asked for, `work` is the chain's workspace, and `io` holds noise or sums.
+Read each as the code for one replica; it is compiled to run on many at once. All take the same four arguments:
+
+- `formulas` evaluates the model's expressions at a place, and gives lists of complex numbers.
+- `work` holds the chain's numbers, one for each variable: `work[STATE]` is z, and `work[DRIFT]` is D(z).
+- The third holds the random numbers for a step, or the sums for a measurement.
+- The last holds the kernel's constants.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,103 +19,139 @@ from .elementary import exp
 from .layout import DRIFT, PREVIOUS, SIZES, STATE
 from .vectors import Vector, bits, looped, vector, where
 
+_MANY = 40  # variables
 _LEAPS = 0.84  # a Metropolis step whose first deviate exceeds this, one in five, is a leap
-_STRIDE_SPREAD = (
-    0.3  # the relative scatter of the steps' lengths, so that no one length can resonate or stick
-)
+_STRIDE_SPREAD = 0.3  # the relative scatter of the steps' lengths, so that none can resonate or stick
 _MAX_PUSH = 2.0  # in units of the noise: the drift's part of a step, which a zero or a wall would make huge
+# Adding and subtracting this rounds that part to 14 binary places. Near a zero the drift would otherwise magnify one
+# processor's rounding against another's. Any push is exact, so long as the way back gets the same.
+_COARSEN = 1.5 * 2.0**38
 
 Formulas = Callable[[list[Complex]], list[list[Complex]]]
 
 
-class Workspace:
-    """The rows of `layout`, for a model with `size` variables, which Metropolis keeps `real`."""
+def langevin(formulas: Formulas, work: "Workspace", noise: Any, _: Any) -> Vector | None:
+    """One step of complex Langevin, z += D dt + noise, the paper's Eq. (18).
 
-    def __init__(self, rows: Any, size: int, real: bool) -> None:
-        self._rows, self._size, self._real = rows, size, real
+    D = -∂S_q + ∂f/f is the drift at z. The noise is real: √(2 dt) times a normal deviate in Euler's scheme, and
+    the mean of two successive such numbers in that of Leimkuhler and Matthews.
 
-    def __getitem__(self, group: int) -> list[Complex]:
-        rows, first = self._rows, range(2 * self._size * group, 2 * self._size * (group + 1), 2)
-        return [Complex(rows[k], 0.0 if self._real and group == STATE else rows[k + 1]) for k in first]
-
-    def __setitem__(self, group: int, values: Sequence[Complex]) -> None:
-        for k, part in enumerate(chain(*values), 2 * self._size * group):
-            self._rows[k] = part
-
-
-def compiled(step: Callable[..., Any], formulas: Any, size: int, real: bool, parts: str, *shape: int) -> Any:
-    """The loop round `step`. `parts` has a 1 for each part of a constant that is not zero."""
-
-    def body(z: Any, c: Any, io: Any) -> Any:
-        numbers = [c[k] if live == "1" else 0.0 for k, live in enumerate(parts)]
-        constants = list(map(Complex, numbers[::2], numbers[1::2]))
-        return step(partial(formulas, constants), Workspace(z, size, real), io, constants)
-
-    return looped(body, *shape)
-
-
-def langevin(formulas: Formulas, work: Workspace, io: Any, _: Any) -> Vector | None:
-    """z += hD + noise, the paper's Eq. (18). The scheme lies in how the noise was made.
-
-    An adaptive step returns words that have bit 62 set for a replica whose step was too long.
+    To save multiplications, `formulas` moves constant factors between D and dt, and may move the part of D dt
+    that is linear in z into z. The sum z + D dt is the same.
     """
-    before = work[STATE]
-    kept, pushes, (rate,), tested = formulas(before)
-    work[STATE] = [kept[j] + Complex(io[j]) + rate * pushes[j] for j in range(len(before))]
-    if not tested:
+    z, drift, (dt,), tested = formulas(work[STATE])
+
+    work[STATE] = [z[j] + Complex(noise[j]) + dt * drift[j] for j in range(len(z))]
+
+    if not tested:  # the step is not adaptive
         return None
-    work[PREVIOUS] = before
+    # A step that was too long for its drift is redone in pieces by the driver. The tested drifts are
+    # scaled to reach 2 just then, and a float of that size has bit 62 set, which stops the loop round this step.
     return reduce(or_, map(bits, chain(*tested)))
 
 
-def metropolis(formulas: Formulas, work: Workspace, io: Any, constants: list[Complex]) -> None:
-    """A Metropolis step in |f exp(-S_q)|. The constants begin with each variable's stride, and then its leap.
+def metropolis(formulas: Formulas, work: "Workspace", noise: Any, constants: list[Complex]) -> None:
+    """A Metropolis step in |f exp(-S_q)|, whose logarithm is the level.
 
     Most proposals are a real Langevin step of one stride, which crosses a well of many variables far sooner than a
-    blind one. The rest are blind leaps, which can reach another well.
+    blind one. The rest are blind leaps, which can reach another well. The constants begin with each variable's
+    stride, and then its leap. `noise` has a normal deviate for each variable, and three more.
     """
-    here, (slopes, (level, *_)) = [z.re for z in work[STATE]], zip(*work[PREVIOUS], strict=True)
-    size, choice = len(here), io[len(here)]
-    leaps = choice > _LEAPS
+    here = [z.re for z in work[STATE]]
+    dimension = len(here)
+    slopes, levels = zip(*work[PREVIOUS], strict=True)  # as the end of the last step left them
+    level = levels[0]
+
+    choice = noise[dimension]
+    is_leap = choice > _LEAPS
     # A replica's level starts at -inf. Its first step has length 0, and only fills in the level and the drift.
     length = where(level > -1e300, 1.0 + _STRIDE_SPREAD * choice, 0.0)
-    strides = [length * where(leaps, constants[size + j].re, constants[j].re) for j in range(size)]
-    gain = where(leaps, 0.0, 0.5)
+    strides = [
+        length * where(is_leap, constants[dimension + j].re, constants[j].re) for j in range(dimension)
+    ]
+    gain = where(is_leap, 0.0, 0.5)
 
     def push(j: int, slope: Any) -> Vector:
-        free = gain * strides[j] * slope
-        below = where(free < _MAX_PUSH, free, _MAX_PUSH)
-        return where(below > -_MAX_PUSH, below, -_MAX_PUSH)
+        """The drift's part of the move of variable j, in strides."""
+        free = gain * strides[j] * slope + _COARSEN - _COARSEN
+        capped = where(free < _MAX_PUSH, free, _MAX_PUSH)
+        return where(capped > -_MAX_PUSH, capped, -_MAX_PUSH)
 
-    moves = [push(j, slopes[j]) + io[j] for j in range(size)]
-    there = [here[j] + strides[j] * moves[j] for j in range(size)]
-    ((new_level, _),), drifts = formulas(list(map(Complex, there)))
+    moves = [push(j, slope) + noise[j] for j, slope in enumerate(slopes)]
+    there = [x + stride * move for x, stride, move in zip(here, strides, moves, strict=True)]
+    (proposed,), drifts = formulas([Complex(x) for x in there])
+
+    # Accept if Δlevel + (noise² - back²)/2 > log(uniform), where `back` is the noise that the way back would need.
     # Half the sum of two squared normal deviates is distributed as -log(uniform).
-    odds = Complex(io[size + 1], io[size + 2]).norm()
+    squares = Complex(noise[dimension + 1], noise[dimension + 2]).norm()
     for j, drift in enumerate(drifts):
-        back = moves[j] + push(j, drift.re)  # the noise that the way back would need
-        odds = odds + io[j] * io[j] - back * back
-    chosen = partial(where, new_level - level + 0.5 * odds > 0.0)
-    work[STATE] = [Complex(chosen(new, old)) for new, old in zip(there, here, strict=True)]
-    level = chosen(new_level, level)
-    work[PREVIOUS] = [Complex(chosen(new.re, old), level) for new, old in zip(drifts, slopes, strict=True)]
+        back = moves[j] + push(j, drift.re)
+        squares = squares + noise[j] * noise[j] - back * back
+    accept = proposed.re - level + 0.5 * squares > 0.0
+
+    work[STATE] = [Complex(where(accept, new, old)) for new, old in zip(there, here, strict=True)]
+    level = where(accept, proposed.re, level)
+    work[PREVIOUS] = [
+        Complex(where(accept, new.re, old), level) for new, old in zip(drifts, slopes, strict=True)
+    ]
 
 
-def drift(formulas: Formulas, work: Workspace, *_: Any) -> None:
+def drift(formulas: Formulas, work: "Workspace", *_: Any) -> None:
     """Fill in the drift."""
     (work[DRIFT],) = formulas(work[STATE])
 
 
-def measure(formulas: Formulas, work: Workspace, io: Any, _: Any) -> None:
+def measure(formulas: Formulas, work: "Workspace", sums: Any, _: Any) -> None:
     """Add the measured quantities to their sums, and fill in the squares of the two sizes that are histogrammed."""
     drifts = work[DRIFT]
     quantities, angles, others = formulas(work[STATE] + drifts)
-    for k, part in enumerate(chain(*quantities)):
-        io[k] += part
+    for k, part in enumerate(chain(*quantities)):  # real, imaginary, real, ...
+        sums[k] += part
     # The size in the imaginary direction goes by the measure in which observables grow there.
-    heights = [exp(2.0 * abs(y)) for _, y in angles] + [1.0 + y * y for _, y in others]
-    work[SIZES] = [Complex(_largest([d.norm() for d in drifts]), _largest(heights))]
+    heights = [exp(2.0 * abs(z.im)) for z in angles]
+    heights += [1.0 + z.im * z.im for z in others]
+    largest_drift = _largest([d.norm() for d in drifts])
+    work[SIZES] = [Complex(largest_drift, _largest(heights))]
 
 
 def _largest(values: list[Any]) -> Vector:
-    return reduce(lambda a, b: where(a > b, a, b), map(vector, values))
+    largest, *rest = map(vector, values)
+    for value in rest:
+        largest = where(largest > value, largest, value)
+    return largest
+
+
+class Workspace:
+    """The rows of `layout` as complex numbers, for a model of `dimension` variables, which Metropolis keeps `real`."""
+
+    def __init__(self, rows: Any, dimension: int, real: bool) -> None:
+        self._rows = rows
+        self._group_size = 2 * dimension
+        self._real = real
+
+    def __getitem__(self, group: int) -> list[Complex]:
+        rows = self._rows
+        first = group * self._group_size
+        real = self._real and group == STATE
+        return [
+            Complex(rows[k], 0.0 if real else rows[k + 1]) for k in range(first, first + self._group_size, 2)
+        ]
+
+    def __setitem__(self, group: int, values: Sequence[Complex]) -> None:
+        for k, part in enumerate(chain(*values), start=group * self._group_size):
+            self._rows[k] = part
+
+
+def compiled(
+    step: Callable[..., Any], formulas: Any, dimension: int, real: bool, parts: str, registers: int, rows: int
+) -> Any:
+    """The loop round `step`. `parts` has a 1 for each part of a constant that is not zero."""
+
+    def body(z: Any, c: Any, io: Any) -> Any:
+        numbers = [c[k] if part == "1" else 0.0 for k, part in enumerate(parts)]
+        constants = list(map(Complex, numbers[::2], numbers[1::2]))
+        return step(partial(formulas, constants), Workspace(z, dimension, real), io, constants)
+
+    # These two are called once for each sample. With many variables, optimizing them would save under a tenth of a run.
+    is_seldom = step in (drift, measure) and dimension > _MANY
+    return looped(body, registers, rows, optimize=not is_seldom)

@@ -13,7 +13,9 @@ from numba.extending import intrinsic
 
 from .layout import LANES
 
-_DOUBLE, _WORD, _INDEX = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+_DOUBLE = ir.DoubleType()
+_WORD = ir.IntType(64)
+_INDEX = ir.IntType(32)
 
 # The kernel being traced. numba compiles one function at a time.
 _builder: Any = None
@@ -23,16 +25,22 @@ _width = 0
 def _operator(on_floats: str, on_words: str = "", swapped: bool = False) -> Callable[["Vector", Any], Any]:
     def apply(self: "Vector", other: Any) -> Any:
         is_float = self.value.type.element == _DOUBLE
-        # So a part that is zero stays a plain zero, and a variable times one stays that very vector.
-        if is_float and (on_floats, other) in (("fadd", 0), ("fmul", 0), ("fmul", 1)):
-            return 0.0 if (on_floats, other) == ("fmul", 0) else self
-        pair = self.value, vector(float(other) if is_float and isinstance(other, int) else other).value
-        left, right = pair[::-1] if swapped else pair
+        if is_float:
+            # So a part that is zero stays a plain zero, and a variable times one stays that very vector.
+            if (on_floats, other) == ("fmul", 0):
+                return 0.0
+            if (on_floats, other) in (("fadd", 0), ("fmul", 1)):
+                return self
+            if isinstance(other, int):
+                other = float(other)
+        operands = [self.value, vector(other).value]
+        if swapped:
+            operands.reverse()
         if on_floats in ("<", ">"):
-            return Vector(_builder.fcmp_ordered(on_floats, left, right))
+            return Vector(_builder.fcmp_ordered(on_floats, *operands))
         if is_float:  # full fastmath would assume away the NaN by which a divergence shows
-            return Vector(getattr(_builder, on_floats)(left, right, flags=("contract", "nsz")))
-        return Vector(getattr(_builder, on_words)(left, right))
+            return Vector(getattr(_builder, on_floats)(*operands, flags=("contract", "nsz")))
+        return Vector(getattr(_builder, on_words)(*operands))
 
     return apply
 
@@ -45,11 +53,17 @@ class Vector:
 
     __add__ = __radd__ = _operator("fadd", "add")
     __mul__ = __rmul__ = _operator("fmul")
-    __sub__, __rsub__ = _operator("fsub", "sub"), _operator("fsub", "sub", swapped=True)
-    __truediv__, __rtruediv__ = _operator("fdiv"), _operator("fdiv", swapped=True)
-    __lt__, __gt__ = _operator("<"), _operator(">")
-    __and__, __or__, __xor__ = _operator("", "and_"), _operator("", "or_"), _operator("", "xor")
-    __lshift__, __rshift__ = _operator("", "shl"), _operator("", "lshr")
+    __sub__ = _operator("fsub", "sub")
+    __rsub__ = _operator("fsub", "sub", swapped=True)
+    __truediv__ = _operator("fdiv")
+    __rtruediv__ = _operator("fdiv", swapped=True)
+    __lt__ = _operator("<")
+    __gt__ = _operator(">")
+    __and__ = _operator("", "and_")
+    __or__ = _operator("", "or_")
+    __xor__ = _operator("", "xor")
+    __lshift__ = _operator("", "shl")
+    __rshift__ = _operator("", "lshr")
 
     def __neg__(self) -> "Vector":
         return Vector(_builder.fneg(self.value))
@@ -131,11 +145,14 @@ class Scratch:
             row = ir.ArrayType(ir.VectorType(_DOUBLE, _width), size)
             self._first = _builder.alloca(ir.ArrayType(row, size))
 
+    def _address(self, place: tuple[Any, Any]) -> Any:
+        return _builder.gep(self._first, [_WORD(0), *map(_index, place)])
+
     def __getitem__(self, place: tuple[Any, Any]) -> Vector:
-        return Vector(_builder.load(_builder.gep(self._first, [_WORD(0), *map(_index, place)])))
+        return Vector(_builder.load(self._address(place)))
 
     def __setitem__(self, place: tuple[Any, Any], x: Any) -> None:
-        _builder.store(vector(x).value, _builder.gep(self._first, [_WORD(0), *map(_index, place)]))
+        _builder.store(vector(x).value, self._address(place))
 
 
 class _Rows:
@@ -144,15 +161,15 @@ class _Rows:
     def __init__(self, pointer: Any, offset: Any) -> None:
         self._first = _builder.gep(pointer, [offset])
 
-    def _place(self, row: int) -> Any:
+    def _address(self, row: int) -> Any:
         place = _builder.gep(self._first, [_WORD(row * LANES)])
         return _builder.bitcast(place, ir.VectorType(_DOUBLE, _width).as_pointer())
 
     def __getitem__(self, row: int) -> Vector:
-        return Vector(_builder.load(self._place(row), align=8))
+        return Vector(_builder.load(self._address(row), align=8))
 
     def __setitem__(self, row: int, x: Any) -> None:
-        _builder.store(vector(x).value, self._place(row), align=8)
+        _builder.store(vector(x).value, self._address(row), align=8)
 
 
 class _Constants:
@@ -168,27 +185,35 @@ class _Constants:
         return Vector(_builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INDEX, _width), None)))
 
 
-def looped(body: Callable[..., Vector | None], width: int, rows: int) -> Any:
-    """A numba function (z, c, io, n) that calls `body(z, c, io)` n times for all replicas, `width` at a time.
+def looped(body: Callable[..., Vector | None], registers: int, rows: int, optimize: bool = True) -> Any:
+    """A numba function (z, c, io, n) that calls `body(z, c, io)` n times for all replicas, `registers` at a time.
 
     `io` moves on by `rows` each time. If the body returns words, the loop ends after the first time that one of
-    them has bit 62 set, and returns that time's index; otherwise it returns n.
+    them has bit 62 set, and returns that time's index; otherwise it returns n. Without `optimize` it compiles
+    several times faster, and runs slower.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         global _builder, _width
-        _builder, _width, (z, c, io, n) = builder, width, arguments
+        _builder = builder
+        _, _, features = context.codegen().magic_tuple()
+        _width = width = registers * (8 if "+avx512f" in features else 4)
+        z, c, io, n = arguments
         set.add(builder.function.attributes, '"prefer-vector-width"="512"')  # llvmlite's own add refuses it
-        flags = cgutils.alloca_once(builder, vector(0).value.type)
+        if not optimize:
+            set.update(builder.function.attributes, ["optnone", "noinline"])
+        zeros = vector(0).value
+        flags = cgutils.alloca_once(builder, zeros.type)
         done = cgutils.alloca_once_value(builder, n)
         with cgutils.for_range(builder, n) as step:
-            builder.store(vector(0).value, flags)
+            builder.store(zeros, flags)
             with cgutils.for_range(builder, _WORD(LANES // width)) as block:
                 lane = builder.mul(block.index, _WORD(width))
                 moved = builder.add(lane, builder.mul(step.index, _WORD(rows * LANES)))
-                if words := body(_Rows(z, lane), _Constants(c), _Rows(io, moved)):
+                words = body(_Rows(z, lane), _Constants(c), _Rows(io, moved))
+                if words:
                     builder.store((Vector(builder.load(flags)) | words).value, flags)
-            raised = builder.icmp_signed("<", (Vector(builder.load(flags)) << 1).value, vector(0).value)
+            raised = builder.icmp_signed("<", (Vector(builder.load(flags)) << 1).value, zeros)
             with for_any(Vector(raised)):
                 builder.store(step.index, done)
                 step.do_break()

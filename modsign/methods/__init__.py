@@ -1,1 +1,1 @@
-"""Which runs a method needs, how they combine, and the labelled result."""
+"""The methods that the paper's is judged against."""

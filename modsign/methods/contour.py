@@ -10,21 +10,25 @@ import xarray as xr
 from ..kernels import generate
 from ..model.integrand import Model, Observables, Shift
 from ..model.parameters import Parameters
-from ..model.prepare import Case
-from ..model.profiles import level
+from ..results.dataset import Result
+from ..sampling.call import sampling_method
 from ..sampling.plan import Request
+from ..sampling.problem import Problem
 from ..sampling.runs import Run
 from ..sampling.sample import sample
+from ..sampling.samplers import Metropolis
 from ..sampling.settings import Options, Settings, check_confidence
-from ..sampling.tuning import choose_shift, tune
+from ..sampling.shifts import choose_shift
+from ..sampling.tuning import tune
 from ..stats.replicas import UNKNOWN, Estimate, error, estimate, is_known, product, quotient
-from .problem import Problem
-from .results import Result
+from ..survey.prepare import Case
+from ..survey.profiles import level
 from .reweighting import reweighted
 
-_BALANCE = sp.Symbol("#balance")
+_BALANCE = sp.Symbol("#balance")  # the logarithm of the typical ratio between the two weights of a bridge
 
 
+@sampling_method
 def contour(
     model: Model,
     observables: Observables,
@@ -47,21 +51,24 @@ def contour(
         What `reweighting` returns, with `shift` for each variable, and `average_phase` with its error.
     """
     check_confidence(confidence)
-    settings, given = Settings.of(options), _given(shift, len(model.variables))
+    settings = Settings.of(options)
+    given = _given(shift, model.dimension)
     problem = Problem(model, observables, parameters, reserved=("shift", "variable"))
-    both = sample([request for case in problem.cases for request in _bridged(case, given)], settings)
-    runs, quenched = both[::2], both[1::2]
-    phases = np.array([run.phase.best()[0] for run in runs])
-    aligned = (phases * np.exp(-1j * np.angle(phases.mean(-1, keepdims=True)))).real
+    on_contours, on_real_domain = zip(*(_bridged(case, given) for case in problem.cases), strict=True)
+    runs = sample(on_contours, settings)
+    quenched = sample(on_real_domain, settings)
+    phases = np.array([run.measured["phase"].best()[0] for run in runs])
+    direction = np.angle(phases.mean(-1, keepdims=True))
+    along_the_mean = (phases * np.exp(-1j * direction)).real
 
     result = Result("contour", problem, confidence=confidence)
     result.coords["variable"] = [x.name for x in model.variables]
-    result.add("shift", [run.request.shift for run in runs], "variable")
-    result.add("average_phase", aligned.mean(-1))
-    result.add("average_phase_error", error(aligned))
-    result.log_scales += [run.request.point[_BALANCE.name].real for run in runs]
-    f_means = [_f_mean(*pair, confidence) for pair in zip(runs, quenched, strict=True)]
-    return reweighted(result, runs, f_means, settings)
+    result.add("shift", [request.sampler.shift for request in on_contours], "variable")
+    result.add("average_phase", along_the_mean.mean(-1))
+    result.add("average_phase_error", error(along_the_mean))
+    result.log_scales += [request.point[_BALANCE.name] for request in on_contours]
+    f_means = [_f_mean(run, partner, confidence) for run, partner in zip(runs, quenched, strict=True)]
+    return reweighted(result, runs, f_means, settings, top="observable", bottom="phase")
 
 
 def _given(shift: str | float | Sequence[float], size: int) -> Shift | None:
@@ -72,7 +79,7 @@ def _given(shift: str | float | Sequence[float], size: int) -> Shift | None:
         raise ValueError(
             f"shift must be 'auto', a real number s for the contour x + i*s, or {size} of them, not {shift!r}."
         )
-    return tuple(np.broadcast_to(given, size).astype(float).tolist())
+    return tuple(np.full(size, given, float).tolist())
 
 
 def _bridged(case: Case, given: Shift | None) -> tuple[Request, Request]:
@@ -80,22 +87,34 @@ def _bridged(case: Case, given: Shift | None) -> tuple[Request, Request]:
 
     The ratio of those shares is that of the two normalizations (bridge sampling), which ⟨f⟩ needs.
     """
-    model, point, quenched = case.model, case.point, case.model.times(1)
-    shift = choose_shift(model, case.observables, point, given)
-    x = np.hstack([tune(model, point, shift).cloud, tune(quenched, point).cloud])
-    balance = np.nanmedian(level(model, x + 1j * np.array(shift)[:, None], point) - level(quenched, x, point))
-    point = {**point, **generate.values(shift=shift), _BALANCE.name: float(balance)}
-    excess = generate.polar(generate.shifted(model))[0] - generate.polar(quenched)[0] - _BALANCE
+    model = case.model
+    quenched = model.times(1)
+    shift = choose_shift(model, case.observables, case.point, given)
+    x = np.hstack([tune(model, case.point, shift).cloud, tune(quenched, case.point).cloud])
+    z = x + 1j * np.array(shift)[:, None]
+    balance = np.nanmedian(level(model, z, case.point) - level(quenched, x, case.point))
+    point = {**case.point, **generate.values(shift=shift), _BALANCE.name: balance}
+
+    log_weight, _ = generate.polar(generate.shifted(model))
+    log_quenched_weight, _ = generate.polar(quenched)
+    excess = log_weight - log_quenched_weight - _BALANCE
+
+    def share(log_odds: sp.Expr) -> tuple[sp.Expr]:
+        return (1 / (1 + sp.exp(log_odds, evaluate=False)),)
+
     return (
-        Request(model, case.observables, point, 0, True, shift, (1 / (1 + sp.exp(excess, evaluate=False)),)),
-        Request(quenched, (), point, 1, True, None, (1 / (1 + sp.exp(-excess, evaluate=False)),)),
+        Request(model, {"observable": case.observables}, point, Metropolis(shift, bridge=share(excess))),
+        Request(quenched, {}, point, Metropolis(bridge=share(-excess)), stream=1),
     )
 
 
 def _f_mean(run: Run, quenched: Run, confidence: float) -> Estimate:
     """⟨f⟩, in units of exp(balance); unknown if the two runs' samples do not overlap."""
-    shares = [each.measured[-1:] for each in (quenched, run)]
-    top, bottom = (share.best()[0].real + 0j for share in shares)
-    if quenched.reason(shares[0]) or not (shares[1].trusted() and is_known(top) and is_known(bottom)):
+    contours_share = quenched.measured["bridge"]
+    quenched_share = run.measured["bridge"]
+    top = contours_share.best()[0].real
+    bottom = quenched_share.best()[0].real
+    if quenched.faults_of(contours_share, quenched_share) or not (is_known(top) and is_known(bottom)):
         return UNKNOWN
-    return estimate(product(run.phase.best()[0], quotient(top, bottom)), confidence)
+    (phase,) = run.measured["phase"].best()
+    return estimate(product(phase, quotient(top + 0j, bottom + 0j)), confidence)

@@ -6,13 +6,15 @@ import xarray as xr
 
 from ..model.integrand import Model, Observables
 from ..model.parameters import Parameters
+from ..results.dataset import Result
+from ..sampling.call import sampling_method
 from ..sampling.plan import Request
+from ..sampling.problem import Problem
 from ..sampling.settings import Options, Settings
 from ..sampling.witness import sample_with_witness
-from .problem import Problem
-from .results import Result
 
 
+@sampling_method
 def langevin(
     model: Model, observables: Observables, parameters: Parameters | None = None, **options: Unpack[Options]
 ) -> xr.Dataset:
@@ -35,7 +37,7 @@ def langevin(
         control_variates: Subtract the noise that ⟨h' + hD⟩ = 0 explains. On, unless the scheme is Euler.
         adaptive: Shorten the step for stiff variables or singular drifts. On, unless the scheme is Euler.
         witness: Compare a Langevin run with a short one on a contour. On, unless the scheme is Euler.
-        burn_in: Time dropped from the start of each replica. Default 100 τ.
+        burn_in: Time dropped from the start of each replica. Default 100 τ, and down to 40 τ in a very short run.
         interval: Time between samples. Default τ.
         start: Start every variable of every replica here. By default they are spread over the real axis.
         replicas: A multiple of 64, by default 256. Each 64 can run on a core of their own, and each burns in.
@@ -45,14 +47,19 @@ def langevin(
         progress: Whether to show a bar. Default: in a terminal or a notebook.
 
     Returns:
-        `value` and `error` on (observable, part, ...); `reliable` and `reason` for each point; and the
-        drift histogram and samples that `modsign.plot` draws.
+        `value` and `error` on (observable, part, ...); `reliable` and `reason` for each point; the
+        `covariance` that `derive` needs; and the drift histogram and samples that `modsign.plot` draws.
     """
-    settings, problem = Settings.of(options), Problem(model, observables, parameters)
-    runs = sample_with_witness([Request(c.model, c.observables, c.point) for c in problem.cases], settings)
+    settings = Settings.of(options)
+    problem = Problem(model, observables, parameters)
+    requests = [Request(case.model, {"observable": case.observables}, case.point) for case in problem.cases]
+    runs = sample_with_witness(requests, settings)
+
     result = Result("langevin", problem)
-    result.add_mean("value", [run.averages.best() for run in runs], "observable")
+    replicas = [run["observable"].best() for run in runs]
+    result.add_mean("value", replicas, "observable")
+    result.add_covariance(replicas)
     if settings.witness:
-        result.add_witness([run.testimony for run in runs])
+        result.add_witness([run.witness for run in runs])
     result.add_runs(runs, settings)
-    return result.dataset([run.reason(run.averages) for run in runs])
+    return result.dataset([run.faults_of(run["observable"]) for run in runs])

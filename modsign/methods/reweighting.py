@@ -8,17 +8,19 @@ import xarray as xr
 
 from ..model.integrand import Model, Observables
 from ..model.parameters import Parameters
+from ..results.dataset import Result
+from ..sampling.call import sampling_method
 from ..sampling.plan import Request
+from ..sampling.problem import Problem
 from ..sampling.runs import Run
 from ..sampling.sample import sample
+from ..sampling.samplers import Metropolis
 from ..sampling.settings import Options, Settings, check_confidence
 from ..stats.replicas import Estimate, estimate, product, ratio
-from ..verdict.checks import judge
-from ..verdict.evidence import Outcome
-from .problem import Problem
-from .results import Result
+from ..verdict.faults import UNBOUNDED
 
 
+@sampling_method
 def reweighting(
     model: Model,
     observables: Observables,
@@ -33,32 +35,43 @@ def reweighting(
     quenched average. The result also holds `lower`, `upper`, `f_mean` and `f_mean_error`.
     """
     check_confidence(confidence)
-    settings, problem = Settings.of(options), Problem(model, observables, parameters)
+    settings = Settings.of(options)
+    problem = Problem(model, observables, parameters)
     requests = []
     for case in problem.cases:
-        weighted = *(case.model.f * observable for observable in case.observables), case.model.f
-        requests.append(Request(case.model.times(1), weighted, case.point, metropolis=True))
+        f = case.model.f
+        quantities = {
+            "f_times_observable": tuple(f * observable for observable in case.observables),
+            "f": (f,),
+        }
+        requests.append(Request(case.model.times(1), quantities, case.point, Metropolis(), divisor="f"))
     runs = sample(requests, settings)
-    f_means = [estimate(run.measured.best()[len(problem.observables)], confidence) for run in runs]
-    return reweighted(Result("reweighting", problem, confidence=confidence), runs, f_means, settings)
+    f_means = [estimate(run.measured["f"].best()[0], confidence) for run in runs]
+    result = Result("reweighting", problem, confidence=confidence)
+    return reweighted(result, runs, f_means, settings, top="f_times_observable", bottom="f")
 
 
 def reweighted(
-    result: Result, runs: Sequence[Run], f_means: list[Estimate], settings: Settings
+    result: Result, runs: Sequence[Run], f_means: list[Estimate], settings: Settings, top: str, bottom: str
 ) -> xr.Dataset:
-    """Finish a result from runs that measured each observable times some factor, and then that factor."""
-    count, rows, reasons = len(result.coords["observable"]), [], []
+    """Finish a result from runs that measured the observables times a factor (`top`), and that factor (`bottom`)."""
+    rows = []
+    replicas = []
+    faults = []
     for run in runs:
-        factor = run.measured[count : count + 1]
-        values, row = run.measured[:count].over(factor), []
-        for value, rung in zip(values.best(), values.rung(), strict=True):
-            # Above and below the line, the same controls are subtracted.
-            below = factor.best(np.array([rung]) if np.isfinite(value).all() else None)[0]
+        factor = run.measured[bottom]
+        quotients = run.measured[top] / factor
+        values = quotients.best()
+        replicas.append(values)
+        row = []
+        for value, controls in zip(values, quotients.best_controls, strict=True):
+            (below,) = factor.best(controls)  # the same controls are subtracted above and below the line
             row.append(ratio(product(value, below), below, result.attrs["confidence"]))
         rows.append(row)
-        bounded = all(np.isfinite(one.error).all() for one in row)
-        reasons.append(run.reason(values) or judge(Outcome(bounded=bounded)))
+        unbounded = [] if np.isfinite([one.error for one in row]).all() else [UNBOUNDED]
+        faults.append(run.faults_of(quotients) or unbounded)
     result.add_estimates("value", rows)
-    result.add_estimates("f_mean", [[f_mean] * count for f_mean in f_means], ends=False)
+    result.add_covariance(replicas)
+    result.add_estimates("f_mean", [[f_mean] * len(rows[0]) for f_mean in f_means], fields=("value", "error"))
     result.add_runs(runs, settings)
-    return result.dataset(reasons)
+    return result.dataset(faults)

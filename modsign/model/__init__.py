@@ -1,1 +1,1 @@
-"""The integrand: its formulas, its parameters and its scales."""
+"""Formulas and their calculus, as symbols only."""

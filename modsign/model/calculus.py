@@ -4,55 +4,88 @@ A determinant's drift repeats one large matrix hundreds of times. SymPy would wa
 walks here remember each subexpression.
 """
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import cache, lru_cache
 
 import sympy as sp
 
+from .budget import budget
 from .determinants import Det, Trace
-from .formulas import nearest
+from .messages import brief, nearest
 
 _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh)
+_NOT_HOLOMORPHIC = (sp.Abs, sp.conjugate, sp.re, sp.im, sp.arg, sp.sign)
+# How much of z, and how much of its conjugate, each of these functions is.
+_SHARES = {sp.conjugate: (0, 1), sp.re: (sp.S.Half, sp.S.Half), sp.im: (-sp.I / 2, sp.I / 2)}
+# Each function's numerator and denominator. None stands for 1.
 _QUOTIENTS = {
-    sp.tan: lambda u: sp.sin(u) / sp.cos(u),
-    sp.cot: lambda u: sp.cos(u) / sp.sin(u),
-    sp.sec: lambda u: 1 / sp.cos(u),
-    sp.csc: lambda u: 1 / sp.sin(u),
-    sp.tanh: lambda u: sp.sinh(u) / sp.cosh(u),
-    sp.coth: lambda u: sp.cosh(u) / sp.sinh(u),
-    sp.sech: lambda u: 1 / sp.cosh(u),
-    sp.csch: lambda u: 1 / sp.sinh(u),
+    sp.tan: (sp.sin, sp.cos),
+    sp.cot: (sp.cos, sp.sin),
+    sp.sec: (None, sp.cos),
+    sp.csc: (None, sp.sin),
+    sp.tanh: (sp.sinh, sp.cosh),
+    sp.coth: (sp.cosh, sp.sinh),
+    sp.sech: (None, sp.cosh),
+    sp.csch: (None, sp.sinh),
 }
+
+
+@lru_cache(maxsize=4096)
+def factors(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+    """`expr` as a product of base^power, in pairs (base, power). An exponential has the base e."""
+    return [factor.as_base_exp() for factor in sp.Mul.make_args(expr)]
 
 
 @lru_cache(maxsize=65536)
 def symbols_in(expr: sp.Expr) -> frozenset[sp.Symbol]:
     """The free symbols."""
-    return frozenset([expr] if expr.is_Symbol else ()).union(*map(symbols_in, expr.args))
+    own = [expr] if expr.is_Symbol else []
+    return frozenset(own).union(*map(symbols_in, expr.args))
 
 
 @lru_cache(maxsize=65536)
-def divisors(expr: sp.Expr) -> frozenset[sp.Expr]:
+def nodes(expr: sp.Expr, kind: type) -> frozenset[sp.Expr]:
+    """The subexpressions of one kind, as SymPy's `atoms` gives them."""
+    own = [expr] if isinstance(expr, kind) else []
+    return frozenset(own).union(*(nodes(arg, kind) for arg in expr.args))
+
+
+def divisors(expr: sp.Expr) -> set[sp.Expr]:
     """The subexpressions that stand under a negative power."""
-    own = [expr.base] if expr.is_Pow and expr.exp.is_negative else []
-    return frozenset(own).union(*map(divisors, expr.args))
+    return {power.base for power in nodes(expr, sp.Pow) if power.exp.is_negative}
 
 
 @lru_cache(maxsize=65536)
 def derivative(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
     """∂expr/∂x. SymPy's own asks whether each result is zero, which can take seconds for a long argument."""
-    if expr.is_Atom or x not in symbols_in(expr):
-        return sp.S.One if expr == x else sp.S.Zero
+    if x not in symbols_in(expr):
+        return sp.S.Zero
+    if expr.is_Symbol:
+        return sp.S.One
     if isinstance(expr, Det):
         return expr * _trace(expr, x)
-    slopes = [(k, derivative(arg, x)) for k, arg in enumerate(expr.args) if x in symbols_in(arg)]
+    if isinstance(expr, Trace):
+        return expr.diff(x)
+    if expr.func in _NOT_HOLOMORPHIC and expr.func is not sp.Abs:
+        raise ValueError(f"{brief(expr)} has no derivative by {x}; make it a parameter of its own.")
+    terms = [
+        _chain_rule(expr, k, derivative(arg, x)) for k, arg in enumerate(expr.args) if x in symbols_in(arg)
+    ]
+    return sp.Add(*terms)
+
+
+def _chain_rule(expr: sp.Expr, k: int, slope: sp.Expr) -> sp.Expr:
+    """What the argument k of `expr`, whose derivative is `slope`, adds to the derivative of `expr`."""
     if expr.is_Add:
-        return sp.Add(*(slope for _, slope in slopes))
+        return slope
     if expr.is_Mul:
-        return sp.Add(*(sp.Mul(*expr.args[:k], slope, *expr.args[k + 1 :]) for k, slope in slopes))
-    if expr.is_Pow:
-        partials = expr.exp * expr.base ** (expr.exp - 1), expr * sp.log(expr.base, evaluate=False)
-        return sp.Add(*(partials[k] * slope for k, slope in slopes))
-    return sp.Add(*(expr.fdiff(k + 1) * slope for k, slope in slopes))
+        return sp.Mul(*expr.args[:k], slope, *expr.args[k + 1 :])
+    if not expr.is_Pow:
+        return expr.fdiff(k + 1) * slope
+    base, power = expr.args
+    if k == 0:
+        return power * base ** (power - 1) * slope
+    return expr * sp.log(base, evaluate=False) * slope
 
 
 def _trace(det: Det, x: sp.Symbol) -> sp.Expr:
@@ -61,56 +94,111 @@ def _trace(det: Det, x: sp.Symbol) -> sp.Expr:
     If x enters through only a few factors, each gets a trace of its own. The real and the imaginary part of a
     complex variable enter through the same ones, and so share the work.
     """
-    terms = [[{*sp.Mul.make_args(t)} for t in sp.Add.make_args(e) if x in symbols_in(t)] for e in det.args]
-    inner = {u for entry in terms for factors in entry for u in factors if x in symbols_in(u)}
-    if len(inner) ** 2 > len(det.args):
-        return Trace(*det.args, *(derivative(entry, x) for entry in det.args))
+    entries = [_terms_with(x, entry) for entry in det.args]
+    carriers: set[sp.Expr] = set()  # the factors through which x enters
+    for terms in entries:
+        carriers.update(u for term in terms for u in term if x in symbols_in(u))
+    if len(carriers) ** 2 > len(det.args):
+        slopes = [derivative(entry, x) for entry in det.args]
+        return Trace(*det.args, *slopes)
+    traces = []
+    for u in carriers:
+        slopes = [_coefficient(u, terms) for terms in entries]
+        traces.append(Trace(*det.args, *slopes) * derivative(u, x))
+    return sp.Add(*traces)
 
-    def through(u: sp.Expr) -> sp.Expr:
-        slopes = (sp.Add(*(sp.Mul(*factors - {u}) for factors in entry if u in factors)) for entry in terms)
-        return Trace(*det.args, *slopes) * derivative(u, x)
 
-    return sp.Add(*map(through, inner))
+def _terms_with(x: sp.Symbol, expr: sp.Expr) -> list[set[sp.Expr]]:
+    """The terms of `expr` that depend on x, each as the set of its factors."""
+    return [{*sp.Mul.make_args(term)} for term in sp.Add.make_args(expr) if x in symbols_in(term)]
+
+
+def _coefficient(u: sp.Expr, terms: list[set[sp.Expr]]) -> sp.Expr:
+    """What multiplies the factor u in a sum of such terms."""
+    return sp.Add(*(sp.Mul(*(term - {u})) for term in terms if u in term))
 
 
 def logarithmic_derivative(f: sp.Expr, x: sp.Symbol) -> sp.Expr:
     """∂f/f factor by factor, so that powers and exponentials cancel before they can overflow."""
     terms = []
-    for factor in sp.Mul.make_args(f):
-        base, power = factor.as_base_exp()
+    for base, power in factors(f):
         if x in symbols_in(base):
             terms.append(power * derivative(base, x) / base)
-        elif x in symbols_in(power):
+        if x in symbols_in(power):
             terms.append(derivative(power, x) * sp.log(base))
     return sp.Add(*terms)
+
+
+def mirror_image(
+    expr: sp.Expr, variables: tuple[sp.Symbol, ...], of_constant: Callable[[sp.Expr], sp.Expr] = sp.conjugate
+) -> sp.Expr:
+    """The holomorphic function that is the complex conjugate of `expr` for real variables."""
+    if expr in variables:
+        return expr
+    if symbols_in(expr).isdisjoint(variables):
+        return of_constant(expr)
+    if expr.is_Pow and expr.base.is_negative:  # that lies on the cut, and so is not its own mirror image
+        expr = sp.exp(expr.exp * sp.log(expr.base), evaluate=False)
+    return expr.func(*(mirror_image(argument, variables, of_constant) for argument in expr.args))
 
 
 @lru_cache(maxsize=1024)
 def holomorphic(expr: sp.Expr, variables: tuple[sp.Symbol, ...], role: str, logarithms: bool) -> sp.Expr:
     """`expr` in the functions that kernels know. Refuses one with no single continuation to complex variables."""
-    plain = expr.replace(lambda e: e.func in _QUOTIENTS, lambda e: _QUOTIENTS[e.func](*e.args))
-    allowed = (sp.Symbol, sp.Add, sp.Mul, Det, Trace, *_ENTIRE, *[sp.log] * logarithms)
 
     def is_fixed(part: sp.Expr) -> bool:
         return symbols_in(part).isdisjoint(variables)
 
-    for node in sp.preorder_traversal(plain):
-        if isinstance(node, allowed) or is_fixed(node):
+    @cache
+    def continued(node: sp.Expr) -> sp.Expr:
+        """The variables are real, so their conjugate, re, im and |...|² have a continuation too."""
+        arguments = tuple(map(continued, node.args))
+        if arguments != node.args:
+            node = node.func(*arguments)
+        if node.func in _QUOTIENTS:
+            return _as_quotient(node)
+        if _is_whole_power(node):  # x^2.0 becomes x^2
+            base = node.base
+            power = int(node.exp)
+            if base.func is sp.Abs and power % 2 == 0 and not is_fixed(base):
+                (z,) = base.args
+                return (z * mirror_image(z, variables)) ** (power // 2)
+            return base**power if node.exp.is_Float else node
+        if node.func in _SHARES and not is_fixed(node):
+            (z,) = node.args
+            own, mirrored = _SHARES[node.func]
+            return own * z + mirrored * mirror_image(z, variables)
+        return node
+
+    with budget(extra=1000 * len(nodes(expr, sp.Expr))):
+        plain = continued(expr)
+        parts = nodes(plain, sp.Expr)
+    for node in parts:
+        if isinstance(node, (sp.Symbol, sp.Add, sp.Mul, Det, Trace, *_ENTIRE)) or is_fixed(node):
             continue
-        if node.is_Pow and (is_fixed(node.base) or _is_whole(node.exp)):
+        is_logarithm = node.func is sp.log
+        if is_logarithm and logarithms:
             continue
-        if node.is_Pow and is_fixed(node.exp) and not node.exp.is_number:  # it may yet turn out whole
-            continue
-        if node.func in (sp.Abs, sp.conjugate, sp.re, sp.im, sp.arg, sp.sign):
-            cause = "is not holomorphic, so complex Langevin cannot continue it. Write it without "
-            cause += "abs, conjugate, re or im of a variable; results hold both parts anyway"
-        elif node.is_Pow or node.func is sp.log:
+        if node.is_Pow:
+            may_turn_out_whole = is_fixed(node.exp) and not node.exp.is_number
+            if is_fixed(node.base) or _is_whole_power(node) or may_turn_out_whole:
+                continue
+        if node.func in _NOT_HOLOMORPHIC:
+            cause = "is not holomorphic, so complex Langevin cannot continue it. Only even powers of abs are"
+        elif node.is_Pow or is_logarithm:
             cause = "may have a branch cut. Raise variables only to whole numbers"
         else:
-            cause = "is not supported; " + nearest(node.func.__name__, (f.__name__ for f in _ENTIRE))
-        raise ValueError(f"In {role} {expr}, {node} {cause.rstrip('.')}.")
-    return plain.replace(lambda e: e.is_Pow and _is_whole(e.exp), lambda e: e.base ** int(e.exp))
+            known = [function.__name__ for function in _ENTIRE]
+            cause = f"is not supported; {nearest(node.func.__name__, known)}"
+        raise ValueError(f"In {role}, {brief(node)} {cause.rstrip('.')}.")
+    return plain
 
 
-def _is_whole(number: sp.Expr) -> bool:
-    return bool(number.is_Number) and float(number).is_integer()
+def _as_quotient(node: sp.Expr) -> sp.Expr:
+    numerator, denominator = _QUOTIENTS[node.func]
+    top = numerator(*node.args) if numerator else 1
+    return top / denominator(*node.args)
+
+
+def _is_whole_power(node: sp.Expr) -> bool:
+    return node.is_Pow and node.exp.is_Number and float(node.exp).is_integer()

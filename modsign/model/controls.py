@@ -1,5 +1,6 @@
 """Control variates: functions h' + hD whose mean is zero wherever the sampling is correct."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import sympy as sp
@@ -17,23 +18,36 @@ def controls(
     With several variables h is also taken as a function of their sum. The list stays short whatever
     their number, since each control costs the regression one replica's worth of information.
     """
-    single = len(model.variables) == 1
-    found: list[tuple[int, sp.Expr]] = []
-    for angle in sorted(set(model.periodic)):
-        rows = zip(model.variables, drift, centre, width, model.periodic, strict=True)
-        members = [(x, d) if angle else ((x - c) / w, d * w) for x, d, c, w, kind in rows if kind == angle]
-        total, pull = (sp.Add(*column) for column in zip(*members, strict=True))
-        for k in (range(-3, 4) if single else range(-2, 3)) if angle else range(6 if single else 4):
-            terms = [_identity(u, d, k, angle, 1) for u, d in members]
-            terms = terms if len(members) <= SEPARATE_UP_TO else [sp.Add(*terms)]
-            if k and len(members) > 1:
-                terms.append(_identity(total, pull, k, angle, len(members)))
-            found += [(abs(k), term) for term in terms]
-    return [term for _, term in sorted(found, key=lambda entry: entry[0])]
+    single = model.dimension == 1
+    by_order: dict[int, list[sp.Expr]] = defaultdict(list)
+    for angle in sorted(set(model.periodic)):  # the variables on a line first, then the angles
+        members = []  # each variable of this kind, in its own units, with its drift
+        for x, d, c, w, periodic in zip(model.variables, drift, centre, width, model.periodic, strict=True):
+            if periodic == angle:
+                members.append((x, d) if angle else ((x - c) / w, d * w))
+        count = len(members)
+        coordinates, drifts = zip(*members, strict=True)
+        total = sp.Add(*coordinates)
+        total_drift = sp.Add(*drifts)
+        if angle:
+            highest = 3 if single else 2
+            orders = range(-highest, highest + 1)
+        else:
+            orders = range(6 if single else 4)
+        for k in orders:
+            terms = [_identity(u, d, k, angle, count=1) for u, d in members]
+            if count > SEPARATE_UP_TO:
+                terms = [sp.Add(*terms)]
+            if k and count > 1:
+                terms.append(_identity(total, total_drift, k, angle, count))
+            by_order[abs(k)] += terms
+    return [term for order in sorted(by_order) for term in by_order[order]]
 
 
 def _identity(u: sp.Expr, drift: sp.Expr, k: int, angle: bool, count: int) -> sp.Expr:
-    """Σ (∂h + hD) over the `count` variables whose sum is `u`."""
+    """Σ (∂h + hD) over the `count` variables whose sum is `u`, for h = exp(iku) or h = u^k."""
+    if k == 0:
+        return drift
     if angle:
         return sp.exp(sp.I * k * u) * (sp.I * k * count + drift)
-    return u ** (k - 1) * (k * count + u * drift) if k else drift
+    return u ** (k - 1) * (k * count + u * drift)

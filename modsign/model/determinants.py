@@ -16,36 +16,69 @@ class Det(sp.Function):
     def eval(cls, *entries: sp.Expr) -> sp.Expr | None:
         if len(entries) == 1:
             return entries[0]
-        is_number = all(entry.is_number for entry in entries)
-        return sp.sympify(complex(_det(*map(complex, entries)))) if is_number else None
+        if all(entry.is_number for entry in entries):
+            with np.errstate(all="ignore"):  # the reader refuses what is not finite
+                value = _det(*map(complex, entries))
+            return sp.sympify(complex(value))
+        return None
 
     def _eval_derivative(self, x: sp.Symbol) -> sp.Expr:
-        return self * Trace(*self.args, *(entry.diff(x) for entry in self.args))
+        slopes = [entry.diff(x) for entry in self.args]
+        return self * Trace(*self.args, *slopes)
 
     def _sympystr(self, printer: Any) -> str:
         return f"det({_rows(self.args, printer)})"
 
     def _latex(self, printer: Any, exp: str = "") -> str:
         size = math.isqrt(len(self.args))
-        return printer._print(sp.Determinant(sp.Matrix(size, size, self.args))) + f"^{{{exp}}}" * bool(exp)
+        text = printer._print(sp.Determinant(sp.Matrix(size, size, self.args)))
+        return f"{text}^{{{exp}}}" if exp else text
 
 
 class Trace(sp.Function):
     """tr(M⁻¹B). Its arguments are the entries of M and then those of B."""
 
+    @property
+    def determinant(self) -> sp.Expr:
+        """det M, whose zeros are the poles."""
+        matrix, _ = _halves(self.args)
+        return Det(*matrix)
+
+    def _eval_derivative(self, x: sp.Symbol) -> sp.Expr:
+        """tr(M⁻¹B' - M⁻¹M'M⁻¹B), which is one such trace of matrices of twice the size."""
+        size = math.isqrt(len(self.args) // 2)
+        if 2 * size > MAX_SIZE:
+            raise ValueError(
+                f"A second derivative of det takes {MAX_SIZE // 2} rows at most; sweep the first."
+            )
+        m, b = (sp.Matrix(size, size, entries) for entries in _halves(self.args))
+        zero = sp.zeros(size)
+        matrix = m.row_join(m.diff(x)).col_join(zero.row_join(m))
+        other = b.diff(x).row_join(zero).col_join(b.row_join(zero))
+        return Trace(*matrix, *other)
+
     def _sympystr(self, printer: Any) -> str:
-        half = len(self.args) // 2
-        return f"trace_solve({_rows(self.args[:half], printer)}, {_rows(self.args[half:], printer)})"
+        matrix, other = _halves(self.args)
+        return f"trace_solve({_rows(matrix, printer)}, {_rows(other, printer)})"
+
+
+def _halves(entries: tuple[Any, ...]) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+    """The arguments of a `Trace`, as the entries of M and those of B."""
+    half = len(entries) // 2
+    return entries[:half], entries[half:]
 
 
 def _rows(entries: tuple[sp.Expr, ...], printer: Any) -> str:
-    size, texts = math.isqrt(len(entries)), [printer.doprint(entry) for entry in entries]
-    return "[" + ", ".join(f"[{', '.join(texts[k : k + size])}]" for k in range(0, len(texts), size)) + "]"
+    texts = [printer.doprint(entry) for entry in entries]
+    size = math.isqrt(len(texts))
+    rows = [f"[{', '.join(row)}]" for row in np.reshape(texts, (size, size))]
+    return f"[{', '.join(rows)}]"
 
 
 def stacked(*entries: Any) -> np.ndarray:
     """Entries, each a number or an array, as `[..., row, column]`."""
-    size, flat = math.isqrt(len(entries)), np.stack(np.broadcast_arrays(*entries), axis=-1).astype(complex)
+    size = math.isqrt(len(entries))
+    flat = np.stack(np.broadcast_arrays(*entries), axis=-1).astype(complex)
     return flat.reshape(*flat.shape[:-1], size, size)
 
 
@@ -54,10 +87,13 @@ def _det(*entries: Any) -> np.ndarray:
 
 
 def _trace(*entries: Any) -> np.ndarray:
-    half = len(entries) // 2
-    matrix, other = np.broadcast_arrays(stacked(*entries[:half]), stacked(*entries[half:]))
+    """tr(M⁻¹B), or NaN where M is singular."""
+    first, second = _halves(entries)
+    matrix, other = np.broadcast_arrays(stacked(*first), stacked(*second))
     regular = np.isfinite(np.linalg.slogdet(matrix).logabsdet)
-    solved = np.linalg.solve(np.where(regular[..., None, None], matrix, np.eye(matrix.shape[-1])), other)
+    # One singular matrix would make NumPy refuse them all.
+    solvable = np.where(regular[..., None, None], matrix, np.eye(matrix.shape[-1]))
+    solved = np.linalg.solve(solvable, other)
     return np.where(regular, np.trace(solved, axis1=-2, axis2=-1), np.nan)
 
 

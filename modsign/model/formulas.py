@@ -1,73 +1,89 @@
 """Turn formulas, as physicists type them, into SymPy expressions. The text is never evaluated."""
 
 import ast
-import difflib
+import cmath
+import itertools
 import keyword
+import math
 import operator
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
 from typing import Any, TypeAlias
 
 import sympy as sp
-from sympy.printing.numpy import SciPyPrinter
 
-from .determinants import MAX_SIZE, NUMERIC, Det
+from .budget import budget
+from .determinants import MAX_SIZE, Det
+from .messages import brief, nearest
 
 Formula: TypeAlias = str | complex | sp.Expr
 
-MAX_EXPONENT = 1000
+AVERAGE = "[<⟨〈]([^<⟨〈>⟩〉]*+)[>⟩〉]"  # <x^2>, which only `derive` reads
 
+MAX_EXPONENT = 1000
+MAX_LENGTH = 50_000  # characters of a string; the action of 256 variables takes some 20,000
+MAX_TERMS = 2000  # in one sum or product of a string; Python's parser gives out at about 3,000
+MAX_DEPTH = 64  # of operations within operations; SymPy's recursion gives out at about 100
+_MOST_DIGITS = 400  # beyond these a fraction becomes a float, as exact arithmetic could take for ever
+_LARGEST = sp.Float("1e100000")
+_LARGEST_ARGUMENT = 10**5  # of exp, sin and the like
+
+_COMMON_FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
 _FUNCTIONS = {
-    **{name: getattr(sp, name) for name in ("exp", "log", "sqrt", "re", "im", "arg", "sign", "conjugate")},
-    **{
-        prefix + name + suffix: getattr(sp, prefix[:1] + name + suffix)
-        for name in ("sin", "cos", "tan", "cot", "sec", "csc")
-        for prefix in ("", "a", "ar", "arc")
-        for suffix in ("", "h")
-    },
+    "exp": sp.exp,
+    "log": sp.log,
     "ln": sp.log,
+    "sqrt": sp.sqrt,
     "abs": sp.Abs,
     "Abs": sp.Abs,
+    "arg": sp.arg,
+    "sign": sp.sign,
+    "conjugate": sp.conjugate,
     "conj": sp.conjugate,
+    "re": sp.re,
     "Re": sp.re,
+    "im": sp.im,
     "Im": sp.im,
 }
+for _stem, _suffix in itertools.product(("sin", "cos", "tan", "cot", "sec", "csc"), ("", "h")):
+    _name = f"{_stem}{_suffix}"
+    _FUNCTIONS[_name] = getattr(sp, _name)
+    for _prefix in ("a", "ar", "arc"):
+        _FUNCTIONS[f"{_prefix}{_name}"] = getattr(sp, f"a{_name}")
+
 _CONSTANTS = {"I": sp.I, "i": sp.I, "pi": sp.pi}
-_OPERATORS: dict[type, Callable[..., sp.Expr]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-}
+_SUM = (ast.Add, ast.Sub)
+_PRODUCT = (ast.Mult, ast.Div)
 _TYPOGRAPHY = str.maketrans(
     {"^": "**", "[": "(", "]": ")", "{": "(", "}": ")"}
     | dict.fromkeys("−–—‐‑", "-")
     | dict.fromkeys("×·⋅∗", "*")
     | dict.fromkeys("÷∕⁄", "/")
 )
-_KEYWORD_MARK = "_keyword_"
+_GROWING = (sp.exp, sp.sin, sp.cos, sp.tan, sp.cot, sp.sec, sp.csc, sp.sinh, sp.cosh, sp.sech, sp.csch)
+_PARTS = (sp.Abs, sp.arg, sp.sign, sp.conjugate, sp.re, sp.im)
+_ALLOWED = "use only numbers, names, + - * / ^ and functions of one argument"
+_KEYWORD_MARK = "_keyword_"  # lets Python's parser take a name such as lambda
+_MISSING_TIMES = r"(?<![\w.])[\d.]++(?![eE][-+]?\d|[jJ]\b)[^\W\d_]"  # 2x, but not 2e3 or 2j
 
 
 def canonical(name: str) -> str:
     """The one spelling of a name: `α`, `µ` and `λ` are `alpha`, `mu` and `lambda`."""
 
-    def spell(letter: re.Match[str]) -> str:
-        word = unicodedata.name(letter[0], letter[0]).split()[-1].replace("LAMDA", "LAMBDA")
-        return word.lower() if letter[0].islower() else word.capitalize()
+    def spell(match: re.Match[str]) -> str:
+        letter = match[0]
+        description = unicodedata.name(letter, letter)  # such as GREEK SMALL LETTER LAMDA
+        word = description.split()[-1].replace("LAMDA", "LAMBDA")
+        return word.lower() if letter.islower() else word.capitalize()
 
     return re.sub("[Α-Ωα-ω]", spell, unicodedata.normalize("NFKC", name))
 
 
-def nearest(name: str, known: Iterable[str]) -> str:
-    """The end of an error message about a name that is not among the `known` ones."""
-    names = sorted(known)
-    close = difflib.get_close_matches(name, names, n=1, cutoff=0.5)
-    return f"did you mean {close[0]!r}?" if close else f"the choices are: {', '.join(names) or 'none'}."
+def symbol(name: str | sp.Symbol) -> sp.Symbol:
+    """The plain symbol that has this name, in its one spelling."""
+    return sp.Symbol(canonical(str(name)))
 
 
 def parse(formula: Formula) -> sp.Expr:
@@ -80,12 +96,30 @@ def parse(formula: Formula) -> sp.Expr:
         except sp.SympifyError:
             expr = None
         if not isinstance(expr, sp.Expr):
-            raise TypeError(f"{formula!r} is not a formula; give a string, a number or a SymPy expression.")
-        expr = expr.doit()
-        expr = expr.xreplace({s: sp.Symbol(canonical(s.name)) for s in expr.free_symbols})
-    if expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
-        raise ValueError(f"{formula!r} is not finite; look for a division by zero.")
+            raise TypeError(
+                f"{brief(formula)} is not a formula; give a string, a number or a SymPy expression."
+            )
+        expr = _plain_symbols(expr)
+    if expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds):
+        raise ValueError(f"{brief(formula)} is not finite; look for a division by zero.")
     return expr
+
+
+def _plain_symbols(expr: sp.Expr) -> sp.Expr:
+    """A SymPy expression with its sums and derivatives done, and its symbols plain."""
+    layer = {expr}
+    for _ in range(MAX_DEPTH + 1):
+        if any(isinstance(node, sp.MatrixSymbol) for node in layer):
+            raise ValueError(
+                "A formula cannot hold a MatrixSymbol; use sympy.Matrix(sympy.symarray('a', (n, n)))."
+            )
+        layer = {argument for node in layer for argument in node.args}
+    if layer:
+        raise ValueError(
+            f"A formula may be nested {MAX_DEPTH} deep at most, and this one is deeper; flatten it."
+        )
+    expr = expr.doit()
+    return expr.xreplace({s: symbol(s.name) for s in expr.free_symbols})
 
 
 def det(matrix: sp.MatrixBase | Sequence[Sequence[Formula]]) -> sp.Expr:
@@ -93,81 +127,190 @@ def det(matrix: sp.MatrixBase | Sequence[Sequence[Formula]]) -> sp.Expr:
 
     It may stand in f, in g and in observables. `subs` works on it, so g = f(m') is `f.subs(m, M)`.
     """
-    explicit: Any = matrix.as_explicit() if isinstance(matrix, sp.MatrixExpr) else matrix
-    rows = explicit.tolist() if hasattr(explicit, "tolist") else explicit
-    if not isinstance(rows, list | tuple) or not all(isinstance(row, list | tuple) for row in rows):
+    rows: Any = matrix
+    if isinstance(rows, sp.MatrixExpr):
+        rows = rows.as_explicit()
+    if hasattr(rows, "tolist"):
+        rows = rows.tolist()
+    lists = (list, tuple)
+    if not (isinstance(rows, lists) and all(isinstance(row, lists) for row in rows)):
         raise TypeError(
-            f"det takes a SymPy Matrix or a list of rows, such as [['x', 1], [1, 'y']], not {matrix!r}."
+            f"det takes a SymPy Matrix or a list of rows, such as [['x', 1], [1, 'y']], not {brief(matrix)}."
         )
-    if not rows or any(len(row) != len(rows) for row in rows):
-        lengths = sorted({len(row) for row in rows})
+    size = len(rows)
+    lengths = sorted({len(row) for row in rows})
+    if lengths != [size]:
         raise ValueError(
-            f"A determinant needs a square matrix, and this has {len(rows)} rows of length {lengths}."
+            f"A determinant needs a square matrix, and this has {size} rows of length {lengths}."
         )
-    if len(rows) > MAX_SIZE:
-        raise ValueError(
-            f"det takes {MAX_SIZE} rows at most, not {len(rows)}; reduce the matrix by its blocks."
-        )
+    if size > MAX_SIZE:
+        raise ValueError(f"det takes {MAX_SIZE} rows at most, not {size}; reduce the matrix by its blocks.")
     # An entry that is an expression keeps its symbols as they are, for `subs` to find.
-    return Det(*(entry if isinstance(entry, sp.Expr) else parse(entry) for row in rows for entry in row))
+    entries = [entry if isinstance(entry, sp.Expr) else parse(entry) for entry in itertools.chain(*rows)]
+    return Det(*entries)
+
+
+def _as_python(text: str) -> str:
+    """A formula in Python's notation."""
+    code = re.sub("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", r"**(\g<0>)", text)  # x²; `canonical` then lowers the digits
+    code = canonical(code).translate(_TYPOGRAPHY)
+    code = " ".join(code.split())
+    code = re.sub(r"√ ?([\w.]+)(?![\w.(])", r"sqrt(\1)", code)  # √x
+    code = code.replace("√", "sqrt")  # √(x + 1)
+    code = re.sub(r"\|([^|]+)\|", r"abs(\1)", code)  # |x|
+    code = re.sub(r"\b(\d++\.?\d*+)i\b", r"\1j", code)  # 2i
+    return re.sub(rf"\b({'|'.join(keyword.kwlist)})\b", rf"\1{_KEYWORD_MARK}", code)
 
 
 @lru_cache(maxsize=1024)
 def _parse_text(text: str) -> sp.Expr:
-    code = re.sub("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda power: f"**({power[0]})", text)
-    code = " ".join(canonical(code).translate(_TYPOGRAPHY).split())
-    code = re.sub(r"√ ?([\w.]+)(?![\w.(])", r"sqrt(\1)", code).replace("√", "sqrt")
-    code = re.sub(r"\|([^|]+)\|", r"abs(\1)", code)
-    code = re.sub(r"\b(\d+\.?\d*)i\b", r"\1j", code)
-    code = re.sub(r"\w+", lambda word: word[0] + _KEYWORD_MARK * keyword.iskeyword(word[0]), code)
+    too_deep = (
+        f"it may be nested {MAX_DEPTH} deep, with {MAX_TERMS:,} terms to a sum; build a longer sum with SymPy"
+    )
     try:
-        if "#" in code or re.search(r"(?<![\w.])[\d.]+(?![eE][-+]?\d|[jJ]\b)[^\W\d_]", code):
+        if len(text) > MAX_LENGTH:
+            raise ValueError(f"it has over {MAX_LENGTH:,} characters; build it with SymPy")
+        code = _as_python(text)
+        if not code:
+            raise ValueError("it is empty")
+        if max(itertools.accumulate((sign == "(") - (sign == ")") for sign in code)) > MAX_DEPTH:
+            raise RecursionError
+        if re.search(AVERAGE, text):
+            raise ValueError("it holds an average; measure each one, and combine them with modsign.derive")
+        if re.search(r"[^\w\s.,()+*/-]", code):
+            raise ValueError(_ALLOWED)
+        if re.search(_MISSING_TIMES, code):
             raise SyntaxError
-        return _build(ast.parse(code, mode="eval").body)
+        return _build(ast.parse(code, mode="eval").body, depth=0)
     except SyntaxError:
-        problem = "write every product with *, as in 2*x, and close every bracket"
-    except RecursionError:
-        problem = "it is too long for one string; build it with SymPy"
+        problem = (
+            "write every product with *, as in 2*x, give every operator its operands, and close every bracket"
+        )
+    except (RecursionError, MemoryError):  # Python's parser raises both
+        problem = too_deep
     except ValueError as error:
         problem = str(error)
-    raise ValueError(f"Cannot read the formula {text!r}: {problem.rstrip('.')}" + "." * (problem[-1] != "?"))
+    if not problem.endswith("?"):
+        problem = f"{problem.rstrip('.')}."
+    raise ValueError(f"Cannot read the formula {brief(text)}: {problem}")
 
 
-def _build(node: ast.expr) -> sp.Expr:
+def _build(node: ast.expr, depth: int) -> sp.Expr:
+    if depth > MAX_DEPTH:
+        raise RecursionError
+    build = partial(_build, depth=depth + 1)
     match node:
-        case ast.Constant(value=int() | float() | complex() as number):
+        case ast.Constant(value=int() as number):
+            return _bounded(sp.Integer(number))
+        case ast.Constant(value=float() | complex() as number):
+            if not cmath.isfinite(number):
+                raise ValueError("a float ends at 1e308; write a larger number as a power, such as 10^400")
             return sp.Rational(repr(number.real)) + sp.I * sp.Rational(repr(number.imag))
         case ast.Name(id=name):
-            if name in ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh"):
+            if name in _COMMON_FUNCTIONS:
                 raise ValueError(f"{name} is a function; write {name}(x)")
             return _CONSTANTS.get(name) or sp.Symbol(name.removesuffix(_KEYWORD_MARK))
-        case ast.UnaryOp(op=sign, operand=operand) if type(sign) in _OPERATORS:
-            return _OPERATORS[type(sign)](_build(operand))
-        case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
-            first, second = _build(left), _build(right)
-            if isinstance(op, ast.Pow) and second.is_number and abs(second) > MAX_EXPONENT:
-                raise ValueError(f"an exponent may be {MAX_EXPONENT} at most")
-            return _OPERATORS[type(op)](first, second)
+        case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+            return build(operand)
+        case ast.UnaryOp(op=ast.USub(), operand=operand):
+            return -build(operand)
+        case ast.BinOp(op=ast.Add() | ast.Sub()):
+            terms = [-build(term) if inverted else build(term) for term, inverted in _chain(node, *_SUM)]
+            return _combined(operator.add, terms)
+        case ast.BinOp(op=ast.Mult() | ast.Div()):
+            factors = [
+                _power(build(each), -sp.S.One) if inverted else build(each)
+                for each, inverted in _chain(node, *_PRODUCT)
+            ]
+            return _combined(operator.mul, factors)
+        case ast.BinOp(left=left, op=ast.Pow(), right=right):
+            return _power(build(left), build(right))
         case ast.Call(func=ast.Name(id="det"), args=[ast.Tuple(elts=rows)], keywords=[]):
-            return det([[*map(_build, row.elts if isinstance(row, ast.Tuple) else [row])] for row in rows])
+            matrix = []
+            for row in rows:
+                entries = row.elts if isinstance(row, ast.Tuple) else [row]
+                matrix.append(list(map(build, entries)))
+            return det(matrix)
         case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]):
-            if name not in _FUNCTIONS:
-                hint = nearest(name, ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh"))
-                raise ValueError(f"{name} is not a known function (a product is {name}*(...)); {hint}")
-            return _FUNCTIONS[name](_build(argument))
-    raise ValueError("use only numbers, names, + - * / ^ and functions of one argument")
+            return _call(name, build(argument))
+    raise ValueError(_ALLOWED)
 
 
-@lru_cache(maxsize=1024)
-def numeric(symbols: tuple[sp.Symbol, ...], expr: sp.Expr | tuple[sp.Expr, ...]) -> Callable[..., Any]:
-    """`expr` as a NumPy function of `symbols`. Users' names do not reach the generated code."""
-    safe = {symbol: sp.Symbol(f"v{k}") for k, symbol in enumerate(symbols)}
-    body = [e.xreplace(safe) for e in expr] if isinstance(expr, tuple) else expr.xreplace(safe)
-    return sp.lambdify(list(safe.values()), body, [NUMERIC, "scipy", "numpy"], _printer(), docstring_limit=0)
+def _chain(node: ast.expr, plain: type, inverse: type) -> list[tuple[ast.expr, bool]]:
+    """The operands of a + b - c or of a*b/c, each with whether it is subtracted or divided by."""
+    operands = []
+    while isinstance(node, ast.BinOp) and isinstance(node.op, (plain, inverse)):
+        operands.append((node.right, isinstance(node.op, inverse)))
+        node = node.left
+    if len(operands) >= MAX_TERMS:
+        raise RecursionError
+    return [(node, False), *reversed(operands)]
 
 
-def _printer() -> SciPyPrinter:
-    """As lambdify's own, but it leaves terms in their stored order; sorting those of a determinant takes seconds."""
-    names = {name: name for name in NUMERIC}
-    options = {"fully_qualified_modules": False, "inline": True, "allow_unknown_functions": True}
-    return SciPyPrinter(options | {"order": "none", "user_functions": names})
+def _combined(operation: Callable[..., sp.Expr], operands: list[sp.Expr]) -> sp.Expr:
+    """Their sum or product, by halves. One at a time, the work would grow as the square of their number."""
+    if len(operands) == 1:
+        return operands[0]
+    half = (len(operands) + 1) // 2
+    return _bounded(operation(_combined(operation, operands[:half]), _combined(operation, operands[half:])))
+
+
+@budget()
+def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    if exponent.is_number and exponent.is_finite:
+        size = abs(exponent.evalf(5))
+        if size > MAX_EXPONENT:
+            raise ValueError(f"an exponent may be {MAX_EXPONENT} at most")
+        if _digits(exponent) > 20:  # SymPy would look for exact roots of that order
+            exponent = exponent.evalf(20)
+        numbers = [factor for factor in sp.Mul.make_args(base) if factor.is_number]
+        base = base.xreplace(
+            {number: number.evalf(20) for number in numbers if size * _digits(number) > _MOST_DIGITS}
+        )
+    return _bounded(base**exponent)
+
+
+@budget()
+def _call(name: str, argument: sp.Expr) -> sp.Expr:
+    if name not in _FUNCTIONS:
+        hint = nearest(name, _COMMON_FUNCTIONS)
+        raise ValueError(f"{brief(name)} is not a known function (a product needs its *); {hint}")
+    function = _FUNCTIONS[name]
+    if argument.has(sp.zoo, sp.nan):
+        return sp.nan
+    if argument.is_number and argument.has(
+        sp.Function
+    ):  # a tower of exact numbers is slow, and gains nothing
+        argument = argument.evalf(20)
+    if function is sp.sqrt:
+        return _power(argument, sp.S.Half)
+    if (
+        function in _GROWING
+        and argument.is_number
+        and argument.is_finite
+        and abs(argument) > _LARGEST_ARGUMENT
+    ):
+        raise ValueError(f"{name} takes a number up to {_LARGEST_ARGUMENT:,}")
+    # SymPy would split the argument into its real and imaginary parts, at a cost that soars with its depth.
+    is_cheap = argument.is_number or function not in _PARTS
+    return _bounded(function(argument, evaluate=is_cheap))
+
+
+@lru_cache(maxsize=65536)
+def _digits(expr: sp.Expr) -> float:
+    """Those of the longest fraction in `expr`. Refuses a number or an exponent that is too large."""
+    if expr.is_Rational:
+        return math.log10(max(abs(expr.p), expr.q))
+    if expr.is_Float and expr and not 1 / _LARGEST < abs(expr) < _LARGEST:
+        raise ValueError("a number may be 10^±100000 at most")
+    if expr.is_Pow and expr.exp.is_Number and abs(expr.exp) > MAX_EXPONENT**2:
+        raise ValueError(f"an exponent may be {MAX_EXPONENT} at most")
+    return max(map(_digits, expr.args), default=0)
+
+
+def _bounded(expr: sp.Expr) -> sp.Expr:
+    """`expr`, with floats for fractions that have grown too long."""
+    if _digits(expr) <= _MOST_DIGITS:
+        return expr
+    long = [number for number in expr.atoms(sp.Rational) if _digits(number) > _MOST_DIGITS]
+    return expr.xreplace({number: number.evalf(20) for number in long})

@@ -2,18 +2,23 @@
 
 import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache, wraps
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 import sympy as sp
 
-from .calculus import derivative, divisors, holomorphic, logarithmic_derivative, symbols_in
-from .formulas import Formula, canonical, nearest, numeric, parse
+from .calculus import derivative, factors, holomorphic, logarithmic_derivative, symbols_in
+from .formulas import Formula, parse, symbol
+from .messages import brief, nearest
+from .numeric import numeric, quiet
 
 Observables: TypeAlias = Formula | Sequence[Formula] | Mapping[str, Formula]
 Point = Mapping[str, complex]
 Shift = tuple[float, ...]  # of a contour: each variable x is taken at x + i × its shift
+
+MAX_VARIABLES = 512  # the kernels spell out every variable, and take minutes to compile beyond this
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -36,24 +41,30 @@ class Model:
         periodic: bool | Sequence[str | sp.Symbol] = False,
     ) -> None:
         self.variables = _symbols(variables)
-        if not self.variables or len(set(self.variables)) < len(self.variables):
-            raise ValueError(f"variables={variables!r} must list at least one name, and none twice.")
-        angles = self.variables * bool(periodic) if isinstance(periodic, int) else _symbols(periodic)
-        if stray := [angle for angle in angles if angle not in self.variables]:
-            raise ValueError(f"periodic names {stray[0]}, which is not among the variables; add it to them.")
+        self.dimension = len(self.variables)
+        if not self.variables or len(set(self.variables)) < self.dimension:
+            raise ValueError(f"variables={brief(variables)} must list at least one name, and none twice.")
+        if isinstance(periodic, int | np.bool_):  # True or False
+            periodic = self.variables if periodic else ()
+        angles = _symbols(periodic)
+        for angle in angles:
+            if angle not in self.variables:
+                raise ValueError(f"periodic names {angle}, which is not among the variables; add it to them.")
         self.periodic = tuple(x in angles for x in self.variables)
         self.angles = tuple(x for x in self.variables if x in angles)
         self.action = self.holomorphic(action, "the action", logarithms=True)
         self.f = self.holomorphic(f, "f")
         for x in self.variables:
-            if x not in angles and not self.action.has(x):
+            if x not in angles and x not in symbols_in(self.action):
                 raise ValueError(
                     f"The weight cannot be normalized: the action does not depend on the variable {x}. "
                     "Name your variables with variables=[...], and mark angles with periodic=True. A pure "
                     "phase is not supported: rotate its contour, as x = exp(-I*pi/4)*y does for I*x^2/2."
                 )
         if _vanishes(self.f):
-            raise ValueError(f"f = {self.f} is identically zero, so no average exists; give another f.")
+            raise ValueError(
+                f"f = {brief(self.f)} is identically zero, so no average exists; give another f."
+            )
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -63,16 +74,20 @@ class Model:
     @property
     def drift(self) -> tuple[sp.Expr, ...]:
         """D = -∂S_q + ∂f/f for each variable, the paper's Eq. (19)."""
-        return tuple(logarithmic_derivative(self.f, x) - derivative(self.action, x) for x in self.variables)
+        return tuple(self._log_weight_derivative(x) for x in self.variables)
 
     def response(self, name: str | sp.Symbol) -> sp.Expr:
         """The observable whose average is ∂ ln Z/∂`name`, such as a condensate or a density."""
-        parameter = sp.Symbol(canonical(str(name)))
+        parameter = symbol(name)
         if parameter.name not in self.parameters:
             raise ValueError(
                 f"The model has no parameter {str(name)!r}; {nearest(parameter.name, self.parameters)}"
             )
-        return logarithmic_derivative(self.f, parameter) - derivative(self.action, parameter)
+        return self._log_weight_derivative(parameter)
+
+    def _log_weight_derivative(self, x: sp.Symbol) -> sp.Expr:
+        """∂ ln(f exp(-S_q))/∂x."""
+        return logarithmic_derivative(self.f, x) - derivative(self.action, x)
 
     def with_f(self, f: Formula) -> "Model":
         """The model with the same action and another f, such as g or f + g."""
@@ -81,7 +96,8 @@ class Model:
     def with_parts(self, action: sp.Expr, f: sp.Expr) -> "Model":
         """The same variables with another action and f, which are taken unchecked."""
         other = copy.copy(self)
-        other.action, other.f = action, f
+        other.action = action
+        other.f = f
         return other
 
     def times(self, factor: sp.Expr | int) -> "Model":
@@ -90,7 +106,8 @@ class Model:
 
     def logarithms(self) -> tuple[sp.Expr, list[tuple[sp.Expr, sp.Expr]]]:
         """The action without its terms -n log(u), and those as (u, n): each is a factor u^n of the weight."""
-        rest, powers = [], []
+        rest = []
+        powers = []
         for term in sp.Add.make_args(self.action):
             opened = sp.expand_mul(term, deep=False) if term.has(sp.log) else term
             for piece in sp.Add.make_args(opened):
@@ -103,20 +120,21 @@ class Model:
 
     def smooth(self) -> "Model":
         """The quenched weight without the factors that stand as logarithms in the action."""
-        return self.with_parts(self.logarithms()[0], sp.S.One)
+        rest, _ = self.logarithms()
+        return self.with_parts(rest, sp.S.One)
 
     def whole(self, constant: sp.Expr, point: Point) -> int | None:
         """The value of `constant` at `point`, if that is a whole number."""
-        value = complex(self.evaluate(constant, np.zeros((len(self.variables), 1)), point)[0])
-        return round(value.real) if np.isfinite(value) and abs(value - round(value.real)) < 1e-12 else None
+        anywhere = np.zeros((self.dimension, 1))
+        value = self.evaluate(constant, anywhere, point).item()
+        if not np.isfinite(value):
+            return None
+        whole = round(value.real)
+        return whole if abs(value - whole) < 1e-12 else None
 
     def parameters_of(self, *exprs: sp.Expr) -> tuple[str, ...]:
         """The names in `exprs` that are not variables, sorted."""
         return _parameters(exprs, self.variables)
-
-    def denominators(self, *exprs: sp.Expr) -> set[sp.Expr]:
-        """The subexpressions whose zeros are poles of `exprs`."""
-        return {base for expr in exprs for base in divisors(expr) if self.varies(base)}
 
     def varies(self, expr: sp.Expr) -> bool:
         """Whether `expr` depends on the variables."""
@@ -128,21 +146,19 @@ class Model:
 
     def observables(self, observables: Observables) -> dict[str, sp.Expr]:
         """Observables by name. In a list, each is named by its own text."""
-        if isinstance(observables, str) or not isinstance(observables, Iterable):
-            observables = [observables]
-        pairs = [*observables.items()] if isinstance(observables, Mapping) else [(o, o) for o in observables]
-        named = {str(name): self.holomorphic(o, "the observable") for name, o in pairs}
-        if not named or len(named) < len(pairs):
-            raise ValueError("Give at least one observable, such as ['x**2'], and none twice.")
-        return named
+        named = by_name(observables)
+        return {name: self.holomorphic(formula, "an observable", True) for name, formula in named.items()}
 
+    @quiet
     def evaluate(self, expr: sp.Expr, z: np.ndarray | list[np.ndarray], point: Point) -> np.ndarray:
         """`expr` at the places `z[variable, ...]`. Overflow and poles give inf or NaN, silently."""
-        names = self.parameters_of(expr)
-        function = numeric((*self.variables, *map(sp.Symbol, names)), expr)
-        with np.errstate(all="ignore"):
-            values = function(*(x + 0j for x in z), *(np.complex128(point[name]) for name in names))
-            return np.broadcast_to(np.asarray(values, complex), np.broadcast_shapes(*{x.shape for x in z}))
+        function, numbers, names = _function(expr, self.variables)
+        places = [z[number] + 0j for number in numbers]
+        parameters = [np.complex128(point[name]) for name in names]
+        values = np.asarray(function(*places, *parameters), complex)
+        # `expr` need not depend on every variable.
+        shape = z.shape[1:] if isinstance(z, np.ndarray) else np.broadcast_shapes(*{x.shape for x in z})
+        return values if values.shape == shape else np.broadcast_to(values, shape)
 
     def _identity(self) -> tuple[object, ...]:
         return self.action, self.f, self.variables, self.periodic
@@ -155,46 +171,83 @@ class Model:
 
     def __repr__(self) -> str:
         names = [x.name for x in self.variables]
-        periodic = f", periodic={[x.name for x in self.angles]}" * any(self.periodic)
+        periodic = f", periodic={[x.name for x in self.angles]}" if self.angles else ""
         return f"Model(action={str(self.action)!r}, f={str(self.f)!r}, variables={names}{periodic})"
+
+
+def by_name(observables: Observables) -> dict[str, Formula]:
+    """One formula, a list or a dict of them, as a dict."""
+    if isinstance(observables, str) or not isinstance(observables, Iterable):
+        observables = [observables]
+    if isinstance(observables, Mapping):
+        pairs = [*observables.items()]
+    else:
+        pairs = [(formula, formula) for formula in observables]
+    named = {str(name): formula for name, formula in pairs}
+    if not named or len(named) < len(pairs):
+        raise ValueError("Give at least one observable, such as ['x**2'], and none twice.")
+    return named
 
 
 def per_point(function: _Function) -> _Function:
     """Cache `function(model, point, ...)`, on only those values that the model or another argument depends on."""
-    cached = lru_cache(maxsize=4096)(lambda model, values, *rest: function(model, dict(values), *rest))
+
+    @lru_cache(maxsize=4096)
+    def cached(model: Model, values: tuple[tuple[str, complex], ...], *rest: Any) -> Any:
+        return function(model, dict(values), *rest)
 
     @wraps(function)
     def call(model: Model, point: Point, *rest: Any) -> Any:
-        names = model.parameters_of(model.action, model.f, *(e for e in rest if isinstance(e, sp.Expr)))
-        given = rest[:-1] if rest and rest[-1] is None else rest  # None is every last argument's default
-        return cached(model, tuple((name, point[name]) for name in names), *given)
+        exprs = [argument for argument in rest if isinstance(argument, sp.Expr)]
+        names = model.parameters_of(model.action, model.f, *exprs)
+        values = tuple((name, point[name]) for name in names)
+        if rest and rest[-1] is None:  # None is every last argument's default
+            rest = rest[:-1]
+        return cached(model, values, *rest)
 
     return cast(_Function, call)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=4096)
+def _function(expr: sp.Expr, variables: tuple[sp.Symbol, ...]) -> tuple[Any, list[int], tuple[str, ...]]:
+    """`expr` as a NumPy function, with the numbers of the variables and the names of the parameters that it takes."""
+    numbers = [number for number, x in enumerate(variables) if x in symbols_in(expr)]
+    names = _parameters((expr,), variables)
+    symbols = [variables[number] for number in numbers] + [sp.Symbol(name) for name in names]
+    return numeric(tuple(symbols), expr), numbers, names
+
+
+@lru_cache(maxsize=4096)
 def _parameters(exprs: tuple[sp.Expr, ...], variables: tuple[sp.Symbol, ...]) -> tuple[str, ...]:
-    return tuple(sorted({s.name for e in exprs for s in symbols_in(e)} - {x.name for x in variables}))
+    names = {s.name for expr in exprs for s in symbols_in(expr)}
+    return tuple(sorted(names - {x.name for x in variables}))
 
 
 def _symbols(names: str | sp.Symbol | Sequence[str | sp.Symbol]) -> tuple[sp.Symbol, ...]:
-    listed = str(names).replace(",", " ").split() if isinstance(names, str | sp.Symbol) else names
-    for name in listed:
-        if isinstance(name, str) and not parse(name).is_Symbol:
-            raise ValueError(f"{name!r} cannot name a variable; use a plain name such as 'x1'.")
-    return tuple(sp.Symbol(canonical(str(name))) for name in listed)
+    if isinstance(names, str | sp.Symbol):
+        names = str(names).replace(",", " ").split()
+    flat = sp.flatten(names)  # a lattice may come as an array of any shape
+    if len(flat) > MAX_VARIABLES:
+        raise ValueError(
+            f"A model takes {MAX_VARIABLES} variables at most, not {len(flat):,}; use a smaller lattice."
+        )
+    for name in flat:
+        if not parse(name).is_Symbol:
+            raise ValueError(f"{brief(name)} cannot name a variable; use a plain name such as 'x1'.")
+    return tuple(map(symbol, flat))
 
 
 @lru_cache(maxsize=1024)
+@quiet
 def _vanishes(f: sp.Expr) -> bool:
     """Whether a factor of f cancels to rounding at generic places, as sin² + cos² - 1 does."""
     symbols = tuple(sorted(f.free_symbols, key=str))
     places = np.random.default_rng(0).uniform(0.2, 1.2, (len(symbols), 8)).astype(complex)
-    for factor in sp.Mul.make_args(f):
-        base = factor.as_base_exp()[0]
+    for base, _ in factors(f):
         if base.is_Add:
-            with np.errstate(all="ignore"):
-                terms = np.array(np.broadcast_arrays(*numeric(symbols, base.args)(*places)), complex)
+            with suppress(ArithmeticError):  # a number in it may be beyond a float
+                values = numeric(symbols, base.args)(*places)
+                terms = np.array(np.broadcast_arrays(*values), complex)
                 if np.all(abs(terms.sum(0)) < 1e-14 * abs(terms).sum(0)):
                     return True
-    return bool(f.is_zero)
+    return f == 0

@@ -42,7 +42,7 @@ def connect(address: str) -> Any:
         raise OSError(f"No Dask scheduler answers at {address}; start one, or check the address.") from error
 
 
-def submit(executor: Executor, job: jobs.Job) -> Future[list[jobs.Tally]]:
+def submit(executor: Executor, job: jobs.Job) -> Future[list[jobs.Measurements]]:
     """Send a job, for a worker to run only if its code is this process's.
 
     It travels as bytes that `pickle.loads` runs, because a Dask worker dies of a task that it cannot read.
@@ -55,7 +55,9 @@ def submit(executor: Executor, job: jobs.Job) -> Future[list[jobs.Tally]]:
     return executor.submit(pickle.loads, pickle.dumps(Parcel()))
 
 
-def _receive(code: dict[str, str], packed: bytes) -> list[jobs.Tally]:
-    if other := sorted({name for name, _ in code.items() ^ fingerprint.code().items()}):
-        raise RuntimeError(f"A worker's {', '.join(other)} differs from this process's. {SAME_CODE}")
+def _receive(code: dict[str, str], packed: bytes) -> list[jobs.Measurements]:
+    unequal = code.items() ^ fingerprint.code().items()
+    if unequal:
+        names = ", ".join(sorted(dict(unequal)))
+        raise RuntimeError(f"A worker's {names} differs from this process's. {SAME_CODE}")
     return jobs.run_job(pickle.loads(packed))

@@ -4,8 +4,10 @@ A job is plain data and `run_job` a plain function of it, so any executor can ru
 """
 
 import ctypes
+import math
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,19 +18,21 @@ from ..kernels.layout import BINS, DRIFT, LANES, PREVIOUS, SIZES
 from ..kernels.noise import SOURCE as NOISE_SOURCE
 from ..kernels.noise import generators
 
+NO_LIMIT = 2**52
+
 _BRIDGE_POOL = 8192
 _REPORT_STEPS = 1e8  # between two reports of progress
 _KERNEL = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
 
 
-class Watch(NamedTuple):
+class Monitor(NamedTuple):
     """A sweep's hold on those of its jobs that run in its own process."""
 
     stop: np.ndarray  # setting its one entry stops them in mid-kernel
     done: dict[int, int]  # the steps that each has taken, by its number
 
 
-watches: dict[str, Watch] = {}
+monitors: dict[str, Monitor] = {}
 
 
 class Schedule(NamedTuple):
@@ -46,19 +50,27 @@ class Schedule(NamedTuple):
         """The number of samples in the whole run."""
         return 2 * self.half * self.groups * LANES
 
+    @property
+    def cost(self) -> int:
+        """The number of steps that one group of replicas takes."""
+        return LANES * self.steps * (self.burn_in + 2 * self.half)
 
-class Recipe(NamedTuple):
+
+class Setup(NamedTuple):
     """Everything that the chains of one job have in common."""
 
-    sources: tuple[str, ...]  # advance, drift, measure
+    advance: str  # the three kernels' sources
+    drift: str
+    measure: str
     variables: int
     noise_rows: int
     sum_rows: int
     noise_scale: float
-    averaged: bool
+    averaged: bool  # each step's noise is the mean of two successive deviates
     schedule: Schedule
     seed: int
     stream: tuple[int, ...]
+    most_pieces: int = NO_LIMIT  # that the split steps of one chain may take in all
 
 
 class Inputs(NamedTuple):
@@ -70,7 +82,7 @@ class Inputs(NamedTuple):
     starts: np.ndarray  # [variable, point]
 
 
-class Tally(NamedTuple):
+class Measurements(NamedTuple):
     """What one job keeps of one chain."""
 
     means: np.ndarray  # [quantity, half, replica], NaN if a replica diverged
@@ -82,107 +94,132 @@ class Tally(NamedTuple):
 class Job:
     """The replicas of one `group` for each of `chains`."""
 
-    recipe: Recipe
+    setup: Setup
     group: int
     chains: tuple[Inputs, ...]
-    sweep: str = ""  # the key of its watch
+    sweep: str = ""  # the key of its monitor
     number: int = 0
 
     @property
     def cost(self) -> int:
         """The number of steps, over all replicas of all chains."""
-        clock = self.recipe.schedule
-        return len(self.chains) * LANES * clock.steps * (clock.burn_in + 2 * clock.half)
+        return len(self.chains) * self.setup.schedule.cost
 
 
-def run_job(job: Job) -> list[Tally]:
-    """Run the job. A chain's digits depend on the recipe, the group and its own inputs, and on nothing else."""
-    recipe, clock, count = job.recipe, job.recipe.schedule, len(job.chains)
-    stop, done = watches.get(job.sweep, Watch(np.zeros(1, bool), {}))
-    advance, drift, measure, draw = map(compiler.address, (*recipe.sources, NOISE_SOURCE))
-    shape = recipe.variables, recipe.noise_rows, recipe.averaged, clock.step, clock.steps
-    how = Stepping(advance, drift, measure, draw, *shape)
+def run_job(job: Job) -> list[Measurements]:
+    """Run the job. A chain's digits depend on the setup, the group and its own inputs, and on nothing else."""
+    setup = job.setup
+    clock = setup.schedule
+    count = len(job.chains)
+    stop, done = monitors.get(job.sweep, Monitor(np.zeros(1, bool), {}))
+    addresses = map(compiler.address, (setup.advance, setup.drift, setup.measure, NOISE_SOURCE))
+    shape = setup.variables, setup.noise_rows, setup.averaged
+    how = Stepping._make([*addresses, *shape, clock.step, clock.steps, setup.most_pieces])
     chains, noise = prepare(job)
-    sums = _aligned(2, count, recipe.sum_rows * LANES)
+    sums = _aligned(2, count, setup.sum_rows * LANES)
     run = compiler.driver(how, chains, noise, sums[0], 0, False, stop)
+    steps_for_a_sample = count * LANES * clock.steps
+    samples_for_a_report = math.ceil(_REPORT_STEPS / setup.variables // steps_for_a_sample) or 1
+    done[job.number] = 0
 
     def advance_by(samples: int, into: np.ndarray, measuring: bool) -> None:
-        cost = count * LANES * clock.steps
-        most = max(1, int(_REPORT_STEPS / recipe.variables / cost))
-        while samples and not stop[0]:
-            run(how, chains, noise, into, piece := min(most, samples), measuring, stop)
-            samples, done[job.number] = samples - piece, done.get(job.number, 0) + piece * cost
+        while samples:
+            piece = min(samples_for_a_report, samples)
+            run(how, chains, noise, into, piece, measuring, stop)
+            if stop[0]:
+                raise InterruptedError("The sweep was stopped.")
+            samples -= piece
+            done[job.number] += piece * steps_for_a_sample
 
-    advance_by(clock.burn_in, sums[0], False)
-    cloud = []
-    for half in range(2):
-        for samples in np.diff(np.linspace(0, clock.half, clock.snapshots + 1).astype(int)):
-            advance_by(int(samples), sums[half], True)
-            cloud.append(chains.work[:, : 2 * recipe.variables * LANES].copy())
-    if stop[0]:
-        raise InterruptedError("The sweep was stopped.")
+    advance_by(clock.burn_in, sums[0], measuring=False)
+    snapshots = []
+    marks = [k * clock.half // clock.snapshots for k in range(clock.snapshots + 1)]
+    for sums_of_half in sums:
+        for first, last in pairwise(marks):
+            advance_by(last - first, sums_of_half, measuring=True)
+            snapshots.append(chains.work[:, : 2 * setup.variables * LANES].copy())
 
     means = _complex(sums / clock.half).transpose(1, 2, 0, 3)
     means[chains.lost] = complex(np.nan, np.nan)
-    clouds = _complex(np.stack(cloud, axis=1)).swapaxes(1, 2).reshape(count, recipe.variables, -1)
-    return [Tally(*parts) for parts in zip(means, chains.histograms, clouds, strict=True)]
+    clouds = _complex(np.array(snapshots)).transpose(1, 2, 0, 3).reshape(count, setup.variables, -1)
+    return list(map(Measurements, means, chains.histograms, clouds))
 
 
 def prepare(job: Job) -> tuple[Chains, Noise]:
     """The job's chains at their starting points, and its noise before the first step."""
-    recipe, count = job.recipe, len(job.chains)
-    states, others = _seeded(recipe.seed, (*recipe.stream, job.group))
-    rng = np.random.default_rng(others)
-    work = _aligned(count, (SIZES * 2 * recipe.variables + 2) * LANES)
-    picks = rng.random(LANES)
-    for rows, chain in zip(work.reshape(count, -1, LANES), job.chains, strict=True):
-        rows[: 2 * recipe.variables : 2] = chain.starts[:, (picks * chain.starts.shape[1]).astype(int)]
-        rows[PREVIOUS * 2 * recipe.variables + 1] = -np.inf  # a Metropolis chain's level
+    setup = job.setup
+    count = len(job.chains)
+    parts = 2 * setup.variables
+    states, picks, last, bridge = _seeded(setup.seed, (*setup.stream, job.group), setup.noise_rows)
+    work = _aligned(count, SIZES * parts + 2, LANES)
+    work[:, PREVIOUS * parts + 1] = -np.inf  # a Metropolis chain's level
+    advance, drift, measure, starts = zip(*job.chains, strict=True)
+    for rows, places in zip(work, starts, strict=True):
+        rows[:parts:2] = places[:, (picks * places.shape[1]).astype(int)]
     chains = Chains(
-        work,
-        np.array([chain.advance for chain in job.chains]),
-        np.array([chain.drift for chain in job.chains]),
-        np.array([chain.measure for chain in job.chains]),
-        np.zeros((count, 2, BINS), np.int64),
-        np.zeros(count, bool),
-        np.zeros(count, np.int64),
+        work=work.reshape(count, -1),
+        advance_constants=np.array(advance),
+        drift_constants=np.array(drift),
+        measure_constants=np.array(measure),
+        histograms=np.zeros((count, 2, BINS), np.int64),
+        lost=np.zeros(count, bool),
+        bridged=np.zeros(count, np.int64),
     )
-    buffer = _aligned((max(NOISE_ROWS, recipe.noise_rows) + 1) * LANES)
-    last = recipe.noise_scale * rng.standard_normal(recipe.noise_rows * LANES)
-    bridge = rng.standard_normal(_BRIDGE_POOL)
-    return chains, Noise(states.copy(), np.array([recipe.noise_scale]), buffer, last, bridge)
+    noise = Noise(
+        generators=states.copy(),
+        scale=np.array([setup.noise_scale]),
+        buffer=_aligned((max(NOISE_ROWS, setup.noise_rows) + 1) * LANES),
+        last=setup.noise_scale * last,
+        bridge=bridge,
+    )
+    return chains, noise
 
 
 @lru_cache(maxsize=256)
-def _seeded(seed: int, stream: tuple[int, ...]) -> tuple[np.ndarray, np.random.SeedSequence]:
-    steps, others = np.random.SeedSequence(seed, spawn_key=stream).spawn(2)
-    return generators(steps), others
+def _seeded(seed: int, stream: tuple[int, ...], noise_rows: int) -> tuple[np.ndarray, ...]:
+    """The replicas' generators, their picks among the starts, their first deviates, and the pool for split steps."""
+    for_steps, for_others = np.random.SeedSequence(seed, spawn_key=stream).spawn(2)
+    rng = np.random.default_rng(for_others)
+    picks = rng.random(LANES)
+    first = rng.standard_normal(noise_rows * LANES)
+    return generators(for_steps), picks, first, rng.standard_normal(_BRIDGE_POOL)
 
 
-def evaluate(recipe: Recipe, inputs: Inputs, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def evaluate(setup: Setup, inputs: Inputs, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The drift of a chain at the places `z[variable, point]`, and all that it measures there."""
     size, count = z.shape
-    blocks = np.resize(z.T, (-(-count // LANES), LANES, size)).swapaxes(1, 2)
-    work = _aligned(len(blocks), SIZES * 2 * size + 2, LANES)
-    work[:, : 2 * size : 2], work[:, 1 : 2 * size : 2] = blocks.real, blocks.imag
-    sums = _aligned(len(blocks), recipe.sum_rows * LANES)
-    for source, own in zip(recipe.sources[1:], (inputs.drift, inputs.measure), strict=True):
+    parts = 2 * size
+    blocks = math.ceil(count / LANES)  # the kernels take LANES places at a time
+    places = np.resize(z.T, (blocks, LANES, size)).swapaxes(1, 2)
+    work = _aligned(blocks, SIZES * parts + 2, LANES)
+    work[:, :parts:2] = places.real
+    work[:, 1:parts:2] = places.imag
+    sums = _aligned(blocks, setup.sum_rows * LANES)
+    for source, constants in {setup.drift: inputs.drift, setup.measure: inputs.measure}.items():
         kernel = _KERNEL(compiler.address(source))
-        for block, total in zip(work, sums, strict=True):
-            kernel(block.ctypes.data, own.ctypes.data, total.ctypes.data, 1)
-    drifts = work[:, DRIFT * 2 * size :][:, : 2 * size].reshape(len(blocks), -1)
-    first, second = (np.hstack(list(_complex(rows)))[:, :count] for rows in (drifts, sums))
-    return first, second
+        z_at, c_at, io_at = (array.ctypes.data for array in (work, constants, sums))
+        for block in range(blocks):
+            kernel(z_at + block * work.strides[0], c_at, io_at + block * sums.strides[0], 1)
+
+    def joined(rows: np.ndarray) -> np.ndarray:
+        return _complex(rows).swapaxes(0, 1).reshape(-1, blocks * LANES)[:, :count]
+
+    drifts = work[:, DRIFT * parts : SIZES * parts].reshape(blocks, -1)
+    return joined(drifts), joined(sums)
 
 
 def _aligned(*shape: int) -> np.ndarray:
-    """Zeros that start on a cache line, so that no vector load straddles two."""
-    size = int(np.prod(shape))
+    """Zeros that start on a cache line of 64 bytes, so that no vector load straddles two."""
+    size = math.prod(shape)
     raw = np.zeros(size + 8)
-    return raw[-raw.ctypes.data % 64 // 8 :][:size].reshape(shape)
+    first = -raw.ctypes.data % 64 // 8
+    return raw[first : first + size].reshape(shape)
 
 
 def _complex(rows: np.ndarray) -> np.ndarray:
     """Pairs of rows, real then imaginary, as `[..., pair, replica]`."""
-    pairs = rows.reshape(*rows.shape[:-1], rows.shape[-1] // (2 * LANES), 2, LANES)
-    return np.ascontiguousarray(pairs.swapaxes(-1, -2)).view(complex)[..., 0]
+    *outer, length = rows.shape
+    pairs = rows.reshape(*outer, length // (2 * LANES), 2, LANES)
+    numbers = pairs[..., 0, :].astype(complex)
+    numbers.imag = pairs[..., 1, :]
+    return numbers

@@ -1,99 +1,150 @@
-"""Reduce a finished run to its averages, and have them judged."""
+"""A finished run: its averages by name, and the faults that the checks found in it.
 
+A run is some hundred independent replicas. An average is kept as one number for each replica: their mean is the
+estimate, and their scatter gives its error. `run["observable"].best()` is such an array, `[quantity, replica]`.
+`best` subtracts the control variates that help most: measured functions whose mean is known to be zero.
+"""
+
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 
 from ..kernels.layout import EDGES
-from ..model.singularities import zeros
-from ..stats.controls import Ladder, regress
-from ..stats.replicas import centred, is_known
-from ..verdict.checks import judge
-from ..verdict.evidence import Chain, Outcome, Testimony
-from .jobs import Schedule, Tally
+from ..stats.averages import Averages, regress
+from ..stats.replicas import Mean, centred, is_known
+from ..verdict.diagnostics import Diagnostics
+from ..verdict.faults import UNBOUNDED, Check, Fault, Faults
+from ..verdict.scatter import clearly_light_tail
+from .jobs import Measurements, Schedule
 from .plan import Plan, Request
-from .settings import SCHEMES, Settings
+from .settings import Settings
 from .tails import tails
 
 _SHOWN = 1024  # samples kept for pictures
 ROUNDING = 1e-12  # no error is reported below this fraction of the averaged values
+_text = lru_cache(maxsize=256)(str)  # SymPy prints slowly
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Run:
-    """One run's averages, and the evidence for its verdict."""
+    """One run's averages and verdict."""
 
     request: Request
-    measured: Ladder  # every quantity as it was measured; NaN if a replica diverged
-    fault: str  # why the run as a whole failed the checks; empty if it passed
+    measured: dict[str, Averages]  # each group, not yet divided by the phase; NaN if a replica diverged
+    faults: Faults  # of the run as a whole
     histogram: np.ndarray  # of |D|, on the bins of `EDGES`
     cloud: np.ndarray  # samples of the first variable
-    zeros: np.ndarray  # of f, in that variable's plane
+    may_hide_tail: bool  # it left the real axis, and has not seen its drift fall off steeply
     schedule: Schedule
-    unit: float
     controlled: bool  # whether control variates were asked for
-    testimony: Testimony | None = None
+    step_bias: float  # the relative size of the bias that its step may cause
+    witness: Mean | None = None  # what a second sampler found, once `witness` has asked it
 
-    @property
-    def phase(self) -> Ladder:
-        """The average phase of a Metropolis run."""
-        count = len(self.request.observables)
-        return self.measured[count : count + 1]
+    def __getitem__(self, group: str) -> Averages:
+        """The averages of one group of quantities, in the run's complex weight."""
+        if divisor := self.request.sampler.divisor:
+            return self.measured[group] / self.measured[divisor]
+        return self.measured[group]
 
-    @property
-    def phase_is_known(self) -> bool:
-        """Whether the average phase is precise enough to divide by. A Langevin run divides by none."""
-        return not self.request.metropolis or is_known(self.phase.best()[0])
-
-    @cached_property
-    def averages(self) -> Ladder:
-        """⟨O⟩ in the complex weight, for each observable."""
-        own = self.measured[: len(self.request.observables)]
-        return own.over(self.phase) if self.request.metropolis else own
-
-    def reason(self, used: Ladder) -> str:
+    def faults_of(self, *used: Averages) -> Faults:
         """Why these of the run's averages cannot be trusted; empty if they can."""
-        return self.fault or judge(Outcome(seen=bool(used.trusted().all())))
+        if self.faults or all(averages.trusted().all() for averages in used):
+            return self.faults
+        return [Fault(Check.POOR_OVERLAP)]
+
+    def faults_of_divisor(self) -> Faults:
+        """A fault if the sampler divides by an average phase, and that is too imprecise for it."""
+        divisor = self.request.sampler.divisor
+        if divisor and not is_known(self.measured[divisor].best()[0]):
+            return [UNBOUNDED]
+        return []
 
 
-def assess(plan: Plan, tallies: Sequence[Tally], settings: Settings) -> Run:
-    """Join the groups of one run. The verdict is made on the raw averages, before any control variate."""
-    request, clock, count = plan.request, plan.recipe.schedule, plan.measured
-    halves = np.concatenate([tally.means for tally in tallies], axis=-1)
-    drifts, heights = np.sum([tally.histograms for tally in tallies], axis=0)
+def assess(plan: Plan, jobs: Sequence[Measurements], settings: Settings) -> Run:
+    """Join the jobs of one run, judge it, and only then subtract the control variates."""
+    request = plan.request
+    # The kernel measures the named quantities, then the controls, and last the variables themselves.
+    rows = {}
+    count = 0
+    for name, quantities in plan.dynamics.quantities.items():
+        rows[name] = slice(count, count + len(quantities))
+        count += len(quantities)
+    run = _diagnostics(plan, jobs, slice(count, -plan.setup.variables), settings)
+
+    faults = [fault for check in request.sampler.fatal_checks if (fault := check(run))][:1]
+    if faults:  # nothing else can be judged
+        averages = Averages(
+            np.full((1, count, settings.replicas), complex(np.nan, np.nan)), np.ones((1, count))
+        )
+    else:
+        faults = [fault for check in request.sampler.other_checks if (fault := check(run))]
+        used = count
+        # The controls assume the very identities that a wrong run breaks.
+        if settings.control_variates and not faults:
+            used += len(run.controls)
+        means = run.halves[:used].mean(1)
+        divisor = request.divisor or request.sampler.divisor
+        averages = regress(means, tails(plan, run.cloud, used), count, rows[divisor].start if divisor else 0)
+        averages = Averages(averages.replicas + _rounding(means[:count], plan), averages.seen)
+    return Run(
+        request=request,
+        measured={name: averages[own] for name, own in rows.items()},
+        faults=faults,
+        histogram=run.drifts,
+        cloud=run.cloud[0, :_SHOWN].copy(),
+        may_hide_tail=run.is_complex and not clearly_light_tail(run.drifts, EDGES),
+        schedule=plan.setup.schedule,
+        controlled=bool(settings.control_variates),
+        step_bias=plan.dynamics.step_bias,
+    )
+
+
+def _diagnostics(
+    plan: Plan, jobs: Sequence[Measurements], controls: slice, settings: Settings
+) -> Diagnostics:
+    means, histograms, clouds = zip(*jobs, strict=True)
+    halves = np.concatenate(means, axis=-1)
+    drifts, heights = np.sum(histograms, axis=0)
     with np.errstate(invalid="ignore"):  # a replica may have diverged
-        cloud = np.concatenate([tally.cloud for tally in tallies], axis=-1) * plan.scales
-    controls = halves[count : -plan.recipe.variables]  # the positions come last
-    coarseness = clock.step * plan.stiffness
-    relaxations = clock.samples * clock.steps * coarseness
-    allowance = coarseness ** SCHEMES[settings.scheme].order * np.sqrt(relaxations)
-    chain = Chain(
-        request.model, request.observables, request.point, request.metropolis, bool(settings.adaptive),
-        settings.start, halves, controls, (drifts, EDGES), (heights, EDGES), cloud, clock.samples, coarseness,
-        allowance,
-    )  # fmt: skip
-    fault = judge(chain)
-    ladder = Ladder(np.full((1, count, settings.replicas), complex(np.nan, np.nan)), np.ones((1, count)))
-    if not fault.startswith("diverged"):
-        # Controls assume the very identities that a wrong run breaks.
-        rows = count + len(controls) * bool(settings.control_variates and not fault)
-        means, far = halves[:rows].mean(1), tails(plan, cloud)
-        ladder = regress(means, far._replace(values=far.values[:rows]), count)
-        ladder = Ladder(ladder.replicas + _rounding(means[:count], plan.key), ladder.seen)
-    first = cloud[0, :_SHOWN] + 1j * (request.shift or (0,))[0]
-    if request.model.periodic[0]:
-        with np.errstate(invalid="ignore"):
-            first = first - 2 * np.pi * np.round(first.real / (2 * np.pi))
-    nearby, unit = zeros(request.model, request.point), plan.survey.quenched.unit
-    return Run(request, ladder, fault, drifts, first, nearby, clock, unit, bool(settings.control_variates))
+        cloud = np.concatenate(clouds, axis=-1) * plan.dynamics.scales[:, None]
+    clock = plan.setup.schedule
+    coarseness = plan.dynamics.coarseness
+    relaxation_times = clock.samples * clock.steps * coarseness
+    return Diagnostics(
+        model=plan.request.model,
+        observables=plan.request.observables,
+        point=plan.request.point,
+        adaptive=bool(settings.adaptive),
+        start=settings.start,
+        halves=halves,
+        controls=halves[controls],
+        drifts=drifts,
+        heights=heights,
+        cloud=cloud,
+        samples=clock.samples,
+        has_long_burn_in=clock.burn_in >= clock.half,
+        coarseness=coarseness,
+        allowance=plan.dynamics.step_bias * np.sqrt(relaxation_times),
+    )
 
 
-def _rounding(values: np.ndarray, key: str) -> np.ndarray:
+def _rounding(values: np.ndarray, plan: Plan) -> np.ndarray:
     """Scatter, of zero mean, that stands for rounding error in everything computed from `values`.
 
     Control variates can make an average exact; its error must then still cover the arithmetic.
     """
-    scatter = np.random.default_rng(int(key, 16)).standard_normal((*values.shape, 2)).view(complex)[..., 0]
-    return ROUNDING * np.sqrt(values.shape[-1]) * abs(values).mean(-1, keepdims=True) * centred(scatter)
+    count, replicas = values.shape
+    # Each run gets a scatter of its own. `plan.key` is no seed for it: that changes with the code and the processor.
+    point = [f"{value:.6g}" for value in plan.request.point.values()]
+    asked = zlib.crc32(f"{_text(plan.request.model.f)} {point}".encode())
+    rng = np.random.default_rng([asked, plan.setup.seed, *plan.setup.stream])
+    scatter = rng.standard_normal((count, 2 * replicas)).view(complex)
+    return (
+        max(ROUNDING, plan.rounding)
+        * np.sqrt(replicas)
+        * abs(values).mean(-1, keepdims=True)
+        * centred(scatter)
+    )

@@ -2,13 +2,14 @@
 
 import math
 import numbers
+import sys
 from concurrent.futures import Executor
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import NamedTuple, TypedDict
 
 from ..kernels.layout import LANES
-from ..model.formulas import nearest
+from ..model.messages import brief, nearest
 
 REPLICAS = 256  # the default, and the fewest: the checks and the fit need that many
 _MOST_REPLICAS = 2**16
@@ -44,7 +45,7 @@ class Options(TypedDict, total=False):
     progress: bool | None
 
 
-@dataclass(frozen=True)
+@dataclass
 class Settings:
     """`Options`, checked and with their defaults."""
 
@@ -68,16 +69,19 @@ class Settings:
     def of(cls, options: Options) -> "Settings":
         """Settings from keyword arguments, refusing a misspelt one."""
         known = [field.name for field in fields(cls)]
-        if name := min(options.keys() - known, default=""):
-            raise TypeError(f"Unknown option {name!r}; {nearest(name, known)}")
+        for name in options:
+            if name not in known:
+                raise TypeError(
+                    f"Unknown option {brief(name)}; {nearest(name, known)} A run's length is its time."
+                )
         return cls(**options)
 
     def __post_init__(self) -> None:
         choose("scheme", self.scheme, *SCHEMES)
         for name in ("time", "dt", "burn_in", "interval"):
             value = getattr(self, name)
-            if value is not None and not (_is_real(value) and value > 0):
-                raise ValueError(f"{name} must be a positive, finite number, not {value!r}.")
+            if value is not None and not (_is_real(value) and 0 < value <= sys.float_info.max):
+                raise ValueError(f"{name} must be a positive, finite number, not {brief(value)}.")
         if self.time and self.dt and self.time < self.dt:
             raise ValueError(f"time={self.time} is shorter than one step dt={self.dt}; raise time.")
         if self.start is not None and not _is_real(self.start):
@@ -88,7 +92,7 @@ class Settings:
                 continue
             if not (_is_real(value) and value == int(value) and least <= value):
                 raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}.")
-            object.__setattr__(self, name, int(value))
+            setattr(self, name, int(value))
         if self.replicas % LANES or self.replicas > _MOST_REPLICAS:
             raise ValueError(
                 f"replicas must be a multiple of {LANES} up to {_MOST_REPLICAS}, not {self.replicas}."
@@ -100,13 +104,15 @@ class Settings:
             value = getattr(self, name)
             if value not in (None, True, False):
                 raise ValueError(f"{name} must be True or False, not {value!r}.")
-            object.__setattr__(self, name, self.scheme != "euler" if value is None else bool(value))
+            if value is None:
+                value = self.scheme != "euler"
+            setattr(self, name, bool(value))
 
 
 def choose(name: str, value: str, *choices: str) -> None:
     """Refuse a `value` that is not one of `choices`."""
     if value not in choices:
-        raise ValueError(f"Unknown {name} {value!r}; {nearest(str(value), choices)}")
+        raise ValueError(f"Unknown {name} {brief(value)}; {nearest(str(value), choices)}")
 
 
 def check_confidence(confidence: float) -> None:

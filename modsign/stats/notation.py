@@ -3,13 +3,26 @@
 import math
 
 
-def measured(value: float, error: float) -> str:
-    """As -0.5999(3), 13.02(14) or 6(3)e+06. The error keeps two digits if its first is 1 or 2."""
-    if math.isnan(value) or not 0 < error < math.inf:
-        return "unbounded" if error == math.inf else f"{value:.6g}"
-    last = math.floor(math.log10(error))
-    last -= error < 2.95 * 10.0**last
-    power = math.floor(math.log10(max(abs(value), error)))
-    power *= last > 0 or not -5 < power < 6
-    digits = f"{value / 10.0**power:z.{max(power - last, 0)}f}({round(error / 10.0**last)})"
-    return f"{digits}e{power:+03d}" if power else digits
+def needs_exponent(value: float, error: float) -> bool:
+    """Whether plain decimals would be too long."""
+    return 0 < error < math.inf and (error < 1e-15 or max(abs(value), error) >= 1e6)
+
+
+def measured(value: float, error: float, exponent: bool = False) -> str:
+    """As -0.5999(3) or 13.02(14); as 6(3)e+06 if asked or needed. The error keeps two digits if its first is 1 or 2."""
+    if error == math.inf:
+        return "unbounded"
+    if not math.isfinite(value):
+        return "no value"
+    if not error > 0:
+        return f"{value:z.6g}"
+    last = math.floor(math.log10(error))  # the power of ten of the last digit shown
+    if error < 2.95 * 10.0**last:
+        last -= 1
+    bracket = round(error / 10.0**last)
+    if exponent or needs_exponent(value, error):
+        first = max(last, math.floor(math.log10(abs(value) or 10.0**last)))
+        return f"{value / 10.0**first:z.{first - last}f}({bracket})e{first:+03d}"
+    if last > 0:
+        return f"{round(value, -last):z.0f}({bracket * 10**last})"
+    return f"{value:z.{-last}f}({bracket})"

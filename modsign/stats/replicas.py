@@ -9,6 +9,13 @@ RESOLVED = 4.0  # a mean within this many errors of zero counts as zero
 _KNOWN = 0.1  # a divisor needs this relative error for its effect to be of first order
 
 
+class Mean(NamedTuple):
+    """Complex averages and their errors, each as `[..., real or imaginary]`."""
+
+    value: np.ndarray
+    error: np.ndarray
+
+
 class Estimate(NamedTuple):
     """A complex number with its error and interval, each as (real part, imaginary part)."""
 
@@ -18,7 +25,8 @@ class Estimate(NamedTuple):
     upper: np.ndarray
 
 
-UNKNOWN = Estimate(*np.outer([np.nan, np.inf, -np.inf, np.inf], [1, 1]))
+UNKNOWN = Estimate(*np.outer([np.nan, np.inf, -np.inf, np.inf], [1, 1]))  # it could be anything
+MISSING = Estimate(*np.full((4, 2), np.nan))  # a run diverged
 
 
 def parts(z: np.ndarray, axis: int = -1) -> np.ndarray:
@@ -27,37 +35,64 @@ def parts(z: np.ndarray, axis: int = -1) -> np.ndarray:
 
 
 def error(replicas: np.ndarray) -> np.ndarray:
-    """The standard error of the mean of real replicas."""
-    return replicas.std(-1, ddof=1) / np.sqrt(replicas.shape[-1])
+    """The standard error of the mean. For complex replicas, those of both parts in quadrature."""
+    count = replicas.shape[-1]
+    deviations = centred(replicas)
+    return np.sqrt(np.vecdot(deviations, deviations).real / (count * (count - 1)))
+
+
+def mean(replicas: np.ndarray) -> Mean:
+    """The mean of complex replicas, with its error."""
+    both = parts(replicas, -2)
+    return Mean(both.mean(-1), error(both))
 
 
 def covariance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """The covariance of the means of real replicas."""
     count = a.shape[-1]
-    return np.sum(centred(a) * centred(b), -1) / (count * (count - 1))
+    return np.vecdot(centred(a), centred(b)) / (count * (count - 1))
+
+
+@np.errstate(all="ignore")
+def covariance_matrix(replicas: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Between all parts of the means of complex `replicas[quantity, replica]`, as `[quantity, part] × 2`.
+
+    The replicas give the correlations. The sizes are those of `errors[quantity, part]`, which may have been widened.
+    An entry is NaN where a replica is, or an error is not finite.
+    """
+    deviations = centred(parts(replicas, 1))
+    lengths = np.linalg.norm(deviations, axis=-1)
+    scales = np.where(lengths == 0, 0, errors / lengths)
+    scales[~np.isfinite(errors)] = np.nan
+    scaled = deviations * scales[..., None]
+    matrix = np.einsum("ipr,jqr->ipjq", scaled, scaled)
+    np.einsum("ipip->ip", matrix)[:] = errors**2  # the diagonal needs no correlation
+    return matrix
 
 
 def centred(replicas: np.ndarray) -> np.ndarray:
     """The replicas less their mean."""
-    return replicas - replicas.mean(-1, keepdims=True)
+    return replicas - replicas.sum(-1, keepdims=True) / replicas.shape[-1]
 
 
 def estimate(replicas: np.ndarray, confidence: float) -> Estimate:
     """The mean of complex replicas, with Student's interval."""
-    mean, spread = parts(replicas.mean()), error(parts(replicas, 0))
-    reach = special.stdtrit(replicas.size - 1, (1 + confidence) / 2) * spread
-    return Estimate(mean, spread, mean - reach, mean + reach)
+    value = parts(replicas.mean())
+    spread = error(parts(replicas, 0))
+    reach = student(replicas.size, confidence) * spread
+    return Estimate(value, spread, value - reach, value + reach)
 
 
 def is_zero(replicas: np.ndarray) -> bool:
-    """Whether both parts of the mean are consistent with zero."""
-    both = parts(replicas, 0)
-    return bool(np.all(abs(both.mean(-1)) <= RESOLVED * error(both)))
+    """Whether both parts of every mean are consistent with zero."""
+    value, spread = mean(replicas)
+    return bool(np.all(abs(value) <= RESOLVED * spread))
 
 
 def product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Replicas of ⟨a⟩⟨b⟩, to first order in the fluctuations."""
-    mean_a, mean_b = a.mean(-1, keepdims=True), b.mean(-1, keepdims=True)
+    mean_a = a.mean(-1, keepdims=True)
+    mean_b = b.mean(-1, keepdims=True)
     return a * mean_b + mean_a * (b - mean_b)
 
 
@@ -72,7 +107,9 @@ def quotient(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 def relative_error(replicas: np.ndarray) -> float:
     """The error of a complex mean over its size; infinite if it is zero or missing."""
     size = abs(replicas.mean())
-    return float(replicas.std() / np.sqrt(replicas.size - 1) / size) if 0 < size < np.inf else np.inf
+    if not 0 < size < np.inf:
+        return np.inf
+    return float(error(replicas) / size)
 
 
 def is_known(replicas: np.ndarray) -> bool:
@@ -83,33 +120,66 @@ def is_known(replicas: np.ndarray) -> bool:
 def pulls(replicas: np.ndarray) -> np.ndarray:
     """|mean|/error of real replicas, less the part that skewness explains (Hall's transformation)."""
     with np.errstate(all="ignore"):
-        deviations = centred(replicas)
         t = replicas.mean(-1) / error(replicas)
+        deviations = centred(replicas)
         squares = deviations**2
         skew = (squares * deviations).sum(-1) / squares.sum(-1) ** 1.5
-        return np.nan_to_num(np.fmin(abs(t), abs(t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6)))
+        corrected = t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6
+        return np.nan_to_num(np.fmin(abs(t), abs(corrected)))
+
+
+@np.errstate(all="ignore")
+def tension(residue: np.ndarray, bottom: np.ndarray, y_error: np.ndarray) -> np.ndarray:
+    """How many errors a claim y = ⟨top⟩/⟨bottom⟩ is off in each part, from replicas of top - y × bottom.
+
+    This is Fieller's test. It divides by nothing, so it has power even where ⟨bottom⟩ is lost in its noise.
+    `y_error` is the claim's own error, as `[..., part]`.
+    """
+    divisor = bottom.mean(-1, keepdims=True)
+    miss, noise = mean(residue * np.exp(-1j * np.angle(divisor)))  # turned so that its parts are those of y
+    # Where the divisor's direction is in doubt, the error of either part of y can show in the other.
+    wobble = np.linalg.norm(mean(bottom).error, axis=-1, keepdims=True)
+    mixed = wobble * np.linalg.norm(y_error, axis=-1, keepdims=True)
+    variance = noise**2 + (y_error * abs(divisor)) ** 2 + mixed**2
+    return np.nan_to_num(abs(miss) / np.sqrt(variance))
 
 
 def ratio(top: np.ndarray, bottom: np.ndarray, confidence: float) -> Estimate:
-    """⟨top⟩/⟨bottom⟩, with Fieller's interval.
+    """⟨top⟩/⟨bottom⟩ with Fieller's interval: every y for which ⟨top - y bottom⟩ is consistent with zero.
 
     Where ⟨bottom⟩ is consistent with zero the ratio has no error to speak of: error and bounds are infinite.
     """
+    mean_top = top.mean()
+    mean_bottom = bottom.mean()
+    if not np.isfinite(mean_top + mean_bottom):
+        return MISSING
     with np.errstate(all="ignore"):
-        value = np.complex128(top.mean()) / bottom.mean()
-    if not np.isfinite(top.mean() + bottom.mean()):
-        return Estimate(*np.full((4, 2), np.nan))
-    # In units of ⟨bottom⟩, the pivot for a part of the ratio, `shift` from its estimate, is pivot - shift × scale.
+        value = mean_top / mean_bottom
+    centre = parts(value)
     if is_zero(bottom):
-        return Estimate(parts(value), *np.outer([1, -1, 1], [np.inf, np.inf]))
-    pivot, scale = parts((top - value * bottom) / bottom.mean(), 0), (bottom / bottom.mean()).real
+        return UNKNOWN._replace(value=centre)
+    # In units of ⟨bottom⟩, a part of ⟨top - y bottom⟩ at y = value + d is residue - d × (1 + wobble).
+    residue = parts((top - value * bottom) / mean_bottom, 0)
+    wobble, turn = parts(bottom / mean_bottom - 1, 0)
 
     def reach(quantile: float) -> np.ndarray:
+        """The two roots d of Fieller's quadratic, as distances down and up."""
         weight = quantile**2 / (top.size * (top.size - 1))
-        a = 1 - weight * np.sum((scale - 1) ** 2)
-        b, c = weight * pivot @ (scale - 1), weight * np.sum(pivot**2, axis=1)
-        return (np.sqrt(b**2 + a * c) + np.array([b, -b])) / a if a > 0 else np.full((2, 2), np.inf)
+        a = 1 - weight * np.sum(wobble**2)
+        if a <= 0:
+            return np.full((2, 2), np.inf)
+        b = weight * residue @ wobble
+        c = weight * np.sum(residue**2, axis=1)
+        c += (
+            weight * np.sum(turn**2) * c[::-1] / a
+        )  # a turn of ⟨bottom⟩ carries each part's miss into the other
+        return (np.sqrt(b**2 + a * c) + [b, -b]) / a
 
-    down, up = reach(special.stdtrit(top.size - 1, (1 + confidence) / 2))
+    down, up = reach(student(top.size, confidence))
     # A noisy ⟨bottom⟩ makes the interval lopsided. The error speaks for its longer side, at two errors out.
-    return Estimate(parts(value), reach(2).max(0) / 2, parts(value) - down, parts(value) + up)
+    return Estimate(centre, reach(2).max(0) / 2, centre - down, centre + up)
+
+
+def student(count: int, confidence: float) -> float:
+    """How many errors an interval from so many replicas reaches to each side."""
+    return special.stdtrit(count - 1, (1 + confidence) / 2)

@@ -1,1 +1,1 @@
-"""Everything behind `reliable`. Start at `checks.CHECKS`."""
+"""Everything behind `reliable`. Start at `faults.Check`, which lists the checks."""

@@ -3,16 +3,34 @@
 import numpy as np
 from scipy import special
 
-from ..stats.replicas import parts, pulls
+from ..stats.replicas import centred, parts, pulls
 
 # For a tail u^-p, the logarithms of the largest samples exceed the next one's by 1/p on average (Hill's
 # estimator). A pole that the process reaches gives p ≈ 2; exponential decay looks like p ≈ 10 or more.
-# Among the FAR_SAMPLES largest, a tail fails if p is below the first figure. Further in, even an
-# exponential looks like p ≈ 4, so there the second holds.
-FAR_POWER, NEAR_POWER = 5.0, 3.0
+# Among the FAR_SAMPLES largest, a tail fails if p is below FAR_POWER. Further in, even an
+# exponential looks like p ≈ 4, so there NEAR_POWER holds.
+FAR_POWER = 5.0
+NEAR_POWER = 3.0
 FAR_SAMPLES = 200
+CLEAR_POWER = 12.0  # a Gaussian tail looks so steep from about 2 × 10⁵ samples on
 TAIL_SIGNIFICANCE = 1e-4
 MAX_PULL = 5.0
+
+
+def _excesses(counts: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """With each bin as a threshold, from the largest down: the samples above it, and their summed log excess."""
+    filled = np.flatnonzero(counts[1:-1])[::-1] + 1  # without the two outer bins, which have no middle
+    in_bin = counts[filled]
+    logs = np.log(edges[filled] * edges[filled + 1]) / 2
+    above = np.cumsum(in_bin)[:-1]
+    return above, np.cumsum(in_bin * logs)[:-1] - above * logs[1:]
+
+
+def clearly_light_tail(counts: np.ndarray, edges: np.ndarray) -> bool:
+    """Whether the largest samples of a histogram fall off so fast that no power law is likely to follow."""
+    above, excess = _excesses(counts, edges)
+    enough = above >= FAR_SAMPLES
+    return not enough.any() or above[enough][0] / excess[enough][0] > CLEAR_POWER
 
 
 def heavy_tail(counts: np.ndarray, edges: np.ndarray) -> float | None:
@@ -20,32 +38,33 @@ def heavy_tail(counts: np.ndarray, edges: np.ndarray) -> float | None:
 
     The top hundredth of the samples is tested at every threshold, so a faint tail far out counts too.
     """
-    filled = np.flatnonzero(counts[1:-1])[::-1] + 1
-    above = np.cumsum(counts[filled])
-    logs = np.log(edges[filled] * edges[filled + 1]) / 2
-    excess = np.cumsum(counts[filled] * logs)[:-1] - above[:-1] * logs[1:]
-    tested = above[:-1] <= counts.sum() / 100
-    above, excess = above[:-1][tested], excess[tested]
-    chance = special.gammaincc(above, excess * np.where(above <= FAR_SAMPLES, FAR_POWER, NEAR_POWER))
-    if not chance.size or chance.min() > TAIL_SIGNIFICANCE:
+    above, excess = _excesses(counts, edges)
+    least_power = np.where(above <= FAR_SAMPLES, FAR_POWER, NEAR_POWER)
+    chance = special.gammaincc(above, excess * least_power)
+    chance = chance[above <= counts.sum() / 100]
+    if chance.min(initial=1) > TAIL_SIGNIFICANCE:
         return None
-    return float(above[chance.argmin()] / excess[chance.argmin()])
+    worst = chance.argmin()
+    return above[worst] / excess[worst]
 
 
 def remembers_start(halves: np.ndarray, memory: float) -> bool:
     """Whether replicas, given as `[quantity, half, replica]`, are stuck apart or are still drifting."""
     first, second = _varying(halves).swapaxes(0, 1)
-    a, b = (half - half.mean(-1, keepdims=True) for half in (first, second))
+    a = centred(first)
+    b = centred(second)
     stuck = np.sum(a * b, -1) > memory * np.sum(a * a + b * b, -1) / 2
-    return bool(stuck.any() or np.any(pulls(first - second) > MAX_PULL))
+    drifting = pulls(first - second) > MAX_PULL
+    return any(stuck | drifting)
 
 
 def violation(controls: np.ndarray) -> float:
     """The largest pull among controls `[control, half, replica]`, whose means should be zero."""
-    return float(pulls(_varying(controls).mean(1)).max(initial=0))
+    return pulls(_varying(controls).mean(1)).max(initial=0)
 
 
 def _varying(halves: np.ndarray) -> np.ndarray:
     """The real and imaginary parts that vary by more than rounding."""
     both = parts(halves, 0)
-    return both[both.std(axis=(2, 3)) > 1e-9 * abs(halves).mean(axis=(1, 2))]
+    rounding = 1e-9 * abs(halves).mean(axis=(1, 2))
+    return both[both.std(axis=(2, 3)) > rounding]

@@ -21,13 +21,14 @@ import numpy as np
 import sympy as sp
 
 import modsign as ms
-from modsign.sampling.plan import BURN_IN, Request
+from modsign.sampling.plan import Request
 from modsign.sampling.sample import sample
+from modsign.sampling.schedule import BURN_IN
 from modsign.sampling.settings import Settings
 
 jax.config.update("jax_enable_x64", True)
 
-ROUNDS, DT, KICK = 5, 0.01, np.sqrt(0.02)
+ROUNDS, DT, KICK = 3, 0.01, np.sqrt(0.02)
 SWEEP = {"alpha": np.linspace(0.5, 3, 36), "beta": np.arange(3.5, 9)}
 ALPHA, BETA = (grid.ravel() for grid in np.meshgrid(*SWEEP.values()))
 CHAINS = ALPHA.size
@@ -98,9 +99,16 @@ def steps_of(length):
     return (length + 256 * BURN_IN) / DT
 
 
-def public_call(length, model=MODEL, observable="x**2", parameters=SWEEP, workers=1, scheme="euler"):
+def public_call(length, model=MODEL, observable="x**2", parameters=SWEEP, workers=1, **options):
     os.sched_setaffinity(0, CORES[:workers])
-    result = ms.langevin(model, [observable], parameters, time=length, dt=DT, scheme=scheme, workers=workers)
+    options = {
+        "scheme": "euler",
+        "witness": False,
+        "dt": DT,
+        "burn_in": BURN_IN,
+        "workers": workers,
+    } | options
+    result = ms.langevin(model, [observable], parameters, time=length, **options)
     os.sched_setaffinity(0, CORES[:1])
     assert np.isfinite(result.value).all()  # a chain that diverged would have stopped early
     return steps_of(length) * result.reliable.size
@@ -108,7 +116,8 @@ def public_call(length, model=MODEL, observable="x**2", parameters=SWEEP, worker
 
 def stream_each(length=51_200):
     points = [{"alpha": alpha, "beta": beta} for alpha, beta in zip(ALPHA, BETA, strict=True)]
-    requests = [Request(MODEL, (sp.Symbol("x") ** 2,), point, stream) for stream, point in enumerate(points)]
+    quantities = {"observable": (sp.Symbol("x") ** 2,)}
+    requests = [Request(MODEL, quantities, point, stream=stream) for stream, point in enumerate(points)]
     sample(requests, Settings(time=length, scheme="euler", workers=1))
     return steps_of(length) * CHAINS
 
@@ -120,7 +129,7 @@ CONTENDERS = {
     "JAX lax.scan": partial(with_jax, scan, 500_000),
     "modsign": partial(public_call, 512_000),
     "modsign, two cores": partial(public_call, 512_000, workers=2),
-    "modsign, default scheme (adaptive)": partial(public_call, 256_000, scheme="leimkuhler-matthews"),
+    "modsign, default scheme, witness off": partial(public_call, 512_000, scheme="leimkuhler-matthews"),
     "modsign, a single point": partial(public_call, 5_120_000, parameters={"alpha": 1.5, "beta": 3.5}),
     "modsign, a noise stream for each chain": stream_each,
     "modsign, trigonometric model": partial(public_call, 5_120, ONE_LINK, "cos(x)"),

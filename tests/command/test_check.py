@@ -30,6 +30,14 @@ def change_dataset(path, change):
         ms.save(change(ms.load(path)), path)
 
 
+def change_fresh_run(monkeypatch, name, change):
+    def build(figures, parameters, out, environment):
+        change_dataset(shutil.copytree(ROOT / "figures", out, dirs_exist_ok=True) / name, change)
+        return True
+
+    monkeypatch.setattr(cli, "build", build)
+
+
 def change_notebook(path, change):
     notebook = nbformat.read(path, 4)
     change(notebook.cells)
@@ -39,6 +47,14 @@ def change_notebook(path, change):
 def take_every_file(path):
     for suffix in (".png", ".nc", ".ipynb"):
         shutil.copy(path.with_name("fig10_z6" + suffix), path.with_suffix(suffix))
+
+
+def shrink_intervals(data):
+    return data.assign(lower=data.value, upper=data.value)
+
+
+def inject_another_power(path):
+    path.write_text(path.read_text().replace('"power = 2\\n', '"power = 4\\n'))
 
 
 CORRUPTIONS = [
@@ -51,11 +67,9 @@ CORRUPTIONS = [
     ("fig09_z4.png", take_every_file, "another figure's"),
     ("fig06_exact_lines.ipynb", lambda path: change_notebook(path, lambda cells: cells.pop(0)), "no longer matches"),
     ("fig06_exact_lines.ipynb", lambda path: change_notebook(path, lambda c: c[-2].outputs.clear()), "not the file"),
-    (
-        f"{HISTOGRAM}.nc",
-        lambda path: change_dataset(path, lambda d: d.assign(drift_count=0 * d.drift_count + 7)),
-        "drift_count differs",
-    ),
+    ("fig08_z2.nc", lambda path: change_dataset(path, shrink_intervals), "not the file"),
+    ("fig08_z2.nc", lambda path: change_dataset(path, lambda d: d.assign(error=0.8 * d.error)), "not the file"),
+    ("fig08_z2.ipynb", inject_another_power, "parameters"),
 ]  # fmt: skip
 
 
@@ -68,6 +82,18 @@ def test_check_fails_on_junk(name, corrupt, complaint, figures, capsys):
     assert complaint in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(
+    ("stem", "change", "complaint"),
+    [
+        (HISTOGRAM, lambda d: d.assign(drift_count=0 * d.drift_count + 7), "drift_count differs"),
+        ("fig11_mean_f", shrink_intervals, "interval_error differs"),
+    ],
+)
+def test_check_fails_when_a_fresh_run_differs(stem, change, complaint, figures, capsys, monkeypatch):
+    change_fresh_run(monkeypatch, f"{stem}.nc", change)
+    assert cli.main(["check", "--only", stem]) == 1 and complaint in capsys.readouterr().err
+
+
 @pytest.mark.slow
 def test_check_fails_when_the_default_scheme_changes(tmp_path):
     place = edited_copy(tmp_path, "kernels/driver.py", "0.5 * (now[k]", "0.6 * (now[k]")
@@ -78,7 +104,7 @@ def test_check_fails_when_the_default_scheme_changes(tmp_path):
 
 
 @pytest.mark.parametrize("fewer", [True, False])
-def test_check_allows_a_rare_bin_more_or_fewer(fewer, figures):
+def test_check_allows_a_rare_bin_more_or_fewer(fewer, figures, monkeypatch):
     def change(data):
         extra = data.isel(drift=[-1])
         assert extra.drift_count == 1
@@ -88,15 +114,15 @@ def test_check_allows_a_rare_bin_more_or_fewer(fewer, figures):
             else xr.concat([data, extra.assign_coords(drift=extra.drift * 2)], "drift", data_vars="minimal")
         )
 
-    change_dataset(figures / f"{HISTOGRAM}.nc", change)
+    change_fresh_run(monkeypatch, f"{HISTOGRAM}.nc", change)
     assert cli.main(["check", "--only", HISTOGRAM]) == 0
 
 
-def test_extras_are_compared_when_asked_for_but_not_their_timings(figures, capsys):
+def test_extras_are_compared_when_asked_for_but_not_their_timings(figures, capsys, monkeypatch):
     arguments = ["check", "--only", "extra_methods", "--extras"]
-    change_dataset(figures / "extra_methods.nc", lambda d: d.assign(seconds=2 * d.seconds))
+    change_fresh_run(monkeypatch, "extra_methods.nc", lambda d: d.assign(seconds=2 * d.seconds))
     assert cli.main(arguments) == 0
-    change_dataset(figures / "extra_methods.nc", lambda d: d.assign(error=2 * d.error))
+    change_fresh_run(monkeypatch, "extra_methods.nc", lambda d: d.assign(error=2 * d.error))
     assert cli.main(arguments) == 1 and "error differs" in capsys.readouterr().err
 
 
@@ -106,7 +132,7 @@ def test_extras_are_compared_when_asked_for_but_not_their_timings(figures, capsy
         ("fig01_langevin_failure", "value", "error"),
         ("fig02_drift_alpha2.7", "density", "density_error"),
         ("fig07_line_bands", "a", "a_error"),
-        ("fig08_z2", "upper", "error"),
+        ("fig08_z2", "value", "error"),
     ],
 )
 def test_check_allows_noise_and_no_more(stem, name, error):
@@ -143,3 +169,11 @@ def test_another_processor_changes_no_committed_file(tmp_path, monkeypatch):
     assert made.returncode == 0 and made.stdout.count("unchanged") == 2
     for path in (path for path in out.iterdir() if path.suffix != ".pdf"):
         assert path.read_bytes() == (ROOT / "figures" / path.name).read_bytes()
+
+
+@pytest.mark.slow
+def test_another_processor_leaves_the_tutorial_alone(tmp_path, monkeypatch):
+    out = shutil.copytree(ROOT / "figures", tmp_path / "out")
+    monkeypatch.setenv("NUMBA_CPU_NAME", "generic")
+    made = modsign("extras", "--only", "extra_your_model", "--out", out)
+    assert made.returncode == 0 and "unchanged" in made.stdout

@@ -35,7 +35,7 @@ def test_every_paper_notebook_runs_small(tmp_path):
     assert "Warning" not in made.stderr
     assert set(contents(out)) == names(catalog.PAPER)
     steps = {row.split()[0][:5]: float(row.split()[2]) for row in made.stdout.splitlines()[1:12]}
-    assert {stem for stem, count in steps.items() if count} == {"fig01", "fig05", "fig08"}
+    assert {stem for stem, count in steps.items() if count} == {"fig01", "fig04", "fig05", "fig08"}
     assert ms.load(out / "fig08_z2.nc").attrs["time"] == 1e4
     for figure in catalog.PAPER:
         assert not list(figure_files.damage(figure, out))

@@ -22,6 +22,7 @@ EXPECTED["control_variates"] = True  # from --quick
         (1.0, ["-0.01", "−1e-2", "-.01"], -0.01),
         ([1.0], ["[3.5, 4.5]", "3.5,4.5", "3.5, 4.5,", "(3.5, 4.5)", "3.5 4.5", ["3.5", "4.5"]], [3.5, 4.5]),
         (["x"], ["x^2, (x+1)*(x-1)", "['x^2', '(x+1)*(x-1)']"], ["x^2", "(x+1)*(x-1)"]),
+        ("x", ["null", "~", "", " None "], ""),
         (True, ["false", "No", "0"], False),
         ({"a": 1}, ["{a: 1+2j, b: [1e-1, 2]}"], {"a": 1 + 2j, "b": [0.1, 2.0]}),
     ],
@@ -58,6 +59,9 @@ def test_files_from_any_editor(tmp_path, encoding, newline):
         (["--only", "fig8"], "did you mean"),
         (["-f", "missing.yaml"], "missing.yaml"),
         (["-f", "twice.yaml"], "given twice"),
+        (["-f", "commas.yaml"], "ambiguous"),
+        (["-f", "deep.yaml"], "nested too deeply"),
+        (["-p", "seed", "null"], "takes a number"),
         (["--quick", "--out", str(ROOT / "figures")], "Only a default run"),
     ],
 )
@@ -65,6 +69,8 @@ def test_a_mistake_gets_one_line_before_anything_runs(arguments, message, tmp_pa
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(cli, "build", lambda *_: pytest.fail("it ran"))
     (tmp_path / "twice.yaml").write_text("seed: 1\nseed: 2\n")
+    (tmp_path / "commas.yaml").write_text("betas: [3,5, 4,5]\n")
+    (tmp_path / "deep.yaml").write_text("betas: " + "[" * 5000)
     assert cli.main(["figures", *arguments]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line

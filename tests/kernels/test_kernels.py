@@ -30,7 +30,7 @@ from modsign.kernels.elementary import exp, log, sincos
 from modsign.kernels.vectors import looped
 def body(z, c, io):
     io[1], (io[2], io[3]), io[4] = exp(io[0]), sincos(io[5]), log(abs(io[0]))
-loop = looped(body, 8, 6)
+loop = looped(body, 1, 6)
 def kernel(z, c, io, n):
     return loop(z, c, io, n)
 """
@@ -82,8 +82,8 @@ SIX_VARIABLES = ms.Model("(a^2 + b^2 + c^2 + d^2 + e^2 + f^2 + a*b)/2", "a + c +
 def test_kernel_against_a_plain_loop_on_the_same_noise(model, observable, point, options):
     (expr,) = model.observables([observable]).values()
     settings = Settings(dt=0.005, interval=0.1, burn_in=0.2, time=512 * 0.3, **options)
-    planned = plan(Request(model, (expr,), point), settings)
-    job = Job(planned.recipe, 0, (planned.inputs,))
+    planned = plan(Request(model, {"observable": (expr,)}, point), settings)
+    job = Job(planned.setup, 0, (planned.inputs,))
     (tally,) = run_job(job)
 
     chains, drawn = prepare(job)
@@ -140,7 +140,8 @@ def test_generated_code_grows_in_step_with_the_variables():
     def length(count):
         names = [f"x{k}" for k in range(count)]
         model = ms.Model("+".join(f"{x}^2" for x in names), f"({'+'.join(names)} + 9*I)^2", names)
-        return sum(map(len, plan(Request(model, (), {}), Settings()).recipe.sources))
+        setup = plan(Request(model, {}, {}), Settings()).setup
+        return len(setup.advance + setup.drift + setup.measure)
 
     assert 3 * length(8) < length(32) < 4.2 * length(8)
 

@@ -18,8 +18,8 @@ ROWS = [["x", "1 + I*y", 2], ["y*x + c", "x*y", "exp(I*x)"], [1, "y - 3", "x^2 +
 
 def compiled(model, observable, z):
     """The drift and an observable at the places z, from the kernels."""
-    planned = plan(Request(model, (observable,), {"c": 0.5}), Settings(adaptive=False))
-    drift, measured = jobs.evaluate(planned.recipe, planned.inputs, z)
+    planned = plan(Request(model, {"observable": (observable,)}, {"c": 0.5}), Settings(adaptive=False))
+    drift, measured = jobs.evaluate(planned.setup, planned.inputs, z)
     return np.vstack([drift, measured[:1]])
 
 
@@ -143,3 +143,25 @@ def test_stephanovs_model_by_the_intersection(time, share):
     print(ms.table(result))
     assert result.reliable
     assert_agrees(result.sel(part="re"), exact, share * abs(exact))
+
+
+@pytest.mark.parametrize("method", [ms.langevin, ms.reweighting, ms.contour])
+@pytest.mark.parametrize(
+    "f",
+    [
+        "det([[0, 3 + I*x], [3 + I*x, 1e9]])",
+        "det([[1e8*(3 + I*x), 1e8], [0, 1e-8*(3 + I*x)]])",
+        "(3 + I*x)^2*(1 + det([[x, 2*x], [x + I, 2*x + 2*I]]))",
+    ],
+)
+def test_rows_of_any_size_and_a_zero_determinant_in_a_sum(method, f):
+    assert_right(method(ms.Model("x^2/2", f), ["x^2"], time=3e4), 0.75, 0.01)
+
+
+def test_an_ill_conditioned_matrix_has_its_rounding_in_the_error_or_is_refused():
+    model = ms.Model("x^2/2", "1 + det([[cosh(a), sinh(a)*(3 + I*x)], [sinh(a), cosh(a)*(3 + I*x)]])")
+    result = ms.reweighting(model, ["x"], {"a": 12})
+    assert_right(result, 0.25j, 1e-4)
+    assert result.error.min() > 1e-7  # control variates alone would make it exact
+    with pytest.raises(ValueError, match="ill-conditioned at a=25"):
+        ms.reweighting(model, ["x"], {"a": 25})

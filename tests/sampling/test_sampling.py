@@ -8,13 +8,16 @@ import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
+import numpy as np
 import pytest
 import xarray as xr
 from common import FAMILY, GAUSSIAN, MOMENTS
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import modsign as ms
 from modsign import fingerprint
 from modsign.sampling import jobs as job_module
+from modsign.sampling import sample as sampling
 
 
 def run(alpha=(1.5, 3.0), **options):
@@ -39,6 +42,15 @@ def test_workers_change_no_digit():
 
 def test_a_point_does_not_depend_on_the_rest_of_its_sweep():
     xr.testing.assert_equal(run().value.sel(alpha=1.5, drop=True), run(1.5).value)
+
+
+@pytest.mark.parametrize(
+    "options, intervals",
+    [({"time": 1024}, 40), ({"time": 2048}, 80), ({"time": 1e4}, 100), ({"time": 1024, "burn_in": 100}, 100)],
+)
+def test_only_a_very_short_run_has_a_shorter_default_burn_in(jobs, options, intervals):
+    run(3.0, witness=False, **options)
+    assert {job.setup.schedule.burn_in for job in jobs} == {intervals}
 
 
 def test_a_second_run_simulates_nothing(jobs):
@@ -66,6 +78,14 @@ def test_the_store_is_keyed_on_the_code(jobs, monkeypatch):
     monkeypatch.setitem(fingerprint._code, "modsign.kernels.noise", "edited")
     run(store=True)
     assert jobs
+
+
+def test_an_error_that_is_only_rounding_does_not_change_with_the_code(monkeypatch):
+    before = ms.langevin(ms.Model("x^2/2"), "x^2", time=1e4)
+    monkeypatch.setitem(fingerprint._code, "numba", "another version")
+    after = ms.langevin(ms.Model("x^2/2"), "x^2", time=1e4)
+    assert before.error.sel(part="im") < 1e-10
+    xr.testing.assert_equal(before.error, after.error)
 
 
 def test_damaged_runs_are_recomputed(jobs, tmp_path):
@@ -112,3 +132,50 @@ def test_ctrl_c_stops_a_long_call_and_its_threads():
 def test_a_process_pool_changes_no_digit():
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         xr.testing.assert_identical(run(executor=pool), run())
+
+
+def test_blas_has_one_thread_during_a_call_and_the_users_setting_after_it(monkeypatch):
+    def threads():
+        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    during, run_job = set(), job_module.run_job
+    monkeypatch.setattr(job_module, "run_job", lambda job: during.update(threads()) or run_job(job))
+    with threadpool_limits(2, "blas"):
+        before = threads()
+        ms.langevin(GAUSSIAN, ["x"], {"alpha": 4}, time=1e4, workers=1)
+        with pytest.raises(ValueError, match="Missing"):
+            ms.langevin(GAUSSIAN, ["x"])
+        assert during == {1} and threads() == before
+
+
+def test_one_worker_rests_while_finished_runs_are_judged(monkeypatch):
+    events, submit, assess = [], sampling.submit, sampling.assess
+
+    def submitted(executor, job):
+        events.append(future := submit(executor, job))
+        return future
+
+    def judged(*arguments):
+        assert all(future.done() for future in events)
+        return assess(*arguments)
+
+    monkeypatch.setattr(sampling, "submit", submitted)
+    monkeypatch.setattr(sampling, "assess", judged)
+    ms.langevin(GAUSSIAN, ["x"], {"alpha": np.linspace(4, 5, 90)}, time=1e4, workers=1, witness=False)
+    assert len(events) == 8
+
+
+def test_progress_shows_during_the_set_up(monkeypatch, capsys):
+    shown, plan = [], sampling.plan
+
+    def slow_plan(*arguments):
+        for _ in range(600):
+            shown.append(capsys.readouterr().err)
+            if "setting up" in "".join(shown):
+                break
+            time.sleep(0.1)
+        return plan(*arguments)
+
+    monkeypatch.setattr(sampling, "plan", slow_plan)
+    ms.langevin(GAUSSIAN, ["x"], {"alpha": 4}, time=1e4, progress=True)
+    assert "setting up" in "".join(shown)

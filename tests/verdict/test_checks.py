@@ -7,7 +7,7 @@ from common import ROOT, assert_agrees, first
 import modsign as ms
 from modsign.kernels.layout import EDGES
 from modsign.verdict import scatter
-from modsign.verdict.checks import CHECKS
+from modsign.verdict.faults import Check
 
 # (α, β) of f + g; on the diagonal it is 2f. Runs of time 1e7 put each of these clearly on one side.
 SINGULAR = [(0.5, 0.5), (1.5, 1.5), (2, 2), (2.4, 2.4), (2.5, 2.5), (1.5, 2.5), (1.5, 2.8), (0.5, 3)]
@@ -81,4 +81,4 @@ def test_tail_verdict_depends_on_shape_alone(scale):
 def test_the_docs_list_every_check_in_order():
     table = (ROOT / "docs" / "method.md").read_text(encoding="utf-8").split("| check | fails when |\n")[1]
     rows = table.split("\n\n")[0].splitlines()[1:]
-    assert [row.split("|")[1].strip().replace("`", "") for row in rows] == [check.name for check in CHECKS]
+    assert [row.split("|")[1].strip().replace("`", "") for row in rows] == [check.label for check in Check]

@@ -5,9 +5,13 @@ import re
 import numpy as np
 import pytest
 import xarray as xr
-from common import FAMILY, GAUSSIAN, POWER, assert_right, first, second_moment
+from common import FAMILY, GAUSSIAN, POWER, assert_agrees, assert_right, first, second_moment
 
 import modsign as ms
+from modsign.sampling import witness
+from modsign.sampling.plan import Request
+from modsign.sampling.settings import Settings
+from modsign.stats.replicas import Mean
 
 HAAR = "sin((a - b)/2)^2 * sin((2*a + b)/2)^2 * sin((a + 2*b)/2)^2"
 TRACE, INVERSE = (f"(exp({s}I*a) + exp({s}I*b) + exp(-({s}I)*(a + b)))" for s in ("", "-"))
@@ -99,6 +103,41 @@ def test_the_witness_gives_both_numbers():
     assert ms.langevin(*problem, time=1e4, start=3, witness=False).reliable
     reason = ms.langevin(*problem, time=1e4, start=3).reason.item()
     assert re.search(r"Langevin gives 3\.\d+\(\d+\), a contour -1\.\d+\(\d+\)", reason)
+
+
+def test_a_suspicious_witness_takes_a_second_look():
+    result = ms.langevin(ms.Model("x^2/2", "(x + 3.56*I)^4 + 500"), ["x^2"], seed=24)
+    assert "the witness disagrees" in result.reason.item()
+    assert first(result).witness_error < first(result).error
+    assert_agrees(first(result.assign(value=result.witness, error=result.witness_error)), 0.761592, 0.001)
+
+
+def test_the_witness_speaks_where_its_average_phase_is_lost():
+    model = ms.Model("x^2/2", "(x + 4.28*I)^12")  # next to a zero of ⟨f⟩
+    request = Request(model, {"observable": tuple(model.observables("x^2").values())}, {})
+    claims = [
+        witness.Claim(request, 10**5, Mean(np.array([[y, 0]]), np.array([[0.03, 0.03]])))
+        for y in (0.92, second_moment(12, 4.28))
+    ]
+    (found, against_false), (_, against_true) = witness.check(claims, Settings())
+    assert np.isinf(found.error).all()
+    assert "rules that out" in against_false[0].finding and not against_true
+
+
+@pytest.mark.slow
+def test_a_witness_that_does_not_mix_is_a_warning():
+    def link(x, y, direction):
+        return f"a{x % 4}{y % 4}{direction}"
+
+    sites = list(np.ndindex(4, 4))
+    loops = [
+        f"({link(x, y, 0)} + {link(x + 1, y, 1)} - {link(x, y + 1, 0)} - {link(x, y, 1)})" for x, y in sites
+    ]
+    cosines, sines = (" + ".join(name + loop for loop in loops) for name in ("cos", "sin"))
+    links = [link(x, y, direction) for x, y in sites for direction in (0, 1)]
+    model = ms.Model(f"-6*({cosines}) - I*({sines})/2", 1, links, periodic=True)
+    # Langevin stays in one topological sector, and gives 0.001214(9)i for 0.00206536i.
+    assert "not mixing" in ms.langevin(model, {"Q": f"({sines})/(2*pi)"}).reason.item()
 
 
 def test_a_witness_without_power_says_nothing():

@@ -1,0 +1,59 @@
+"""The one list of what can make an integrand singular, however it is written."""
+
+from functools import lru_cache
+
+import sympy as sp
+
+from .calculus import nodes
+from .determinants import Trace
+from .integrand import Model
+
+_ENTIRE_PART = sp.Function("adjugate_trace")  # det M tr(M⁻¹B), which has no poles
+
+
+@lru_cache(maxsize=1024)
+def singular_powers(model: Model, *observables: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+    """The (base, exponent) in the weight, and in it times each observable, that are not plainly harmless.
+
+    A pole of an observable that f cancels is none. A logarithm counts as a square root, whose cut it has.
+    """
+    rest, powers = model.logarithms()
+    exprs = [rest, *(base for base, _ in powers)]
+    exprs += [times_f(model, observable) for observable in (sp.S.One, *observables)]
+    for expr in map(_with_plain_poles, exprs):
+        powers += [(log.args[0], sp.S.Half) for log in nodes(expr, sp.log)]
+        powers += [p.args for p in nodes(expr, sp.Pow) if not (p.exp.is_Integer and p.exp > 0)]
+    return sorted({(base, power) for base, power in powers if model.varies(base)}, key=sp.default_sort_key)
+
+
+def _with_plain_poles(expr: sp.Expr) -> sp.Expr:
+    """`expr` with each tr(M⁻¹B) as an entire function over det M, which a factor det M then cancels."""
+    traces = nodes(expr, Trace)
+    if not traces:
+        return expr
+    return expr.xreplace({each: _ENTIRE_PART(*each.args) / each.determinant for each in traces})
+
+
+@lru_cache(maxsize=1024)
+def times_f(model: Model, observable: sp.Expr) -> sp.Expr:
+    """fO, with every pole of O cancelled that f can cancel."""
+    terms = []
+    for term in sp.Add.make_args(sp.expand_mul(observable, deep=False)):
+        factors = []
+        for factor in (*sp.Mul.make_args(model.f), *sp.Mul.make_args(term)):
+            base, power = factor.as_base_exp()
+            if base.is_Add:  # without its numerical factor, a sum can cancel its multiples
+                number, rest = base.primitive()
+                factors += [number**power, rest**power]
+            else:
+                factors.append(factor)
+        terms.append(sp.Mul(*factors))
+    return sp.Add(*terms)
+
+
+@lru_cache(maxsize=1024)
+def is_over_f(model: Model, observable: sp.Expr) -> bool:
+    """Whether an observable has poles at zeros of f, as a condensate or a density has."""
+    alone = singular_powers(model.times(1), observable)
+    with_f = singular_powers(model, observable)
+    return bool(nodes(observable, Trace)) or not set(alone) <= set(with_f)

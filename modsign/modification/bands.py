@@ -1,0 +1,151 @@
+"""The paper's estimator: the overlap of the bands round the lines y = a x + b, computed exactly.
+
+A band is |y - a x - b| ≤ k σ(x), with σ²(x) = var(a) x² + 2 cov(a, b) x + var(b). Its edges are
+hyperbolas. Between the places where two edges cross or one turns, the overlap's boundary is one monotonic
+curve, so those places and x = ±∞ hold all its extremes.
+"""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..stats.replicas import covariance
+from .equations import f_mean_at, line_at
+
+
+class Bands(NamedTuple):
+    """Lines with the (co)variances of their coefficients, and the half-width k in standard errors."""
+
+    a: np.ndarray
+    b: np.ndarray
+    var_a: np.ndarray
+    cov_ab: np.ndarray
+    var_b: np.ndarray
+    k: float
+
+    def edges(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and upper edges, as `[place, line]`."""
+        x = np.asarray(x)[:, None]
+        variance = self.var_a * x**2 + 2 * self.cov_ab * x + self.var_b
+        half = self.k * np.sqrt(np.maximum(variance, 0))
+        y = line_at(x, self.a, self.b)
+        return y - half, y + half
+
+
+class Piece(NamedTuple):
+    """The extent of one connected piece of the overlap. Any bound may be infinite."""
+
+    x_lower: float
+    x_upper: float
+    y_lower: float
+    y_upper: float
+
+
+def half_width(confidence: float, lines: int) -> float:
+    """The k at which independent bands all hold the true point with probability `confidence` (Šidák)."""
+    for_each_band = confidence ** (1 / lines)
+    return special.ndtri((1 + for_each_band) / 2)
+
+
+def bands_round(a: np.ndarray, b: np.ndarray, confidence: float) -> Bands:
+    """The bands of measured lines, from real `a[line, replica]` and `b[line, replica]`."""
+    return Bands(
+        a=a.mean(1),
+        b=b.mean(1),
+        var_a=covariance(a, a),
+        cov_ab=covariance(a, b),
+        var_b=covariance(b, b),
+        k=half_width(confidence, len(a)),
+    )
+
+
+def overlap_in_any_units(a: np.ndarray, b: np.ndarray, confidence: float) -> list[Piece]:
+    """The overlap of the bands round measured lines, worked out in units in which a and b are of order one."""
+    a_unit = abs(a).max() or 1.0
+    b_unit = abs(b).max() or 1.0
+    x_unit = b_unit / a_unit
+    pieces = overlap(bands_round(a / a_unit, b / b_unit, confidence))
+    return [Piece(*np.multiply(piece, [x_unit, x_unit, b_unit, b_unit])) for piece in pieces]
+
+
+def overlap(bands: Bands) -> list[Piece]:
+    """The pieces of the region inside every band, from left to right; none if it is empty."""
+    marks = _landmarks(bands)
+    # The bands overlap along a whole stretch between two landmarks or nowhere on it, so one x tests each.
+    far = 2 * (1 + abs(marks).max())
+    middles = (marks[1:] + marks[:-1]) / 2
+    lower, upper = bands.edges(np.hstack([-far, middles, far]))
+    is_open = lower.max(1) <= upper.min(1)
+
+    # The overlap lies above every lower edge, and below every upper one.
+    lower, upper = bands.edges(marks)
+    left_floor, left_ceiling = _limits(bands, -1)
+    right_floor, right_ceiling = _limits(bands, 1)
+    x = np.hstack([-np.inf, marks, np.inf])
+    floor = np.hstack([left_floor, lower.max(1), right_floor])
+    ceiling = np.hstack([left_ceiling, upper.min(1), right_ceiling])
+    pieces = []
+    opens_and_closes = np.flatnonzero(np.diff(is_open, prepend=False, append=False))
+    for first, last in opens_and_closes.reshape(-1, 2):
+        within = slice(first, last + 1)
+        pieces.append(Piece(x[first], x[last], floor[within].min(), ceiling[within].max()))
+    return pieces
+
+
+def value_range(pieces: list[Piece]) -> tuple[float, float]:
+    """The range of ⟨O⟩_f = y over the overlap."""
+    ends = [y for piece in pieces for y in (piece.y_lower, piece.y_upper)]
+    return min(ends, default=np.nan), max(ends, default=np.nan)
+
+
+def f_mean_range(pieces: list[Piece]) -> tuple[float, float]:
+    """The range of ⟨f⟩ = 1/x over the overlap. Two pieces that meet at x = ∞ give a finite one."""
+    if any(piece.x_lower <= 0 <= piece.x_upper for piece in pieces):
+        return -np.inf, np.inf
+    ends = [f_mean_at(x) for piece in pieces for x in (piece.x_lower, piece.x_upper)]
+    return min(ends, default=np.nan), max(ends, default=np.nan)
+
+
+def _landmarks(bands: Bands) -> np.ndarray:
+    """Every x at which two edges cross or one turns. Spare ones do no harm.
+
+    Polynomials in x are arrays of coefficients, the highest first; `np.convolve` multiplies them.
+    """
+    half_widths_squared = bands.k**2 * np.transpose([bands.var_a, 2 * bands.cov_ab, bands.var_b])
+
+    def about(q: np.ndarray, origin: float) -> np.ndarray:
+        return np.array([q[0], 2 * q[0] * origin + q[1], np.polyval(q, origin)])
+
+    found: list[np.ndarray] = [np.zeros(1)]
+    lines = list(zip(bands.a, bands.b, half_widths_squared, strict=True))
+    for a, _, q in lines:  # an edge a x + b ± √q turns where 4a²q = q'²
+        slope = np.polyder(q)
+        found += [np.roots(slope), np.roots(4 * a**2 * q - np.convolve(slope, slope))]
+    for (a1, b1, q1), (a2, b2, q2) in combinations(lines, 2):
+        # Edges cross where gap = ±√q1 ± √q2, which is a quartic. Narrow bands put all four of its roots close
+        # to where the lines cross, so solve about that place too.
+        tilt = a1 - a2
+        for origin in {0.0, (b2 - b1) / tilt if tilt else 0.0}:
+            gap = [tilt, tilt * origin + b1 - b2]
+            first = about(q1, origin)
+            second = about(q2, origin)
+            rest = np.convolve(gap, gap) - first - second
+            found.append(origin + np.roots(np.convolve(rest, rest) - 4 * np.convolve(first, second)))
+    marks = np.unique(np.concatenate(found).real)
+    # Twin roots leave a stretch too short to test.
+    return marks[np.diff(marks, prepend=-np.inf) > 1e-11 * abs(marks)]
+
+
+def _limits(bands: Bands, side: int) -> tuple[float, float]:
+    """The highest lower edge and the lowest upper edge as x goes to side × ∞."""
+    sigma_a = np.sqrt(bands.var_a)
+    # Far out, σ(x) tends to sigma_a |x| + offset.
+    offset = np.divide(side * bands.cov_ab, sigma_a, out=np.sqrt(bands.var_b), where=sigma_a > 0)
+
+    def edge(k: float) -> np.ndarray:
+        slope = side * bands.a + k * sigma_a
+        return np.where(slope == 0, bands.b + k * offset, np.copysign(np.inf, slope))
+
+    return edge(-bands.k).max(), edge(bands.k).min()

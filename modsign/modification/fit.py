@@ -1,0 +1,122 @@
+"""Beyond the paper's bands: a correlated fit of the lines a_g + b_g⟨f⟩ - ⟨fO⟩ = 0, which is Eq. (10) times ⟨f⟩.
+
+In this form the lines are linear in both unknowns, regular at ⟨f⟩ = 0, and valid for complex values.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..stats.replicas import centred, error, is_zero, parts, quotient
+from .equations import line_times_f_mean
+
+# For `noise_floor`, sized on the paper's model: its limits, and the samples at which it is 1.
+_LEAST_FLOOR = 0.15
+_MOST_FLOOR = 2.0
+_SHORT = 5e4
+_SHORT_WITHOUT_CONTROLS = 1e4
+
+_BORROW = 2  # the gain for which an observable gives up its own ⟨f⟩; a smaller one could be luck
+
+
+class Intersection(NamedTuple):
+    """Where the lines meet, as replicas of ⟨f⟩ and ⟨fO⟩ in any one unit, and how well they agree."""
+
+    f: np.ndarray
+    f_observable: np.ndarray
+    chi2: float = 0.0
+    dof: float = 0.0
+    p_value: float = 1.0
+
+
+def noise_floor(samples: int, controlled: bool) -> float:
+    """The fraction of one line's noise below which no combination of lines is trusted to be.
+
+    With shared noise some combinations cancel almost wholly. What is left of them comes from rare, large
+    excursions, which a short run has not seen; weighting by their measured scatter gives error bars several
+    times too small. Control variates have spent most of that cancellation already.
+    """
+    if controlled:
+        return max(_LEAST_FLOOR, (_SHORT / samples) ** 0.5)
+    return min(_MOST_FLOOR, (_SHORT_WITHOUT_CONTROLS / samples) ** 1.5)
+
+
+def fit_observables(slopes: np.ndarray, intercepts: np.ndarray, floor: float) -> list[Intersection]:
+    """A fit for each observable, from arrays `[observable, line, replica]`; empty if the lines coincide for all."""
+    fits = {}
+    for j, (a, b) in enumerate(zip(slopes, intercepts, strict=True)):
+        if not is_zero(b - b.mean(0)):  # lines that coincide cannot fix ⟨f⟩
+            fits[j] = fit_lines(a, b, floor)
+    if not fits:
+        return []
+    # An observable that g hardly affects, such as one that vanishes by symmetry, borrows another's ⟨f⟩.
+    best_f = min((own.f for own in fits.values()), key=error)
+    points = []
+    for j, (a, b) in enumerate(zip(slopes, intercepts, strict=True)):
+        borrowed = on_the_lines(best_f, a, b)
+        point = fits.get(j, borrowed)
+        if _scatter(point) > _BORROW * _scatter(borrowed):
+            point = point._replace(f=best_f, f_observable=borrowed.f_observable)
+        points.append(point)
+    return points
+
+
+def on_the_lines(f: np.ndarray, a: np.ndarray, b: np.ndarray) -> Intersection:
+    """The point that the lines `a[line, replica]` and `b[line, replica]` give on average at a known ⟨f⟩."""
+    return Intersection(f, line_times_f_mean(f, a, b).mean(0))
+
+
+def _scatter(point: Intersection) -> float:
+    return np.inf if is_zero(point.f) else float(error(quotient(point.f_observable, point.f)))
+
+
+def fit_lines(a: np.ndarray, b: np.ndarray, floor: float) -> Intersection:
+    """Generalized least squares for complex `a[line, replica]` and `b[line, replica]`; see `noise_floor`."""
+    lines, count = a.shape
+    # Work in units in which both columns are of order one and at right angles, whatever those of O and of f.
+    b_centre = b.mean()
+    b_unit = abs(b.mean(1) - b_centre).max()
+    a_unit = abs(a).max() or 1.0
+    a = a / a_unit
+    b = (b - b_centre) / b_unit
+
+    a_mean = a.mean(1)
+    columns = np.stack([-b.mean(1), np.ones(lines)], axis=1)  # they multiply ⟨f⟩ and ⟨fO⟩
+    # The same in real numbers, with the real parts first.
+    design = np.block([[columns.real, -columns.imag], [columns.imag, columns.real]])
+    (f, _), *_ = np.linalg.lstsq(columns, a_mean)
+    for _ in range(3):  # the residuals' covariance depends on ⟨f⟩, weakly
+        residuals = parts(a + b * f, 0).reshape(-1, count)
+        noise = centred(residuals) / np.sqrt(count * (count - 1))
+        whiten = _whitening(noise, floor)
+        white_design = whiten @ design
+        solver = np.linalg.pinv(white_design, rcond=1e-14)
+        target = whiten @ parts(a_mean, 0).ravel()
+        best = solver @ target
+        f = best[0] + 1j * best[2]
+
+    # Jackknife: the weights were tuned on these very replicas, which hides part of their scatter.
+    white_noise = whiten @ noise
+    moves = solver @ white_noise
+    leverage = np.sum((white_noise - white_design @ moves) ** 2, axis=0)
+    replicas = best[:, None] + count * centred(moves / np.maximum(1 - leverage, 1e-9))
+    real, imaginary = np.split(replicas, 2)
+    f_scaled, rest = a_unit * (real + 1j * imaginary)
+    f_replicas = f_scaled / b_unit
+    f_observable = rest + b_centre * f_replicas
+
+    chi2 = np.sum((target - white_design @ best) ** 2)
+    # The mean of χ²: 2 × lines - 4 without a floor, less with one. A measured covariance makes it Hotelling's.
+    dof = leverage.sum()
+    terms = max(dof, 1.0)
+    p_value = special.fdtrc(terms, count - terms, chi2 * (count - terms) / (terms * (count - 1)))
+    return Intersection(f_replicas, f_observable, chi2, dof, p_value)
+
+
+def _whitening(noise: np.ndarray, floor: float) -> np.ndarray:
+    """W with W C Wᵀ = 1 for C = noise noiseᵀ plus a floor. C itself is too ill-conditioned to form."""
+    real, imaginary = np.linalg.norm(noise, axis=1).reshape(2, -1)
+    scale = np.tile(np.hypot(real, imaginary), 2) + 1e-150
+    root = np.linalg.qr(np.vstack([noise.T / scale, floor * np.eye(scale.size)]), mode="r")
+    return np.linalg.inv(np.transpose(root)) / scale

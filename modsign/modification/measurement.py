@@ -1,0 +1,101 @@
+"""The three runs behind one line, and what each of them measures.
+
+To measure one more quantity, add a named group to a run's `quantities`. The finished run then has it as `run[name]`.
+`over_f` hands back the observables unchanged, unless one has f in its denominator.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import sympy as sp
+
+from ..model.integrand import Model, Point
+from ..sampling.plan import Request
+from ..sampling.runs import Run
+from ..sampling.samplers import Langevin, Metropolis, Quantities
+from ..sampling.settings import choose
+from ..sampling.shifts import choose_shift
+from . import over_f
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """How the lines are measured; `multi_modification` describes `slope`, `sampler` and `g_mean`."""
+
+    slope: str
+    sampler: str
+    g_mean: str
+    shared_noise: bool = True  # whether the runs of one parameter point have the same noise
+    direct: bool = False  # whether to measure what the direct formula needs too
+    trial: bool = False  # whether the runs only try candidates, and may give up
+
+    def __post_init__(self) -> None:
+        choose("slope", self.slope, "auto", "langevin", "quenched")
+        choose("sampler", self.sampler, "langevin", "contour")
+        choose("g_mean", self.g_mean, "auto", "quenched", "ratios")
+
+
+class Member(NamedTuple):
+    """One g of the family, at one parameter point."""
+
+    model: Model
+    observables: tuple[sp.Expr, ...]
+    g: sp.Expr
+    point: Point  # with the values of g's own parameters
+    number: int  # its place in the family
+    family_size: int
+    neighbours: dict[int, sp.Expr]  # the g of those next to it, by their numbers, if `ratios` needs them
+
+
+class LineRuns(NamedTuple):
+    """The finished runs of one line."""
+
+    f_plus_g: Run
+    quenched: Run
+    g: Run | None  # None if the slope is to come from the quenched run alone
+
+
+def request_for_f_plus_g(member: Member, protocol: Protocol) -> Request:
+    """The run with the weight (f + g) exp(-S_q), for ⟨O⟩_{f+g}. f's share of it is for `cross_check`."""
+    f = member.model.f
+    quantities = {
+        "observable": over_f.for_f_plus_g(member.model, member.observables, member.g),
+        "f_share": (f / (f + member.g),),
+    }
+    return _request(f + member.g, quantities, member, protocol, block=0)
+
+
+def request_for_g(member: Member, protocol: Protocol) -> Request:
+    """The run with the weight g exp(-S_q), for ⟨O⟩_g."""
+    g = member.g
+    quantities = {
+        "observable": over_f.for_g(member.model, member.observables),
+        "f_over_g": (member.model.f / g,) if protocol.direct else (),
+        "neighbour_over_g": tuple(neighbour / g for neighbour in member.neighbours.values()),
+    }
+    return _request(g, quantities, member, protocol, block=1)
+
+
+def quenched_request(member: Member, protocol: Protocol) -> Request:
+    """The run with the weight exp(-S_q), for ⟨g⟩. That weight is positive, so Metropolis can sample it."""
+    g = member.g
+    quantities = {
+        "g": (g,),
+        "g_times_observable": tuple(g * each for each in over_f.for_g(member.model, member.observables)),
+        "f": (member.model.f,) if protocol.direct else (),
+    }
+    stream = 0 if protocol.shared_noise else member.number
+    return Request(member.model.times(1), quantities, member.point, Metropolis(), stream)
+
+
+def _request(
+    factor: sp.Expr, quantities: Quantities, member: Member, protocol: Protocol, block: int
+) -> Request:
+    """A run with the complex weight factor × exp(-S_q). Each `block` of noise has a stream for each line."""
+    model = member.model.times(factor)
+    sampler: Langevin | Metropolis = Langevin()
+    if protocol.sampler == "contour":
+        sampler = Metropolis(choose_shift(model, sum(quantities.values(), ()), member.point, None))
+        block += 1  # the quenched runs have Metropolis's first streams
+    stream = 0 if protocol.shared_noise else block * member.family_size + member.number
+    return Request(model, quantities, member.point, sampler, stream, trial=protocol.trial)

@@ -1,0 +1,81 @@
+"""Help in choosing g: short runs over a wide range of candidates."""
+
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+import xarray as xr
+
+from ..model.formulas import Formula
+from ..model.integrand import Model, Observables
+from ..model.parameters import Parameters
+from ..results.dataset import LOG, Result, each_of
+from ..sampling.call import sampling_method
+from ..sampling.problem import MAX_LINES, Family, Problem
+from ..sampling.settings import Options, Settings
+from ..verdict.faults import reason
+from .family import measure_lines
+from .intersection import fit_errors
+from .lines import Line, away_from_the_edge
+from .measurement import Protocol
+from .report import add_lines
+from .search import choose_lines
+
+
+@sampling_method
+def pilot(
+    model: Model,
+    observables: Observables,
+    parameters: Parameters | None = None,
+    *,
+    g: Formula | None = None,
+    family: Family | None = None,
+    slope: str = "auto",
+    sampler: str = "langevin",
+    g_mean: str = "auto",
+    **options: Unpack[Options],
+) -> xr.Dataset:
+    """Which candidates for g pass the checks, and how much each narrows the result.
+
+    Takes the arguments of `multi_modification`, with as many candidates as you like. A short run can miss
+    a faint tail, so the real run checks its lines again. Without `g` and `family`, the candidates are those of
+    the best kind that a search finds, and the attributes `g`, `family` and `slope` hold its choice.
+
+    Returns:
+        The lines, and for each candidate `reliable`, `reason` and `gain`. The gain is the error of the
+        fit without that candidate over the error with it: 1 if it adds nothing, infinite if the others
+        cannot do without it, NaN if it fails the checks. `error` is that of the fit to all that pass.
+    """
+    settings = Settings.of(options)
+    protocol = Protocol(slope, sampler, g_mean)
+    choice = choose_lines(model, observables, parameters, g, family, settings, protocol)
+    problem = Problem(model, observables, parameters, choice.g, choice.candidates)
+    protocol = replace(protocol, slope=choice.slope)
+    lines = measure_lines(problem, settings, protocol)
+
+    count = len(problem.observables)
+    errors = np.empty((len(lines), count))
+    gains = np.full((len(lines), len(problem.members), count), np.nan)
+    for point, row in enumerate(lines):
+        good = [line for line in row if not line.faults]
+        fitted = good[:: 1 + len(good) // MAX_LINES]  # as many as one fit can take
+        errors[point] = _errors(fitted)
+        for line in good:
+            others = [other for other in fitted if other is not line]
+            including = _errors([*others, line])
+            gain = _errors(others) / np.nan_to_num(including)
+            gains[point, row.index(line)] = np.where(including < np.inf, gain, 1)
+
+    result = Result("pilot", problem, **choice.record)
+    result.add("error", errors, "observable")
+    result.add("gain", gains, problem.dim, "observable")
+    add_lines(result, problem, lines, settings, protocol)
+    reasons = each_of(lines, lambda line: reason(line.faults))
+    if all(map(all, reasons)):
+        LOG.warning("modsign: no candidate passes. %s", reason(choice.faults))
+    return result.with_reasons(reasons, problem.dim)
+
+
+def _errors(good: list[Line]) -> np.ndarray:
+    """What `multi_modification` would make of these lines."""
+    return fit_errors(away_from_the_edge(good))

@@ -1,0 +1,138 @@
+"""Beyond the paper: ⟨g⟩ for every line from the ratios between neighbouring lines, where those are the more precise.
+
+The intersection's y needs the ⟨g⟩ only up to a common factor, and ⟨g_j⟩/⟨g_k⟩ = ⟨g_j/g_k⟩ comes from the run for
+g_k. So y can be precise where the quenched ⟨g⟩ has a sign problem of its own.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ..model.integrand import Point
+from ..sampling.settings import Settings
+from ..stats.replicas import is_known, is_zero, product, quotient, relative_error
+from ..verdict.faults import UNBOUNDED
+from . import equations
+from .lines import Line, faults_of
+from .measurement import Member, Protocol
+
+
+class Ratio(NamedTuple):
+    """A measurement of ⟨g⟩ of the line `top` over that of the line `bottom`."""
+
+    top: int
+    bottom: int
+    replicas: np.ndarray
+    quenched: bool = False
+
+
+def are_wanted(protocol: Protocol, settings: Settings, lines: int) -> bool:
+    """Unless asked, the paper's independent noise and Euler's scheme keep the paper's quenched ⟨g⟩."""
+    as_the_paper = not protocol.shared_noise or settings.scheme == "euler"
+    return lines > 1 and protocol.g_mean in (["ratios"] if as_the_paper else ["ratios", "auto"])
+
+
+def with_neighbours(row: list[Member], family: list[Point]) -> list[Member]:
+    """Each member with the one before and the one after it, in order of their values; at the ends, itself."""
+    order = sorted(
+        range(len(family)), key=lambda k: [(value.real, value.imag) for value in family[k].values()]
+    )
+    padded = [order[0], *order, order[-1]]
+    members = []
+    for member in row:
+        place = order.index(member.number)
+        point = dict(member.point)
+        neighbours = {}
+        for side, number in enumerate([padded[place], padded[place + 2]]):
+            # The neighbour's parameters get names of their own, so that all lines share one kernel.
+            g = row[number].g
+            for name, value in family[number].items():
+                renamed = f"#{side}{name}"
+                g = g.xreplace({sp.Symbol(name): sp.Symbol(renamed)})
+                point[renamed] = value
+            neighbours[number] = g
+        members.append(member._replace(point=point, neighbours=neighbours))
+    return members
+
+
+def by_ratios(row: list[Line], members: list[Member], protocol: Protocol) -> list[Line]:
+    """The lines in units of one line's ⟨g⟩; or as they are, if no ratio beats the quenched ones."""
+    ratios = _measured_ratios(row, members)
+    if not ratios:
+        return row
+    quenched = {k: line.g_mean for k, line in enumerate(row) if not faults_of(line.runs.quenched, "g")}
+
+    def doubt(k: int) -> tuple[bool, bool, float]:
+        line = row[k]
+        failed = bool(line.faults_by_run["f+g"] or line.faults_by_run["g"])
+        return failed, k not in quenched, relative_error(line.g_mean)
+
+    reference = min((k for k, line in enumerate(row) if line.runs.g), key=doubt)
+    if protocol.g_mean != "ratios":
+        ratios = _quenched_ratios(quenched, ratios, reference) + ratios
+    means = _relative_means(ratios, reference)
+    if not means:
+        return row
+
+    rough = row[reference].g_mean
+    unit = rough if reference in quenched and not is_zero(rough) else rough * np.nan
+    lines = []
+    for k, line in enumerate(row):
+        if line.runs.g and k in means:
+            g_mean = means[k]
+            a = equations.slope(line.runs.f_plus_g["observable"], line.runs.g["observable"], g_mean)
+            faults = []
+        else:  # no ratio reaches this line, so it must divide by the quenched ⟨g⟩ of the reference
+            g_mean = quotient(line.g_mean, rough)
+            a = quotient(line.a, rough)
+            faults = line.faults_by_run["quenched"]
+            if not (faults or protocol.direct or is_known(unit)):
+                faults = [UNBOUNDED]
+        faults_by_run = line.faults_by_run | {"quenched": faults}
+        lines.append(replace(line, a=a, g_mean=g_mean, faults_by_run=faults_by_run, unit=unit))
+    return lines
+
+
+def _measured_ratios(row: list[Line], members: list[Member]) -> list[Ratio]:
+    """Those that the runs for g give, as far as they can be trusted."""
+    ratios = []
+    for line, member in zip(row, members, strict=True):
+        if line.runs.g and not faults_of(line.runs.g, "observable"):
+            averages = line.runs.g["neighbour_over_g"]
+            for top, replicas, trusted in zip(
+                member.neighbours, averages.best(), averages.trusted(), strict=True
+            ):
+                if trusted and top != member.number:
+                    ratios.append(Ratio(top, member.number, replicas))
+    return ratios
+
+
+def _quenched_ratios(means: dict[int, np.ndarray], rivals: list[Ratio], reference: int) -> list[Ratio]:
+    """The same ratios from the quenched `means`, and those of each line to the reference."""
+    pairs = {(rival.top, rival.bottom) for rival in rivals} | {
+        (k, reference) for k in means if k != reference
+    }
+    return [
+        Ratio(j, k, quotient(means[j], means[k]), True) for j, k in sorted(pairs) if {j, k} <= means.keys()
+    ]
+
+
+def _relative_means(ratios: list[Ratio], reference: int) -> dict[int, np.ndarray]:
+    """Each line's ⟨g⟩ over that of `reference`, by the most precise ratios; empty if all of those are quenched.
+
+    This grows a minimum spanning tree. A line that no precise ratio reaches is left out.
+    """
+    precise = [ratio for ratio in ratios if is_known(ratio.replicas)]
+    precise.sort(key=lambda ratio: relative_error(ratio.replicas))
+    means = {reference: np.ones_like(ratios[0].replicas)}
+    all_quenched = True
+    while to_new_lines := [ratio for ratio in precise if (ratio.top in means) != (ratio.bottom in means)]:
+        top, bottom, replicas, quenched = to_new_lines[0]
+        if bottom in means:
+            means[top] = product(means[bottom], replicas)
+        else:
+            means[bottom] = quotient(means[top], replicas)
+        all_quenched &= quenched
+    return {} if all_quenched else means

@@ -1,0 +1,1 @@
+"""The labelled dataset, and what is done with one."""

@@ -1,0 +1,119 @@
+"""The two samplers. Each says how it moves, what its averages are divided by, and which checks apply to it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ..kernels import generate
+from ..kernels.source import Kernel
+from ..model.integrand import Model, Point, Shift
+from ..survey.survey import survey
+from ..verdict import checks
+from .jobs import Schedule
+from .schedule import schedule
+from .settings import SCHEMES, Settings
+from .tuning import proposals, tune
+
+Quantities = Mapping[str, tuple[sp.Expr, ...]]  # what a run measures, in named groups
+
+
+class Dynamics(NamedTuple):
+    """How one run moves and measures."""
+
+    advance: Kernel
+    drift: Kernel
+    measure: Kernel
+    quantities: Quantities  # those that were asked for, and then the sampler's own
+    constants: dict[str, float]  # for the kernels, beside the model's parameters
+    schedule: Schedule
+    scales: np.ndarray  # the chain holds each variable in this unit
+    coarseness: float = 0.0  # step × stiffness
+    step_bias: float = 0.0  # that to the scheme's order: the relative size of the bias that it may cause
+    noise_scale: float = 1.0
+    averaged: bool = False  # each step's noise is the mean of two successive deviates
+
+
+@dataclass(frozen=True)
+class Langevin:
+    """Complex Langevin. Its samples follow the complex weight itself, so there is nothing to divide by."""
+
+    stream = 0
+    shift = None
+    divisor = None
+    needs_witness = True
+    fatal_checks = (checks.start_on_a_zero, checks.diverged)
+    other_checks = (
+        checks.trapped,
+        checks.singular_drift,
+        checks.passes_singularity,
+        checks.slow_decay,
+        checks.coarse_step,
+        checks.too_short,
+        checks.not_mixing_in_sectors,
+        checks.identities,
+    )
+
+    def dynamics(self, model: Model, quantities: Quantities, point: Point, settings: Settings) -> Dynamics:
+        """With `adaptive`, stiff variables get smaller units, and the step suits what stiffness is left."""
+        weight = survey(model, point)
+        size = model.dimension
+        scaled = bool(settings.adaptive and size > 1)
+        scales = weight.scales() if scaled else np.ones(size)
+        stiffness = weight.stiffness(scales)
+        clock = schedule(settings, weight.quenched.unit, stiffness)
+        observables = tuple(chain(*quantities.values()))
+        scheme = SCHEMES[settings.scheme]
+        return Dynamics(
+            advance=generate.langevin_kernel(model, bool(settings.adaptive), scaled),
+            drift=generate.drift_kernel(model, False, scaled),
+            measure=generate.measure_kernel(model, observables, (), False, scaled),
+            quantities=quantities,
+            constants=generate.values(centre=weight.quenched.mean, width=weight.quenched.width, scale=scales),
+            schedule=clock,
+            scales=scales,
+            coarseness=clock.step * stiffness,
+            step_bias=(clock.step * stiffness) ** scheme.order,
+            noise_scale=math.sqrt(2 * clock.step),  # the paper's Eq. (20)
+            averaged=scheme.averaged,
+        )
+
+
+@dataclass(frozen=True)
+class Metropolis:
+    """Metropolis in the modulus of the weight. It measures everything times the phase, and divides by the phase."""
+
+    shift: Shift | None = None  # of the contour; None for the real domain
+    bridge: tuple[sp.Expr, ...] = ()  # measured too, without the phase; these need not be holomorphic
+
+    stream = 1
+    divisor = "phase"
+    needs_witness = False
+    fatal_checks = (checks.diverged,)
+    other_checks = (checks.too_short, checks.not_mixing, checks.identities)
+
+    def dynamics(self, model: Model, quantities: Quantities, point: Point, settings: Settings) -> Dynamics:
+        """It takes as many samples as Langevin would, with steps that `tune` fits to the weight."""
+        weight = survey(model, point)
+        scales = np.ones(model.dimension)
+        clock = schedule(settings, weight.quenched.unit, weight.stiffness(scales))
+        constants = tune(model, point, self.shift).constants
+        quantities = {**quantities, "phase": (sp.S.One,)}
+        observables = tuple(chain(*quantities.values()))
+        if self.shift is not None:
+            constants |= generate.values(shift=self.shift)
+            observables = tuple(generate.shift(model, observable) for observable in observables)
+            model = generate.shifted(model)
+        return Dynamics(
+            advance=generate.metropolis_kernel(model),
+            drift=generate.drift_kernel(model, True, False),
+            measure=generate.measure_kernel(model, observables, self.bridge, True, False),
+            quantities={**quantities, "bridge": self.bridge},
+            constants=constants,
+            schedule=clock._replace(step=0.0, steps=proposals(model)),
+            scales=scales,
+        )

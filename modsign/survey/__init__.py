@@ -1,0 +1,1 @@
+"""Numerical looks at the weight before a run."""

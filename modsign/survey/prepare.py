@@ -1,0 +1,158 @@
+"""From a model as its author wrote it to one that the engine can run, at one parameter point.
+
+Exponents become numbers, the complex part of the action moves into f, and f gets a size that cannot overflow.
+"""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ..model import calculus
+from ..model.calculus import divisors, nodes
+from ..model.formulas import MAX_EXPONENT
+from ..model.integrand import Model, Point
+from ..model.messages import brief
+from .conditioning import rounding, without_singular
+from .profiles import at
+from .scale import common_unit
+from .survey import shape_of, survey
+from .wells import support
+
+
+class Case(NamedTuple):
+    """A model with a real action, and what goes with it. f and each g are in units of exp(`log_scale`)."""
+
+    model: Model
+    observables: tuple[sp.Expr, ...]
+    point: Point
+    gs: list[sp.Expr]  # one for each member of the family
+    log_scale: float
+
+
+def prepare(
+    model: Model, observables: Iterable[sp.Expr], point: Point, g: sp.Expr, family: list[Point]
+) -> Case:
+    """The case at `point`. Refuses a model that defines no average there."""
+    action = _plain(model, model.action, point)
+    f = _plain(model, model.f, point)
+    model = real_action(model.with_parts(action, f), point)
+    weights = [(model.f, point)]
+    for member in family:
+        member_point = {**point, **member}
+        weights.append((_plain(model, g, member_point), member_point))
+    measured = [_plain(model, observable, point) for observable in observables]
+    scaled, measured, log_scale = common_unit(model, weights, measured)
+    f, *gs = scaled
+    model = model.times(f)
+    rounding(model, point)  # these two for their refusals
+    survey(model, point)
+    return Case(model=model, observables=tuple(measured), point=point, gs=gs, log_scale=log_scale)
+
+
+def _plain(model: Model, expr: sp.Expr, point: Point) -> sp.Expr:
+    """`expr` with numbers for exponents, and exponentials for sinh and cosh of several variables.
+
+    Whenever SymPy divides by one of those it tries to find its sign, at a cost that soars with the variables.
+    """
+    exponentials = {}
+    for wave in nodes(expr, sp.sinh) | nodes(expr, sp.cosh):
+        if len(wave.free_symbols.intersection(model.variables)) > 1:
+            (u,) = wave.args
+            sign = 1 if wave.func is sp.cosh else -1
+            exponentials[wave] = (sp.exp(u) + sign * sp.exp(-u)) / 2
+    expr = expr.xreplace(exponentials)
+    # A power may stand in the base of another, so one pass need not reach them all.
+    while powers := [p for p in nodes(expr, sp.Pow) if not p.exp.is_Number and model.varies(p.base)]:
+        expr = expr.xreplace({power: _whole_power(model, power, point) for power in powers})
+    for divisor in divisors(expr) | {logarithm.args[0] for logarithm in nodes(expr, sp.log)}:
+        if not model.evaluate(divisor, _generic(model), point).any() and _is_zero(divisor, point):
+            raise ValueError(
+                f"A formula divides by {brief(divisor)} or takes its logarithm, and that is zero{at(point)}; "
+                "leave out that value."
+            )
+    return without_singular(model, expr, point)
+
+
+def _is_zero(expr: sp.Expr, point: Point) -> bool:
+    """Whether `expr` is zero itself, and not merely too small for a float."""
+    return expr.subs({sp.Symbol(name): value for name, value in point.items()}).is_zero is True
+
+
+def _generic(model: Model) -> np.ndarray:
+    """A few real places that no formula singles out."""
+    return np.random.default_rng(0).uniform(-2.3, 1.7, (model.dimension, 32))
+
+
+def _whole_power(model: Model, power: sp.Pow, point: Point) -> sp.Expr:
+    """`power` with the value of its exponent, which must be whole."""
+    whole = model.whole(power.exp, point)
+    if whole is None or abs(whole) > MAX_EXPONENT:
+        raise ValueError(
+            f"In {brief(power)}, the exponent must be a whole number up to {MAX_EXPONENT}, and is not{at(point)}. "
+            "Any other power of a variable has a branch cut."
+        )
+    return power.base**whole
+
+
+def _is_real(model: Model, expr: sp.Expr, point: Point, x: np.ndarray) -> bool:
+    """Whether `expr` is real at the real places x."""
+    values = model.evaluate(expr, x, point)
+    return not np.any(abs(values.imag) > 1e-10 * abs(values.real))
+
+
+def mirror_image(model: Model, expr: sp.Expr, point: Point) -> sp.Expr:
+    """The conjugate of `expr` for real variables. Constants that are real or imaginary at `point` stay plain."""
+    is_real = partial(_is_real, model, point=point, x=_generic(model))
+
+    def of_constant(constant: sp.Expr) -> sp.Expr:
+        if is_real(constant):
+            return constant
+        return -constant if is_real(sp.I * constant) else sp.conjugate(constant, evaluate=False)
+
+    return calculus.mirror_image(expr, model.variables, of_constant)
+
+
+def real_action(model: Model, point: Point) -> Model:
+    """The same weight with a real action. A complex logarithm moves into f whole, other terms by half."""
+    x = _generic(model)
+    if nodes(model.action, sp.log) or _is_real(model, model.action, point, x):
+        with suppress(ValueError, OverflowError):  # what counts is where the weight lies, if it can be found
+            x = support(model, point)
+    is_real = partial(_is_real, model, point=point, x=x)
+    if is_real(model.action):
+        return model
+    rest, powers = model.logarithms()
+    real = []
+    imaginary = []
+    for term in sp.Add.make_args(rest):
+        mirrored = mirror_image(model, term, point)
+        real.append((term + mirrored) / 2)
+        imaginary.append((term - mirrored) / 2)
+    f = model.f * sp.exp(-sp.Add(*imaginary))
+    for base, power in powers:
+        logarithm = sp.log(base)
+        whole = model.whole(power, point)
+        on_a_line = base.has(*set(model.variables).difference(model.angles))
+        if is_real(power * logarithm):
+            real.append(-power * logarithm)
+        elif is_real(base) and not is_real(logarithm) and (on_a_line or whole is None):
+            raise ValueError(
+                f"In the action, {brief(base)} is negative in places{at(point)}, so its logarithm is not real. A half "
+                "line is not supported: substitute x = exp(u), and subtract u from the action for the Jacobian. "
+                "If you mean the whole line, write that power as a factor of f."
+            )
+        else:
+            f *= base ** (power if whole is None else whole)
+    split = model.with_parts(sp.Add(*real), f)
+    try:
+        shape_of(split, point)
+    except ValueError as error:
+        raise ValueError(
+            f"The real part of the action is {brief(split.action)}. {error} An integral that converges only by "
+            "oscillating is not supported: rotate its contour, as x = exp(-I*pi/4)*y does for I*x^2/2."
+        ) from None
+    return split

@@ -1,0 +1,131 @@
+"""The size of the weight f exp(-S_q) at given places and along straight lines."""
+
+from collections.abc import Callable
+
+import numpy as np
+import sympy as sp
+
+from ..model.calculus import factors
+from ..model.integrand import Model, Point
+from ..model.numeric import quiet
+
+DEPTH = 40.0  # a weight below exp(-DEPTH) of its peak is outside the support
+
+Function = Callable[[np.ndarray], np.ndarray]
+Pair = tuple[np.ndarray, np.ndarray]
+
+# The first grids on a line and on a circle.
+_HALF_LINE = np.geomspace(1e-9, 1e9, 361)
+_LINE = np.concatenate([-_HALF_LINE[::-1], [0.0], _HALF_LINE])
+_CIRCLE = np.linspace(-np.pi, np.pi, 1025)
+_ZOOMS = 3
+
+
+def at(point: Point) -> str:
+    """The parameters that the user gave, for the end of a message."""
+    given = [f"{name}={value:g}" for name, value in point.items() if not name.startswith("#")]
+    return f" at {', '.join(given)}" if given else ""
+
+
+@quiet
+def level(model: Model, z: np.ndarray | list[np.ndarray], point: Point) -> np.ndarray:
+    """log|f exp(-S_q)| at `z[variable, ...]`, factor by factor, so that no power or exponential overflows.
+
+    NaN where f and the action cancel to rounding, as they can far out.
+    """
+    action = model.evaluate(model.action, z, point).real
+    total = -action
+    for base, power in factors(model.f):
+        if base is sp.E:
+            total = total + model.evaluate(power, z, point).real
+            continue
+        values = model.evaluate(base, z, point)
+        log_size = np.log(abs(values))
+        if power.is_Integer:
+            total = total + int(power) * log_size
+        else:
+            exponent = model.evaluate(power, z, point)
+            total = total + exponent.real * log_size - exponent.imag * np.angle(values)
+    cancelled = abs(total) < 1e-12 * abs(action) - 1
+    return np.where(cancelled, np.nan, total)
+
+
+def line(origin: np.ndarray, direction: np.ndarray, t: np.ndarray) -> list[np.ndarray]:
+    """The places at the distances `t`. A variable that does not move stays one number, which is cheaper."""
+    places = list(origin + 0j)
+    for moving in direction.nonzero()[0]:
+        places[moving] = places[moving] + direction[moving] * t
+    return places
+
+
+def along(model: Model, expr: sp.Expr, point: Point, origin: np.ndarray, direction: np.ndarray) -> Function:
+    """`expr` as a function of the distance along a line."""
+    return lambda t: model.evaluate(expr, line(origin, direction, t), point)
+
+
+def crosses_cut(model: Model, expr: sp.Expr, point: Point, start: np.ndarray, end: np.ndarray) -> bool:
+    """Whether `expr` passes zero or the negative real axis between any start and its end, as `[variable, point]`."""
+    path = start[:, None] + (end - start)[:, None] * np.linspace(0, 1, 33)[:, None]
+    phase = np.angle(model.evaluate(expr, path, point))
+    jumps = abs(np.diff(phase, axis=0))
+    return bool(np.any(jumps >= np.pi))
+
+
+def is_circle(model: Model, direction: np.ndarray) -> bool:
+    """Whether only angles change along `direction`."""
+    return all(model.periodic[moving] for moving in direction.nonzero()[0])
+
+
+def profile(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray) -> Pair:
+    """An even grid over the part of a line that carries weight, and the level on it, relative to its top.
+
+    Refuses a weight that does not decay.
+    """
+    circle = is_circle(model, direction)
+    t = _CIRCLE if circle else _LINE
+    for zoom in range(_ZOOMS + 1):
+        height = level(model, line(origin, direction, t), point)
+        finite = np.isfinite(height)
+        if not finite.any():  # the line lies within a zero of the weight, so take what is left of that
+            simpler = model.smooth() if model.f == 1 else model.times(1)
+            if simpler == model:
+                return t, np.zeros_like(t)
+            return profile(simpler, point, origin, direction)
+        even = zoom > 0 or circle
+        if not even:
+            _require_decay(height, point, dimensions=1)
+        height = np.where(finite, height, -np.inf)
+        top = height.max()
+        inside = np.flatnonzero(height >= top - DEPTH)
+        if zoom == _ZOOMS or (even and inside.size > 256):
+            break
+        first = max(inside[0] - 1, 0)
+        last = min(inside[-1] + 1, t.size - 1)
+        t = np.linspace(t[first], t[last], _CIRCLE.size)
+    return t, height - top
+
+
+def require_radial_decay(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray) -> None:
+    """Along a typical direction, the weight must also outrun the growth of the volume."""
+    height = level(model, line(origin, direction, _LINE), point)
+    _require_decay(height, point, dimensions=int(np.count_nonzero(direction)))
+
+
+def _require_decay(height: np.ndarray, point: Point, dimensions: int) -> None:
+    """Refuse a weight whose level on `_LINE` has not died out at both ends."""
+    mass = height + dimensions * np.log(abs(_LINE) + 1e-300)  # the logarithm of the weight per unit of log|t|
+    mass = mass[np.isfinite(mass)]
+    if mass.size and max(mass[0], mass[-1]) >= mass.max() - 10:
+        raise ValueError(
+            f"The weight cannot be normalized{at(point)}: f exp(-S_q) and exp(-S_q) must both decay "
+            "in every direction. Check the action's sign, mark angles with periodic=True, or for a "
+            "half line substitute x = exp(u)."
+        )
+
+
+def quantiles(values: np.ndarray, weights: np.ndarray, shares: np.ndarray | float) -> np.ndarray:
+    """The values below which these shares of the weight lie."""
+    order = np.argsort(values)
+    ordered = weights[order]
+    below = np.cumsum(ordered) - ordered / 2
+    return np.interp(shares, below / weights.sum(), values[order])

@@ -1,0 +1,51 @@
+"""Roots of a holomorphic function of one variable, given as a NumPy function."""
+
+import numpy as np
+
+from ..model.numeric import quiet
+from .profiles import Function
+
+COMPLEX_NAN = complex(np.nan, np.nan)
+
+# A grid in the complex plane, in widths.
+_STARTS = 7 * np.add.outer(np.linspace(-1, 1, 12), 1j * np.array([-0.9, -0.4, -0.05, 0.1, 0.45, 1])).ravel()
+
+
+@quiet
+def newton(function: Function, t: np.ndarray, width: float = 1) -> np.ndarray:
+    """The root that each start `t` leads to, or NaN.
+
+    It is Newton's method on F/F', whose roots are all simple, and so keeps its speed at multiple roots of F.
+    """
+    spacing = 1e-4 * width
+    stencil = np.array([[-spacing], [0], [spacing]])
+    for _ in range(16):
+        left, here, right = function(t + stencil)
+        first = (right - left) / 2  # central differences
+        second = right - 2 * here + left
+        step = spacing * here * first / (first**2 - here * second)
+        step = np.where(here == 0, 0, step)
+        t = t - step
+        if not (abs(step) > 1e-9 * width).any():
+            break
+    here, beside = abs(function(t + np.array([[0], [0.02 * width]])))
+    return np.where(here < 1e-3 * beside, t, COMPLEX_NAN)
+
+
+def roots(function: Function, width: float) -> np.ndarray:
+    """The distinct roots within some widths of 0, nearest first."""
+    found = newton(function, width * _STARTS, width)
+    found = found[abs(found) < 30 * width]
+    found = found[np.argsort(abs(found))]
+    close = abs(found[:, None] - found) < 1e-2 * width
+    repeated = np.tril(close, -1).any(1)  # close to an earlier one
+    return found[~repeated]
+
+
+@quiet
+def real_roots(function: Function, width: float) -> np.ndarray:
+    """Those of `roots` that lie on the real axis."""
+    x = roots(function, width).real
+    here = abs(function(x))
+    beside = abs(function(x + 0.01 * width))
+    return x[here < 1e-3 * beside]

@@ -1,0 +1,35 @@
+"""What the checks of one run look at."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from ..model.integrand import Model, Point
+
+
+@dataclass(frozen=True, kw_only=True)
+class Diagnostics:
+    """One run's raw averages, before any control variate, and how it was made."""
+
+    model: Model
+    observables: tuple[sp.Expr, ...]
+    point: Point
+    adaptive: bool
+    start: float | None
+    halves: np.ndarray  # the mean of every measured quantity, as [quantity, half, replica]
+    controls: np.ndarray  # those among them that should be zero
+    drifts: np.ndarray  # a histogram of |D|
+    heights: np.ndarray  # and one of the distance from the real axis
+    cloud: np.ndarray  # samples, as [variable, sample]
+    samples: int
+    has_long_burn_in: bool  # at least as long as half of what follows it
+    coarseness: float  # step × stiffness; zero for Metropolis
+    allowance: float  # the pull that the step's own bias can give the controls
+
+    @cached_property
+    @np.errstate(all="ignore")  # a replica may have diverged
+    def is_complex(self) -> bool:
+        """Whether the samples left the real axis."""
+        return bool(np.any(abs(self.cloud.imag).max(1) > 1e-6 * self.cloud.real.std(1)))

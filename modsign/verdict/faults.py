@@ -1,0 +1,92 @@
+"""Every check behind `reliable`, in one list, and the record of one that failed."""
+
+from collections.abc import Iterable
+from enum import Enum
+from itertools import groupby
+from typing import NamedTuple
+
+# Remedies that not every method can take.
+_LONGER = "raise time"
+_CONTOUR = "try contour"
+_SHORTER_STEP = "lower dt"
+_ADAPTIVE = "pass adaptive=True"
+_OTHER_G = "take a g that moves the zeros of f + g further off"
+_OFF_THE_ZERO = "move off the zero of Z"
+_LINES = "try multi_modification"
+_NO_HELP = {
+    "langevin": {_OTHER_G},
+    "reweighting": {_SHORTER_STEP, _ADAPTIVE, _OTHER_G, _LINES},
+    "contour": {_SHORTER_STEP, _ADAPTIVE, _OTHER_G, _LINES, _CONTOUR},
+    "derive": {_CONTOUR, _OFF_THE_ZERO},
+    "exact": {_LONGER, _CONTOUR},
+}
+
+
+class Check(Enum):
+    """A check's name, and the remedies. A result is reliable if none of them finds a fault."""
+
+    # Of one run, in `checks`.
+    DIVERGED = "diverged", _SHORTER_STEP, _ADAPTIVE, "drop start", "scale the observable down"
+    TRAPPED = "trapped", _OTHER_G, _CONTOUR
+    SINGULAR_DRIFT = "singular drift", _OTHER_G, _LINES
+    POLE = "a pole of f or of an observable is passed", _CONTOUR
+    SLOW_DECAY = "slow decay in the imaginary direction", _OTHER_G, _CONTOUR
+    COARSE_STEP = "the step is too coarse", _SHORTER_STEP
+    TOO_SHORT = "too short to judge", _LONGER
+    NOT_MIXING = "not mixing", "raise burn_in and time", _CONTOUR
+    IDENTITIES = "the identities fail", _OTHER_G, _SHORTER_STEP, "raise burn_in and time"
+    # Of a run or a result against a second one, in `sampling.witness`.
+    WITNESS = "the witness disagrees", _OTHER_G, _CONTOUR
+    SILENT_WITNESS = "too short to pass with a silent witness", _LONGER
+    # Of an average, in `sampling.runs`.
+    POOR_OVERLAP = "poor overlap", _LONGER, "move what grows into the action"
+    UNBOUNDED = "unbounded", _LONGER, _CONTOUR, _OFF_THE_ZERO
+    # Of a family of lines, in `modification`.
+    TOO_FEW_LINES = "too few good lines", "see line_reason; try pilot"
+    FAILED_BAND = "a band rests on a failed run", "drop its line"
+    LINES_COINCIDE = "the lines coincide", "spread the family wider"
+    LINES_DISAGREE = "the lines disagree", "drop the least safe lines"
+    FALSE_CROSSING = "the runs contradict the crossing", "take a g of about the size of f, or raise time"
+    NO_OVERLAP = "the bands do not overlap", "raise confidence"
+    COMPLEX_MEAN = "<f> is complex", "use estimator='fit'"
+    NO_G = "no g was found", "use contour, or give your own g"
+    # Of `derive`.
+    NO_CORRELATIONS = "the correlations are not known", "run again with this release, and not with bands"
+    # Of `exact`.
+    QUADRATURE = "the quadrature did not converge", "does the average exist?"
+
+    def __init__(self, label: str, *remedies: str) -> None:
+        self.label = label
+        self.remedies = remedies
+
+
+class Fault(NamedTuple):
+    """A failed check."""
+
+    check: Check
+    finding: str = ""
+    where: str = ""  # which run or which observable, if there are several
+
+
+Faults = list[Fault]
+
+UNBOUNDED = Fault(Check.UNBOUNDED, "its divisor cannot be told from zero")
+
+
+def found_in(where: str, faults: Faults) -> Faults:
+    """The same faults, marked with the run or the observable that has them."""
+    return [fault._replace(where=where) for fault in faults]
+
+
+def reason(faults: Iterable[Fault], method: str = "") -> str:
+    """The faults in words, each as "name: finding (remedies)", for a user of `method`; by default of the lines."""
+    no_help = _NO_HELP.get(method, {_LINES})
+    sentences = []
+    for where, together in groupby(faults, lambda fault: fault.where):
+        prefix = f"{where}: " if where else ""
+        for check, finding, _ in together:
+            name = f"{check.label}: {finding}" if finding else check.label
+            remedies = [remedy for remedy in check.remedies if remedy not in no_help]
+            sentences.append(f"{prefix}{name} ({', or '.join(remedies)})")
+            prefix = ""
+    return "; ".join(sentences)

@@ -1,0 +1,258 @@
+"""Multi-modification, the direct formula, reweighting and the pilot, against exact values."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import random_models
+import xarray as xr
+from common import BETAS, FAMILY, GAUSSIAN, MOMENTS, assert_agrees, first
+
+import modsign as ms
+from modsign import gaussian
+from modsign.modification import family as measuring
+
+PAPER = {"estimator": "bands", "scheme": "euler"}
+
+
+def fitted(alpha, observables=MOMENTS, **options):
+    return ms.multi_modification(GAUSSIAN, observables, {"alpha": alpha}, **FAMILY | options)
+
+
+def test_defaults_reach_two_parts_in_a_thousand():
+    result = fitted(1.5, time=1e6)
+    assert result.reliable and result.used.all()
+    assert_agrees(first(result), -0.6, 0.002)
+    assert_agrees(result.sel(part="re"), [gaussian.moment(n, 1.5) for n in (2, 4, 6)], 0.05)
+    assert_agrees(result.sel(part="im"), 0, 0.05)
+
+
+@pytest.mark.slow
+def test_the_fit_alone_reaches_five_parts_in_a_thousand():
+    assert_agrees(first(fitted(1.5, time=1e7, control_variates=False)), -0.6, 0.005)
+
+
+def test_the_pole_gives_an_unbounded_interval():
+    result = first(fitted(1, time=1e5))
+    assert abs(result.f_mean) < 4 * result.f_mean_error < 0.05
+    assert (result.lower, result.upper, result.error) == (-np.inf, np.inf, np.inf)
+    assert not result.reliable and result.reason.item().startswith("unbounded")
+
+
+def test_intervals_hold_the_truth_about_as_often_as_they_say():
+    runs = xr.concat(
+        [
+            first(fitted(1.5, ["x**2"], time=1e4, burn_in=20, seed=k, witness=False))[["value", "error"]]
+            for k in range(60)
+        ],
+        "run",
+    )
+    pulls = (runs.value + 0.6) / runs.error
+    assert 0.7 < pulls.std() < 1.25 and abs(pulls.mean()) < 0.5
+    assert runs.error.median() < 0.05
+
+
+def test_bands_use_independent_runs_and_hold_the_exact_point():
+    result = first(fitted([1.0, 2.5], time=1e6, confidence=0.999, **PAPER))
+    a, b = gaussian.line(2, 2.5, np.array(BETAS))
+    far = result.sel(alpha=2.5)
+    assert_agrees(xr.Dataset({"value": far.a_g, "error": far.a_g_error}), a, 0.2)
+    assert far.a_g_error.min() > 0.02  # shared noise would give less
+    assert far.lower < gaussian.moment(2, 2.5) < far.upper < far.lower + 0.4
+    assert result.overlap.values.tolist() == ["two pieces", "bounded"]
+    assert result.f_mean_lower[0] < 0 < result.f_mean_upper[0] < 2
+
+
+def test_bands_that_do_not_overlap_are_reported():
+    result = fitted(2.5, time=1e5, confidence=1e-6, **PAPER)
+    assert first(result).overlap == "empty" and np.isnan(first(result).lower)
+    assert not result.reliable and "do not overlap" in result.reason.item()
+
+
+def test_a_bad_line_is_left_out_by_the_fit_and_spoils_the_bands():
+    family = {"beta": [2.0, 3.5, 5.5, 8.5]}
+    result = fitted(1.5, family=family, time=1e5)
+    assert result.reliable and result.used.values.tolist() == [False, False, True, True]
+    assert "singular drift" in result.line_reason[0].item()
+    assert_agrees(first(result), -0.6, 0.03)
+    bands = fitted(1.5, family=family, time=1e5, **PAPER)
+    assert (
+        bands.used.all()
+        and "a band rests on a failed run: 1 of 4 fail in their f+g and g runs, by singular drift"
+        in bands.reason.item()
+    )
+
+
+def test_a_short_run_does_without_the_line_nearest_the_edge_if_it_can():
+    for betas, used in ([3.5, 5, 8], [False, True, True]), ([8, 3.5], [True, True]):
+        result = fitted(1.5, family={"beta": betas}, time=3e4)
+        assert (result.line_reason == "").all() and result.used.values.tolist() == used
+
+
+def test_too_few_good_lines_are_not_reliable():
+    result = fitted(1.5, family={"beta": [1.8, 2.0, 5.5]}, time=3e4)
+    assert not result.reliable and "too few good lines: 2 of 3" in result.reason.item()
+
+
+def test_lines_that_disagree_are_not_reliable(monkeypatch):
+    def shifted(runs, *rest, line=measuring.papers_line):
+        measured = line(runs, *rest)
+        measured.a[:] += 0.05 * (runs.f_plus_g.request.point["beta"] == 5.5)
+        return measured
+
+    monkeypatch.setattr(measuring, "papers_line", shifted)
+    result = fitted(1.5, time=1e5)
+    assert not result.reliable and "lines disagree" in result.reason.item()
+
+
+def test_the_error_of_the_sampled_g_is_carried(monkeypatch):
+    def f_mean(change):
+        def changed(runs, *rest):
+            runs.quenched.measured["g"].replicas[:, 0] += change
+            return line(runs, *rest)
+
+        monkeypatch.setattr(measuring, "papers_line", changed)
+        return first(fitted(2.5, family={"beta": [3.5, 6]}, g_mean="quenched"))  # two lines need no weights
+
+    # Moving every <g> by 1 moves <f> by some amount. An error of 1 in <g> must give <f> that error.
+    line, noise = measuring.papers_line, np.random.default_rng(0).normal(size=256)
+    plain, moved = f_mean(0), f_mean(1)
+    blurred = f_mean(16 * (noise - noise.mean()) / noise.std())
+    response = abs(moved.f_mean - plain.f_mean).item()
+    assert plain.f_mean_error < response / 3
+    assert blurred.f_mean_error.item() == pytest.approx(response, rel=0.3)
+
+
+def test_complex_parameters_observables_and_mean_f():
+    problem = GAUSSIAN, ["x**2 + I*x"], {"alpha": 1.3 + 0.4j}
+    result, exact = ms.multi_modification(*problem, **FAMILY, time=1e6), ms.exact(*problem)
+    assert result.reliable and abs(exact.f_mean).min() > 0.5
+    assert_agrees(result, exact.value.values, 0.02)
+    assert_agrees(
+        xr.Dataset({"value": result.f_mean, "error": result.f_mean_error}), exact.f_mean.values, 0.02
+    )
+    assert "complex" in ms.multi_modification(*problem, **FAMILY, time=2e5, estimator="bands").reason.item()
+
+
+@pytest.mark.parametrize("estimator", ["fit", "bands"])
+def test_the_units_of_one_observable_change_nothing_else(estimator):
+    sizes = np.array([1, 1e-13, 1e-40, 1e60])
+    plain = first(fitted(1.5, ["x^2"], time=1e5, estimator=estimator))
+    result = fitted(1.5, [f"{size}*x^2" for size in sizes], time=1e5, estimator=estimator).sel(part="re")
+    assert result.reliable
+    assert_agrees(plain, -0.6, 0.03)
+    np.testing.assert_allclose(result.value / sizes, plain.value.item(), rtol=1e-5)
+    np.testing.assert_allclose(result.error / sizes, plain.error.item(), rtol=1e-3)
+
+
+@pytest.mark.parametrize("options", [{}, {"witness": False}, {"scheme": "euler", "control_variates": True}])
+def test_a_crossing_cannot_invent_its_f_mean(options):
+    # These constants are 10⁴ times ⟨f⟩, and the fit alone finds a ⟨f⟩ of a tenth of them on most seeds.
+    model, family = ms.Model("x^2/2", "(x + 4.3*I)^12"), {"c": [-1.4e9, -8.4e8, 5.6e8, 8.4e8, 1.4e9]}
+    results = [
+        ms.multi_modification(model, ["x^2"], g="c", family=family, seed=k, **options) for k in range(5)
+    ]
+    assert not any(result.reliable for result in results)
+    assert any("the runs contradict the crossing" in result.reason.item() for result in results)
+
+
+def test_cosine_model():
+    problem = ms.Model("-beta*cos(x)", "cos(x)", periodic=True), ["cos(x)", "sin(x)"], {"beta": 0.5}
+    assert not ms.langevin(*problem, time=2e4).reliable
+    result = ms.multi_modification(*problem, g="c", family={"c": [1.2, 1.5, 2, 3, 5]})
+    assert result.reliable
+    assert_agrees(result.sel(part="re"), [2.123718, 0], 0.05)
+
+
+def test_u1_model():
+    model = ms.Model("-cos(x)", "1 + kappa*cos(x - I)", periodic=True)
+    family = {"g": "c - I*kappa*sinh(1)*sin(x)", "family": {"c": [0.5, 1, 3]}, "slope": "quenched"}
+    result = ms.multi_modification(model, ["exp(I*x)"], {"kappa": 0.5}, **family)
+    assert result.reliable and result.quenched_slope.all()
+    assert_agrees(first(result), 0.4546413607, 0.002)
+
+
+def test_a_family_of_zero_mean_needs_no_langevin_run_for_g():
+    c = np.array([0.04, 0.06, 0.08, 0.1])
+    result = fitted(1.5, ["x**2"], g="(c - 1)*(x**2 - 1) + I*(7*c - 3)*x", family={"c": c})
+    assert result.reliable and result.quenched_slope.all()
+    np.testing.assert_allclose(first(result).a_g, 2 * (1 - c), atol=1e-6)
+    assert_agrees(first(result), -0.6, 1e-3)
+
+
+def test_eight_variables():
+    names = [f"x{k}" for k in range(8)]
+    u = f"({'+'.join(names)})/sqrt(8)"
+    model = ms.Model("+".join(f"{x}^2/2" for x in names), f"({u} + I*alpha)^2", names)
+    family = {"g": f"({u} + I*beta)^2", "family": {"beta": [3.5, 5.5, 8.5]}}
+    result = ms.multi_modification(model, [f"({u})^2", "x0^2"], {"alpha": 1.5}, **family, burn_in=20)
+    assert result.reliable
+    assert_agrees(result.sel(part="re"), [-0.6, 0.8], 0.05)
+
+
+def test_direct_modification_and_the_reweighting_factor():
+    result = ms.direct_modification(GAUSSIAN, MOMENTS, {"alpha": 1.5, "beta": 3.5}, g=FAMILY["g"])
+    assert result.reliable
+    assert_agrees(first(result), -0.6, 0.005)
+    factor = xr.Dataset({"value": result.reweighting_factor, "error": result.reweighting_factor_error})
+    assert_agrees(factor.sel(part="re"), 1.25 / 11.25, 1e-4)
+
+
+def test_reweighting_with_and_without_control_variates():
+    problem = ms.Model("x^4/4", "exp(I*k*x)"), ["x^2", "x"], {"k": [0.5, 1.5]}
+    exact = ms.exact(*problem).value.values
+    assert_agrees(ms.reweighting(*problem, control_variates=False), exact, 0.015)
+    assert_agrees(ms.reweighting(*problem), exact, 0.005)
+
+
+@pytest.mark.parametrize("f", ["exp(5*x)", "exp(0.4*x^2)"])
+def test_reweighting_reports_an_overlap_problem(f):
+    assert "poor overlap" in ms.reweighting(ms.Model("x^2/2", f), ["x"]).reason.item()
+
+
+def test_a_member_with_g_zero_is_plain_langevin():
+    result = fitted(3.5, g="c*(x + 5*I)^2", family={"c": [0, 1, 3]})
+    assert result.reliable and first(result).a_g[0] == 0
+    assert_agrees(first(result), gaussian.moment(2, 3.5), 1e-3)
+
+
+def test_pilot_finds_the_papers_threshold():
+    betas = [1.8, 2.2, 2.5, 3.5, 3.6, 3.7, 9.0]
+    result = ms.pilot(GAUSSIAN, MOMENTS, {"alpha": 1.5}, g=FAMILY["g"], family={"beta": betas}).isel(
+        observable=0
+    )
+    assert result.reliable.values.tolist() == [beta > 3 for beta in betas]
+    assert result.gain.isnull().equals(~result.reliable)
+    assert result.gain.idxmax() == 9.0  # the one candidate unlike the others
+
+
+def test_a_family_of_several_parameters():
+    members = [{"c": 1, "beta": 4}, {"c": 3, "beta": 5}, {"c": 2, "beta": 8}]
+    result = fitted(1.5, g="c*(x + I*beta)**2", family=members)
+    assert result.c.dims == result.beta.dims == ("line",)
+    assert_agrees(first(result), -0.6, 0.05)
+
+
+@pytest.mark.slow
+def test_a_slice_of_the_random_models():
+    table = pd.DataFrame([row for seed in range(3) for row in random_models.trial(seed, 1e4)])
+    reliable = table[table.reliable]
+    assert len(reliable) > len(table) / 2
+    assert reliable.pull.max() < random_models.MISS
+    assert reliable.error.median() < 0.1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"family": {"beta": [3.5]}}, "at least two lines"),
+        ({"family": {"beta": [3.5, 3.5]}}, "repeats"),
+        ({"family": {"bta": [3.5, 4.5]}}, "did you mean 'beta'"),
+        ({"family": {"alpha": [3.5, 4.5]}}, "the model uses too"),
+        ({"g": "abs(x) + beta"}, "not holomorphic"),
+        ({"estimator": "band"}, "did you mean 'bands'"),
+        ({"confidence": 95}, "between 0 and 1"),
+    ],
+)
+def test_bad_input_names_its_cause(options, message):
+    with pytest.raises(ValueError, match=message):
+        fitted(1.5, **options)

@@ -1,0 +1,138 @@
+"""Results that read: the table, the order of the variables, the log and the progress."""
+
+import csv
+import io
+import shutil
+import subprocess
+
+import pandas as pd
+import pytest
+from common import FAMILY, GAUSSIAN
+
+import modsign as ms
+from modsign.sampling import jobs
+from modsign.stats.notation import measured
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (-0.59991, 0.00031, "-0.5999(3)"),
+        (13.021, 0.141, "13.02(14)"),
+        (-1e-7, 0.004, "0.000(4)"),
+        (0.5, 0.0097, "0.500(10)"),
+        (6.2e6, 3.1e6, "6(3)e+06"),
+        (1234.0, 56.0, "1230(60)"),
+        (-3e-5, 9e-5, "-0.00003(9)"),
+        (1e-22, 1.5e-20, "0(15)e-21"),
+        (1.5e-30, 2e-32, "1.500(20)e-30"),
+        (3.0, float("inf"), "unbounded"),
+        (float("nan"), float("nan"), "no value"),
+    ],
+)
+def test_notation(value, error, text):
+    assert measured(value, error) == text
+
+
+def test_a_row_for_each_point_and_observable(result):
+    frame = ms.table(result)
+    assert frame.shape == (6, 5) and list(frame) == ["value", "imaginary", "reliable", "reason", "confirmed"]
+    at = result.sel(α=1.5, observable="b", part="re")
+    assert frame.loc[(1.5, "b"), "value"] == measured(at.value.item(), at.error.item())
+    assert frame.loc[(1.0, "b"), "reason"] == "unbounded"
+    assert pd.read_csv(io.StringIO(frame.to_csv())).value.tolist() == frame.value.tolist()
+    assert r"\$x" in frame.to_latex(escape=True)
+    assert len(ms.table(at)) == len(ms.table(at.drop_vars("observable"))) == 1
+
+
+def test_the_table_says_how_tightly_a_result_was_confirmed():
+    problem = GAUSSIAN, ["x^2"], {"alpha": [1.5, 4]}
+    result = ms.langevin(*problem, time=1e4)
+    assert ms.table(result).confirmed.tolist() == ["no", f"±{result.witness_error.sel(alpha=4).max():.1g}"]
+    assert ms.table(ms.langevin(*problem, time=1e4, witness=False)).confirmed.tolist() == ["no", "no"]
+
+
+def test_the_table_of_a_pilot():
+    frame = ms.table(
+        ms.pilot(GAUSSIAN, ["x^2"], {"alpha": 1.5}, g=FAMILY["g"], family={"beta": [1, 4, 5]}, time=1e4)
+    )
+    assert frame.reliable.tolist() == [False, True, True] and "gain" in frame
+
+
+@pytest.mark.parametrize("method", [ms.langevin, ms.reweighting, ms.contour, ms.exact])
+def test_value_error_and_verdict_come_first(method):
+    assert list(method(GAUSSIAN, ["x^2"], {"alpha": 3}))[:4] == ["value", "error", "reliable", "reason"]
+
+
+def test_one_short_warning_for_a_call_and_a_short_reason(caplog):
+    ms.langevin(GAUSSIAN, ["x^2"], {"alpha": 4}, time=1e4)
+    assert not caplog.records
+    family = {"beta": [1, 1.2, 1.4, 1.6, 1.8, 2]}
+    result = ms.multi_modification(
+        GAUSSIAN, ["x^2"], {"alpha": [0.5, 1.5]}, g=FAMILY["g"], family=family, time=1e4
+    )
+    (message,) = caplog.messages
+    assert "2 of 2 points" in message and "singular drift" in message and len(message) < 200
+    assert result.reason.str.len().max() < 400
+
+
+def test_progress_moves_within_a_job(monkeypatch):
+    def watched(job, run_job=jobs.run_job):
+        done = jobs.monitors[job.sweep].done
+        jobs.monitors[job.sweep] = jobs.monitors[job.sweep]._replace(done=Recorded(done))
+        return run_job(job)
+
+    class Recorded(dict):
+        def __setitem__(self, number, steps):
+            seen.append((number, steps))
+            super().__setitem__(number, steps)
+
+    seen = []
+    monkeypatch.setattr(jobs, "_REPORT_STEPS", 1e5)
+    monkeypatch.setattr(jobs, "run_job", watched)
+    ms.langevin(GAUSSIAN, ["x^2"], {"alpha": 4}, time=3e4, witness=False, workers=1)
+    counts = [steps for number, steps in seen if number == 0]
+    assert len(counts) > 10 and max(b - a for a, b in zip(counts, counts[1:], strict=False)) <= 1e5
+
+
+AWKWARD = ["=cmd()", "-x^2", "+a", "@b", " =c", "[χ]_μ² & 5% #1", "\\input{x}~$", "⟨P̄⟩ <|ü|> 中*", "a\nb"]
+
+
+@pytest.fixture(scope="module")
+def awkward():
+    model = ms.Model("x^2/2", "1 + m_α*x^2")
+    return ms.langevin(model, dict.fromkeys(AWKWARD, "-x^2"), {"m_α": [1e-7, 2e-7, 2.0000001e-7]}, time=1e4)
+
+
+def test_no_name_is_a_spreadsheet_formula(awkward):
+    frame = ms.table(awkward)
+    for table in (frame, frame.iloc[:9], frame.reset_index(), frame[["value"]].unstack()):
+        cells = [cell for row in csv.reader(io.StringIO(table.to_csv())) for cell in row]
+        assert {"'=cmd()", "'-x^2", "'+a", "'@b", "' =c"} <= set(cells)
+    assert frame.value.iloc[0] in frame.to_csv().split(",") and frame.index[0] == (1e-7, "=cmd()")
+
+
+def test_latex_tells_the_parameters_apart(awkward):
+    for escape in (False, True):
+        text = ms.table(awkward).to_latex(escape=escape).replace("$", "")
+        assert all(f"{label}e-07" in text for label in ("1", "2", "2.0000001"))
+    assert text.isascii()
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="no pdflatex; on Debian, texlive-latex-recommended")
+def test_latex_compiles(awkward, tmp_path):
+    body = ms.table(awkward).to_latex(escape=True)
+    source = (
+        rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}\small{body}\end{{document}}"
+    )
+    (tmp_path / "table.tex").write_text(source)
+    made = subprocess.run(["pdflatex", "-halt-on-error", "table.tex"], cwd=tmp_path, capture_output=True)
+    assert made.returncode == 0, made.stdout
+
+
+@pytest.mark.parametrize(("size", "with_exponent"), [("1e-5", 0), ("1e4", 0), ("1e-30", 4), ("1e9", 4)])
+def test_one_notation_for_a_table(size, with_exponent):
+    result = ms.reweighting(GAUSSIAN, ["cos(x)", f"{size}*cos(2*x)"], {"alpha": 3}, time=1e4)
+    frame = ms.table(result)
+    assert sum(")e" in text for text in [*frame.value, *frame.imaginary]) == with_exponent

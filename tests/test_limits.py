@@ -1,0 +1,229 @@
+"""Every limit in docs/library.md, and text of any kind. Hostile input runs under a cap on memory and CPU time."""
+
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+import sympy as sp
+from common import GAUSSIAN, ROOT, assert_right, bose_gas
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+import modsign as ms
+from modsign.command import parameters
+from modsign.model.formulas import parse
+
+# For each row of the docs' table: calls past the limit, and what the refusal must say.
+PAST = {
+    "variables": {"ms.Model('x0^2', 1, [f'x{k}' for k in range(1000)])": "512 variables at most"},
+    "variables for `exact`": {
+        "ms.exact(ms.Model('a^2+b^2+c^2+d^2', 1, 'a b c d'), ['a'])": "3 variables at most"
+    },
+    "rows of a determinant": {
+        "ms.det(sp.eye(33))": "32 rows at most",
+        "ms.Model('x^2', ms.det(sp.eye(17)*sp.Symbol('m'))).response('m').diff('m')": "16 rows at most",
+    },
+    "characters of a formula": {"parse('-'*100_000 + 'x')": "over 50,000 characters"},
+    "terms in one sum or product of a string": {
+        "parse('+'.join(['x']*2001))": "2,000 terms",
+        "parse('*'.join(['x']*20_000))": "2,000 terms",
+    },
+    "depth of nesting": {
+        "parse('x' + '^1'*5000)": "nested 64 deep",
+        "parse('-'*40_000 + 'x')": "nested 64 deep",
+        "parse('('*1000 + 'x' + ')'*1000)": "nested 64 deep",
+        "parse(reduce(lambda u, _: sp.Function('sin')(u), range(2000), sp.Symbol('x')))": "nested 64 deep",
+    },
+    "an exponent": {"parse('x^1001')": "1000 at most", "parse('(((x^999)^999)^999)')": "1000 at most"},
+    "a number in a formula": {
+        "parse('x + ((9^999)^999)^999')": "10^±100000 at most",
+        "parse('1e999')": "as a power",
+    },
+    "a number in exp, sin and the like": {"parse('exp(exp(exp(99)))')": "up to 100,000"},
+    "SymPy's work on a formula": {"parse('1/cosh('*20 + 'x + I' + ')'*20)": "too long to read"},
+    "parameter points × lines in one call": {
+        "ms.langevin(model, ['x'], {'alpha': range(10**9)})": "limit of 50,000",
+        "ms.multi_modification(model, ['x'], {'alpha': range(20_000)})": "limit of 50,000",
+    },
+    "lines in one intersection": {
+        "ms.multi_modification(model, ['x'], {'alpha': 1}, g='c', family={'c': range(1, 34)})": "at most 32"
+    },
+    "steps in one call": {
+        "ms.langevin(model, ['x'], {'alpha': 1}, time=1e308)": "limit of 1e+15",
+        "ms.contour(model, ['x'], {'alpha': 1}, burn_in=1e308)": "limit of 1e+15",
+        "ms.multi_modification(model, ['x'], {'alpha': 1}, dt=1e-320)": "limit of 1e+15",
+        "ms.reweighting(model, ['x'], {'alpha': 1}, time=10**400)": "finite",
+    },
+    "replicas": {"ms.langevin(model, ['x'], {'alpha': 1}, replicas=2**17)": "up to 65536"},
+    "characters of a parameter file": {"parameters.convert('p', 'a: 1\\n'*30_000, {})": "100,000 characters"},
+}
+CAPPED = """
+import resource, sys, time
+from functools import reduce
+import sympy as sp
+import modsign as ms
+from modsign.command import parameters
+from modsign.model.formulas import parse
+resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31))
+resource.setrlimit(resource.RLIMIT_CPU, (120, 120))
+model = ms.Model("x^2/2", "(x + I*alpha)^2")
+for call in sys.argv[1:]:
+    try:
+        eval(call)
+        print("accepted")
+    except (ValueError, RuntimeError) as error:
+        print(type(error).__name__, error)
+"""
+
+
+def refusals(calls, **environment):
+    command = [sys.executable, "-c", CAPPED, *calls]
+    return subprocess.check_output(command, text=True, env=os.environ | environment).splitlines()
+
+
+def test_every_limit_in_the_docs_is_refused_briefly():
+    table = (ROOT / "docs" / "library.md").read_text(encoding="utf-8").split("| limit | value |")[1]
+    assert [row.split("|")[1].strip() for row in table.split("\n\n")[0].splitlines()[2:]] == list(PAST)
+    expected = {call: words for calls in PAST.values() for call, words in calls.items()}
+    for (call, words), message in zip(expected.items(), refusals(expected), strict=True):
+        assert message.startswith("ValueError") and words in message and len(message) < 300, (call, message)
+
+
+def test_numba_may_not_be_switched_off():
+    (message,) = refusals(["ms.langevin(model, ['x'], {'alpha': 3})"], NUMBA_DISABLE_JIT="1")
+    assert "unset NUMBA_DISABLE_JIT" in message
+
+
+def test_input_at_the_limits_is_taken():
+    names = [f"x{k}" for k in range(512)]
+    assert ms.Model(" + ".join(f"{x}^2/2" for x in names * 3), 1, names).dimension == 512
+    assert len(parse("+".join(f"a{k}" for k in range(2000))).args) == 2000
+    assert bose_gas(16)[0].dimension == 512
+    assert parse("10^400*x").has(sp.Symbol("x"))
+    nested = "sin(" * 60 + "x" + ")" * 60
+    assert_right(ms.langevin(ms.Model("x^2/2"), [nested], time=1e4), 0, 0.01)
+
+
+PIECES = [
+    "x",
+    "y",
+    "α",
+    "I",
+    "2",
+    "0",
+    "999",
+    "1e308",
+    "0.5",
+    "1e-300",
+    "pi",
+    "+",
+    "-",
+    "*",
+    "/",
+    "^",
+    "**",
+    "(",
+    ")",
+    "(",
+    ")",
+    "[",
+    "]",
+    "{",
+    "}",
+    ",",
+    ".",
+    "|",
+    "√",
+    "²",
+    ";",
+    ":",
+    "=",
+    "#",
+    "'",
+    "_",
+    "\\",
+    "\x00",
+    "٣",
+    "é",
+]
+PIECES += [
+    " ",
+    "\n",
+    *[
+        "sin(",
+        "exp(",
+        "log(",
+        "sqrt(",
+        "abs(",
+        "re(",
+        "tanh(",
+        "asin(",
+        "det(",
+        "conj(",
+        "lambda",
+        "None",
+        "True",
+        "if",
+        "not",
+    ],
+]
+TEXT = st.lists(st.sampled_from(PIECES), max_size=14).map("".join) | st.text(max_size=20)
+WELL_FORMED = st.recursive(
+    st.sampled_from(["x", "I", "0", "2", "999", "1e308", "0.3", "pi", "-1"]),
+    lambda inner: (
+        st.builds("({}{}{})".format, inner, st.sampled_from("+-*/^"), inner)
+        | st.builds(
+            "{}({})".format,
+            st.sampled_from(["exp", "log", "sqrt", "cosh", "tan", "abs", "im", "acosh", "sign", "arg"]),
+            inner,
+        )
+    ),
+    max_leaves=10,
+)
+
+
+@settings(max_examples=400)
+@given(TEXT | WELL_FORMED)
+@example("")
+@example("acosh(0.3) - atan(acsc(0))")
+@example("acosh(a)^(0.3/999^1e-300)")
+@example("acoth(log(acsch(1 + I)))")
+@example("acoth(2*I*sec(acosh(x)^1000))")
+@example("asec(1e-300) - 2")
+@example("x/det([[1, I], [exp(999), 1]])")
+@example("(1e308*1e308)^I - 1e-300^a")
+def test_any_text_is_a_formula_or_is_refused_briefly(text):
+    try:
+        assert isinstance(ms.Model("x^2", text).f, sp.Expr)
+    except ValueError as error:
+        assert len(str(error)) < 400 and re.match(
+            "Cannot read|In f,|f = |It takes|.* is not finite|A determinant", str(error)
+        )
+
+
+@settings(max_examples=200)
+@given(TEXT | WELL_FORMED, st.sampled_from([1, 1.0, True, "", [1.0], ["x"], [], {}]))
+def test_any_text_is_a_parameter_or_is_refused_briefly(text, default):
+    try:
+        assert type(parameters.convert("name", text, default)) is type(default)
+    except ValueError as error:
+        assert len(str(error)) < 400
+
+
+def test_a_remedy_suits_whoever_asked():
+    problem = GAUSSIAN, ["x^2"], {"alpha": 1}
+    assert "try contour" in ms.reweighting(*problem, time=1e4).reason.item()
+    assert "contour" not in ms.contour(*problem, time=1e4).reason.item()
+    assert "try multi_modification" in ms.langevin(*problem, time=1e4).reason.item()
+    with pytest.raises(TypeError, match="the choices are.* length is its time"):
+        ms.langevin(*problem, nsteps=1000)
+
+
+@pytest.mark.parametrize(("g", "more"), [("(x + I*b)^2", {}), ("(x + I*b)^2", {"b": [4, 5]}), ("100", {})])
+def test_the_advice_for_a_g_without_a_family_works(g, more):
+    with pytest.raises(ValueError, match="family=") as refusal:
+        ms.multi_modification(GAUSSIAN, ["x^2"], {"alpha": 1.5} | more, g=g)
+    advice = {"g": g} | eval("dict(" + re.search("(g='c', )?family={.*}", str(refusal.value))[0] + ")")
+    assert ms.multi_modification(GAUSSIAN, ["x^2"], {"alpha": 1.5}, **advice, time=1e4).used.size == 3

@@ -23,7 +23,7 @@ test: .venv/.with-dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"
 
 test-slow: .venv/.with-dev .venv/.with-dask .venv/.with-lab .venv/.with-browser
-	$(BIN)/python -m pytest -m slow
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow
 
 lint: .venv/.with-dev
 	$(BIN)/ruff check .
@@ -32,14 +32,17 @@ lint: .venv/.with-dev
 	$(BIN)/lint-imports
 
 lab: .venv/.with-lab
-	PATH="$$PWD/$(BIN):$$PATH" jupyter lab notebooks --LabApp.default_url=/lab/tree/start_here.ipynb $(ARGS)
+	PATH="$$PWD/$(BIN):$$PATH" jupyter lab notebooks --LabApp.app_settings_dir="$$PWD/.jupyter" --LabApp.default_url=/lab/tree/start_here.ipynb $(ARGS)
 
 bench: .venv/.with-bench
 	$(BIN)/python tests/benchmarks/speed.py
+	PYTHONPATH=tests $(BIN)/python tests/benchmarks/calls.py
 	$(BIN)/python tests/benchmarks/scaling.py
+	PYTHONPATH=tests $(BIN)/python tests/benchmarks/lattice.py
 	PYTHONPATH=tests $(BIN)/python tests/benchmarks/matrices.py
 
 sweep: .venv/.installed
+	PYTHONPATH=tests $(BIN)/python tests/benchmarks/search.py
 	PYTHONPATH=tests $(BIN)/python tests/benchmarks/reliability.py
 
 docs: .venv/.installed

@@ -193,14 +193,13 @@ def _yaml(text: str, origin: str | Path) -> Any:
         raise ValueError(
             f"{origin} has over {2 * MAX_LENGTH:,} characters; set such values in the notebook itself."
         )
+    too_deep = f"{origin} is nested too deeply; a value is a number, a list or names with values."
     if re.search(r"([\[{]\s*|[-?] +){20}", text):  # YAML's time grows as the square of the depth
-        raise ValueError(f"{origin} is nested too deeply; a value is a number, a list or names with values.")
+        raise ValueError(too_deep)
     try:
         return yaml.load(text, _TextLoader)
     except RecursionError:
-        raise ValueError(
-            f"{origin} is nested too deeply; a value is a number, a list or names with values."
-        ) from None
+        raise ValueError(too_deep) from None
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         problem = getattr(error, "problem", None) or error

@@ -189,6 +189,11 @@ def by_name(observables: Observables) -> dict[str, Formula]:
     return named
 
 
+def as_fractions(point: Point) -> dict[sp.Symbol, sp.Expr]:
+    """Each name's symbol with its value as an exact number, for SymPy to work with beyond a float's range or digits."""
+    return {sp.Symbol(name): sp.Rational(z.real) + sp.I * sp.Rational(z.imag) for name, z in point.items()}
+
+
 def per_point(function: _Function) -> _Function:
     """Cache `function(model, point, ...)`, on only those values that the model or another argument depends on."""
 

@@ -30,8 +30,7 @@ class Answer(NamedTuple):
 
 def intersect(lines: Sequence[Line], estimator: str, confidence: float) -> list[Answer]:
     """The answer for each observable."""
-    slopes = np.stack([line.a for line in lines], axis=1)
-    intercepts = np.stack([line.b for line in lines], axis=1)
+    slopes, intercepts = _coefficients(lines)
     if not np.isfinite(slopes).all():
         return [Answer()] * len(slopes)
     points = crossings(lines)
@@ -51,8 +50,7 @@ def intersect(lines: Sequence[Line], estimator: str, confidence: float) -> list[
 
 def crossings(lines: Sequence[Line]) -> list[fit.Intersection]:
     """Where the lines meet by a fit, for each observable; empty if they coincide."""
-    slopes = np.stack([line.a for line in lines], axis=1)
-    intercepts = np.stack([line.b for line in lines], axis=1)
+    slopes, intercepts = _coefficients(lines)
     shortest = min((line.runs.f_plus_g for line in lines), key=lambda run: run.schedule.samples)
     floor = fit.noise_floor(shortest.schedule.samples, shortest.controlled)
     points = fit.fit_observables(slopes, intercepts, floor)
@@ -61,6 +59,13 @@ def crossings(lines: Sequence[Line]) -> list[fit.Intersection]:
     # One level line, as a constant f gives. It has the same y at every ⟨f⟩, and only needs one that is not zero.
     f = cross_check.direct_f_mean(lines)
     return [fit.on_the_lines(f, a, b) for a, b in zip(slopes, intercepts, strict=True)]
+
+
+def _coefficients(lines: Sequence[Line]) -> tuple[np.ndarray, np.ndarray]:
+    """The slopes and the intercepts, each as `[observable, line, replica]`."""
+    slopes = np.stack([line.a for line in lines], axis=1)
+    intercepts = np.stack([line.b for line in lines], axis=1)
+    return slopes, intercepts
 
 
 def answer_at(point: fit.Intersection, f_mean: np.ndarray, confidence: float) -> Answer:

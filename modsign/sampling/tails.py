@@ -8,6 +8,7 @@ the wells that only a measured quantity favours, which no stretch need reach.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..model.numeric import quiet
 from ..stats.averages import Tails
 from ..survey.profiles import level
 from ..survey.wells import about_centre, shortest
@@ -36,9 +37,8 @@ def tails(plan: Plan, cloud: np.ndarray, count: int) -> Tails:
     middle, offset = about_centre(model, z.real)
     offsets = offset[:, None] * _STRETCH**_POWERS  # [variable, power, point]
     places = middle[:, None, None] + offsets + 1j * z.imag[:, None]
-    shift = np.reshape(plan.request.sampler.shift or 0, (-1, 1, 1))
     log_jacobian = size * np.log(_STRETCH) * _POWERS
-    log_mass = level(model, places + 1j * shift, plan.request.point) + log_jacobian
+    log_mass = _level(plan, places) + log_jacobian
     past_half_a_turn = np.any(abs(offsets[list(model.periodic)]) > np.pi, axis=0)
     log_mass[past_half_a_turn | ~np.isfinite(log_mass)] = -np.inf
 
@@ -63,7 +63,14 @@ def tails(plan: Plan, cloud: np.ndarray, count: int) -> Tails:
     return Tails(np.where(abs(values) < 1e100, values, 1e100), np.array([seen_weights, weights]))
 
 
-@np.errstate(all="ignore")
+def _level(plan: Plan, z: np.ndarray) -> np.ndarray:
+    """The level of the run's weight at the places `z[variable, :, :]`, on its contour if it has one."""
+    request = plan.request
+    shift = np.reshape(request.sampler.shift or 0, (-1, 1, 1))
+    return level(request.model, z + 1j * shift, request.point)
+
+
+@quiet
 def _unseen_wells(plan: Plan, samples: np.ndarray, typical: float) -> tuple[np.ndarray, np.ndarray]:
     """Places in the wells of the run's integrands that it cannot have sampled, and their probabilities.
 
@@ -74,8 +81,7 @@ def _unseen_wells(plan: Plan, samples: np.ndarray, typical: float) -> tuple[np.n
     partners = samples[:, np.arange(x.shape[1]) % samples.shape[1]]
     way = shortest(model, x - partners.real)
     path = partners[:, None] + way[:, None] * np.array([[0.25], [0.5], [0.75], [1]])
-    shift = np.reshape(plan.request.sampler.shift or 0, (-1, 1, 1))
-    *on_the_way, there = level(model, path + 1j * shift, plan.request.point)
+    *on_the_way, there = _level(plan, path)
     needed = np.where(np.min(on_the_way, axis=0) < there - 2, _NEEDED_BEHIND_A_BARRIER, _NEEDED_ON_THE_SLOPE)
     probability = np.exp(there - typical)
     unseen = probability * plan.setup.schedule.samples < needed

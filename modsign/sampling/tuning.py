@@ -8,6 +8,7 @@ import numpy as np
 from ..kernels import generate
 from ..kernels.layout import LANES
 from ..model.integrand import Model, Point, Shift, per_point
+from ..model.numeric import quiet
 from ..survey.wells import about_centre, starts
 from . import jobs
 
@@ -85,7 +86,7 @@ def _probe(model: Model, point: Point, shift: Shift | None) -> tuple[jobs.Setup,
     return setup, jobs.Inputs(constants, constants, constants, starts=np.empty(0))
 
 
-@np.errstate(all="ignore")
+@quiet
 def _fit(model: Model, setup: jobs.Setup, inputs: jobs.Inputs, x: np.ndarray) -> tuple[Tuning, np.ndarray]:
     """The tuning that suits the points x, and the drift there."""
     drifts, _ = jobs.evaluate(setup, inputs, x)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.numeric import quiet
 from ..stats.averages import Averages
 from ..stats.notation import measured
 from ..stats.replicas import Mean, mean, tension
@@ -109,7 +110,7 @@ def _look(claim: Claim, run: Run) -> Look:
     return Look(_result(run), pulls, mixes)
 
 
-@np.errstate(all="ignore")
+@quiet
 def _second_length(claim: Claim, look: Look) -> int:
     """How many times longer a second look must be for half the claim's error; 0 if the first has settled it."""
     roughness = look.result.error / claim.result.error

@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..model.calculus import nodes
 from ..model.determinants import Det, Trace, stacked
-from ..model.integrand import Model, Point, per_point
+from ..model.integrand import Model, Point, as_fractions, per_point
 from ..model.numeric import quiet
 from .profiles import at
 from .wells import starts
@@ -56,9 +56,8 @@ def without_singular(model: Model, expr: sp.Expr, point: Point) -> sp.Expr:
 def _is_zero(model: Model, det: sp.Expr, x: np.ndarray, point: Point) -> bool:
     """Whether a determinant vanishes at x, to far more digits than a float has."""
     given = {**point, **dict(zip(map(str, model.variables), x, strict=True))}
-    exact = {sp.Symbol(name): sp.Rational(z.real) + sp.I * sp.Rational(z.imag) for name, z in given.items()}
     size = math.isqrt(len(det.args))
-    matrix = sp.Matrix(size, size, det.args).xreplace(exact)
+    matrix = sp.Matrix(size, size, det.args).xreplace(as_fractions(given))
     values = []
     for digits in (_DIGITS, 2 * _DIGITS):  # what is only rounding changes with them
         with mpmath.workdps(digits):

@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from ..model.determinants import Det
-from ..model.integrand import Model, Point
+from ..model.integrand import Model, Point, as_fractions
 from .profiles import level
 from .wells import starts
 
@@ -37,11 +37,7 @@ def common_unit(
         return all(np.exp(-_LARGE) < size < np.exp(_LARGE) for size in sizes)
 
     def split(expr: sp.Expr, where: Point) -> tuple[sp.Expr, sp.Expr]:
-        exact = {
-            sp.Symbol(name): sp.Rational(value.real) + sp.I * sp.Rational(value.imag)
-            for name, value in where.items()
-        }
-        return _split(model, expr.xreplace(exact), z)
+        return _split(model, expr.xreplace(as_fractions(where)), z)
 
     unit = sp.S.Zero
     extreme = [split(expr, where) for expr, where in weights if expr != 0 and not is_moderate(expr, where)]

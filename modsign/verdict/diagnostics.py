@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 
 from ..model.integrand import Model, Point
+from ..model.numeric import quiet
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +30,7 @@ class Diagnostics:
     allowance: float  # the pull that the step's own bias can give the controls
 
     @cached_property
-    @np.errstate(all="ignore")  # a replica may have diverged
+    @quiet  # a replica may have diverged
     def is_complex(self) -> bool:
         """Whether the samples left the real axis."""
         return bool(np.any(abs(self.cloud.imag).max(1) > 1e-6 * self.cloud.real.std(1)))

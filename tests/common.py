@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import numpy as np
 import sympy as sp
 from scipy.special import eval_hermitenorm
@@ -40,6 +41,12 @@ def modsign(*arguments, command=COMMAND, **options):
     return subprocess.run(
         [*command, *map(str, arguments)], capture_output=True, text=True, timeout=900, **options
     )
+
+
+def printed(path):
+    """The text of an executed notebook's outputs."""
+    outputs = [output for cell in nbformat.read(path, 4).cells for output in cell.get("outputs", ())]
+    return "\n".join(output.get("text") or output.data["text/plain"] for output in outputs)
 
 
 def edited_copy(folder, file="kernels/noise.py", old="", new=""):

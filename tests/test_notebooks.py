@@ -13,7 +13,7 @@ import nbformat
 import numba
 import numpy as np
 import pytest
-from common import FAMILY, GAUSSIAN, ROOT, first, modsign
+from common import FAMILY, GAUSSIAN, ROOT, first, modsign, printed
 
 import modsign as ms
 from modsign import gaussian
@@ -85,8 +85,7 @@ def test_changed_parameters_give_true_sentences(only):
                 expected = typed.pop("says", "")
                 values = figure.parameters | figure.quick | small | typed | {"stem": figure.stem}
                 *_, path = runner.execute(figure, values)
-                outputs = [out for cell in nbformat.read(path, 4).cells for out in cell.get("outputs", ())]
-                text = "\n".join(out.get("text") or out.data["text/plain"] for out in outputs)
+                text = printed(path)
                 print(typed, text, sep="\n")
                 assert expected in text and not re.search(r"\b(nan|inf)\b", text, re.I), typed
                 assert not runner.warnings, typed

@@ -4,12 +4,11 @@ import inspect
 import re
 
 import matplotlib.pyplot as plt
-import nbformat
 import numpy as np
 import pytest
 import sympy as sp
 import xarray as xr
-from common import FAMILY, GAUSSIAN, ROOT, assert_right
+from common import FAMILY, GAUSSIAN, ROOT, assert_right, printed
 
 import modsign as ms
 from modsign import gaussian, plot
@@ -317,6 +316,4 @@ def test_bd1d807_the_tutorial_runs_the_g_or_the_candidates_given(typed, expected
     flags = [word for pair in typed.items() for word in ("-p", *pair)]
     arguments = ["extras", "--only", "extra_your_model", "-p", "time", "1e5", *flags, "--out", str(tmp_path)]
     assert cli.main(arguments) == 0
-    cells = nbformat.read(tmp_path / "extra_your_model.ipynb", 4).cells
-    outputs = [output for cell in cells for output in cell.get("outputs", ())]
-    assert re.search(expected, "\n".join(out.get("text") or out.data["text/plain"] for out in outputs), re.S)
+    assert re.search(expected, printed(tmp_path / "extra_your_model.ipynb"), re.S)

@@ -29,6 +29,7 @@ class Figure:
     after: str = ""  # it reuses the runs of the figure with this number, so it waits for them
     named_for: str = ""  # the parameter whose value its stem tells
     weight: float = 1  # its rough share of the work: heavy figures start first, and fill more of the bar
+    timings: tuple[str, ...] = ()  # the variables that depend on the machine's speed, which the check skips
 
     @property
     def source(self) -> Path:
@@ -66,8 +67,8 @@ class Figure:
         return notebook
 
 
-def _extra(stem: str, weight: float, **quick: Any) -> Figure:
-    return Figure(stem, stem, quick=quick, weight=weight)
+def _extra(stem: str, weight: float, timings: tuple[str, ...] = (), **quick: Any) -> Figure:
+    return Figure(stem, stem, quick=quick, weight=weight, timings=timings)
 
 
 # A hundredth of the time leaves the bands too wide to close. Control variates win that factor back.
@@ -88,7 +89,7 @@ PAPER = (
 )
 _SMALL = {"n": 2, "m": 0.1, "mu": 0.6, "samples": 3e4}
 EXTRAS = (
-    Figure("start_here", "start_here", {"explorer": False}, quick={}, weight=3),
+    Figure("start_here", "start_here", {"explorer": False}, weight=3),
     _extra(
         "extra_precision",
         weight=40,
@@ -96,18 +97,26 @@ EXTRAS = (
         paper_time=1e5,
         lines_time=1e4,
         paper_stride=1,
+        betas=[3.5, 5.5, 8.5],
         seeds=2,
         alphas=[0.5, 1.0, 1.5, 2.5],
     ),
     _extra("extra_step_size", weight=4, time=1e4),
     _extra("extra_validity_map", weight=10, time=1e4, points=5, seeds=2, times=[1e4]),
-    _extra("extra_methods", weight=5, times=[1e4, 3e4]),
+    _extra("extra_methods", weight=5, timings=("seconds",), times=[1e4, 3e4], seeds=1),
     _extra("extra_coverage", weight=41, seeds=3, other_seeds=3, times=[1e4], time=1e4),
     _extra("extra_your_model", weight=2, time=1e4),
-    _extra("extra_one_link", weight=8, time=1e4),
+    _extra("extra_one_link", weight=8, time=1e4, su3_flavours=[1]),
     _extra("extra_zero_mean", weight=2, time=1e4),
     _extra(
-        "extra_thirring", weight=35, time=2e3, pilot_time=1e3, lengths=[2], jump_lengths=[4], jump_time=3e4
+        "extra_thirring",
+        weight=35,
+        timings=("seconds", "error_in_one_second"),
+        time=2e3,
+        pilot_time=1e3,
+        lengths=[2],
+        jump_lengths=[4],
+        jump_time=3e4,
     ),
     _extra(
         "extra_random_matrices", weight=30, sizes=[2], masses=[0.1], samples=3e4, mus=[0.3, 0.6], large=_SMALL
@@ -115,6 +124,7 @@ EXTRAS = (
     _extra(
         "extra_severe",
         weight=45,
+        timings=("seconds", "error_in_one_second", "map_seconds", "map_lead_in_one_second"),
         time=1e4,
         seeds=2,
         spreads=[1.07, 1.6],

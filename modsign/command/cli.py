@@ -11,7 +11,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ..files import CACHE_VARIABLE, CHECKOUT, STORE_VARIABLE
+import xarray as xr
+
+from ..files import CACHE_VARIABLE, CHECKOUT, STORE_VARIABLE, store_folder
 from ..netcdf import load
 from ..sampling.executors import SCHEDULER_VARIABLE, connect
 from . import catalog, compare, parameters
@@ -47,7 +49,7 @@ def _parser() -> argparse.ArgumentParser:
     for name, figures, summary in (
         ("figures", catalog.PAPER, "make the paper's eleven figures"),
         ("extras", catalog.EXTRAS, "make the figures that go beyond the paper"),
-        ("check", catalog.PAPER + catalog.EXTRAS, "compare figures/ with the notebooks and with a fresh run"),
+        ("check", catalog.PAPER + catalog.EXTRAS, "make the figures again, and compare them with figures/"),
     ):
         command = commands.add_parser(name, help=summary, description=summary)
         add = command.add_argument
@@ -104,24 +106,37 @@ def _make(arguments: argparse.Namespace) -> bool:
 def _check(arguments: argparse.Namespace) -> bool:
     figures = _selection(arguments)
     injected = parameters.resolve(figures, typed={}, quick=False)
+    could_reuse = any(store_folder().glob("*.npz"))
     rerun = []
     faults = []
     for figure in figures:
         if arguments.extras or figure in catalog.PAPER or figure.stem == catalog.DEFAULTS:
             rerun.append(figure)
-        faults += [(figure.stem, fault) for fault in damage(figure, _COMMITTED, injected[figure.stem])]
+        faults += [(figure, fault) for fault in damage(figure, _COMMITTED, injected[figure.stem])]
     if rerun and not faults:
         with tempfile.TemporaryDirectory(prefix="modsign-check-") as temporary:
-            fresh = Path(temporary)
-            if not build(rerun, injected, fresh, _environment(arguments)):
+            remade = Path(temporary)
+            if not build(rerun, injected, remade, _environment(arguments)):
                 return False
             for figure in rerun:
-                old = load(_COMMITTED / f"{figure.stem}.nc")
-                new = load(fresh / f"{figure.stem}.nc")
-                faults += [(figure.stem, fault) for fault in compare.disagreements(old, new)]
-    for stem, fault in faults:
-        print(f"modsign: {stem}: {fault}; if that is intended, make the figure again.", file=sys.stderr)
+                old = _without_timings(figure, _COMMITTED)
+                new = _without_timings(figure, remade)
+                faults += [(figure, fault) for fault in compare.disagreements(old, new)]
+    for figure, fault in faults:
+        target = "figures" if figure in catalog.PAPER else "extras"
+        remedy = f"if that is intended, run `make {target} ONLY={figure.stem}`"
+        print(f"modsign: {figure.stem}: {fault}; {remedy}.", file=sys.stderr)
     if faults:
         return False
-    print(f"{len(figures)} figures are whole and match their notebooks; {len(rerun)} match a fresh run.")
+    print(
+        f"{len(figures)} figures are whole and match their notebooks; {len(rerun)} were made again, and agree."
+    )
+    if rerun and could_reuse:
+        print(
+            "Runs found in the store were read, not simulated again. To simulate all, empty the store first."
+        )
     return True
+
+
+def _without_timings(figure: catalog.Figure, folder: Path) -> xr.Dataset:
+    return load(folder / f"{figure.stem}.nc").drop_vars(figure.timings, errors="ignore")

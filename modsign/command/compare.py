@@ -14,13 +14,8 @@ _CENTRAL = ("value", "bias", "deviation")
 _MEASURED = (*_CENTRAL, "lower", "upper")  # these go with the `error` of the same prefix
 
 
-def is_timing(name: str) -> bool:
-    """Notebooks put "second" in the name of every variable that depends on the machine's speed."""
-    return "second" in name
-
-
 def disagreements(old: xr.Dataset, new: xr.Dataset, tolerance: float = NOISE) -> Iterator[str]:
-    """Name what differs by over `tolerance` errors. Within NOISE, timings and wording may differ too."""
+    """Name what differs by over `tolerance` errors. Within NOISE, the wording of a reason may differ too."""
     for name in sorted({*old.attrs, *new.attrs}):
         before = old.attrs.get(name)
         after = new.attrs.get(name)
@@ -40,7 +35,7 @@ def disagreements(old: xr.Dataset, new: xr.Dataset, tolerance: float = NOISE) ->
         old = old.assign(interval_error=old.upper - old.lower)
         new = new.assign(interval_error=new.upper - new.lower)
     for name in map(str, old.data_vars):
-        exempt = tolerance >= NOISE and (is_timing(name) or name.endswith("reason"))
+        exempt = tolerance >= NOISE and name.endswith("reason")
         if not (exempt or _agree(name, old, new, tolerance)):
             yield f"{name} differs beyond its error"
 

@@ -12,7 +12,7 @@ dependencies:
   - matplotlib>=3.9
   - mpmath>=1.3
   - nbformat>=5.10
-  - numba>=0.61
+  - numba>=0.61,<0.69
   - numpy>=2.0
   - pandas>=2.2.2
   - papermill>=2.6

@@ -4,6 +4,7 @@ import errno
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 import xarray as xr
 from common import GAUSSIAN, MOMENTS, ROOT
@@ -71,6 +72,7 @@ def test_saving_follows_a_link_and_keeps_permissions(result, tmp_path):
     xr.testing.assert_identical(ms.load(target), result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["out", "alpha1.5", "out.NC", "out.h5", "out.nc4", "run.v2", "out.nc.bak"])
 def test_a_name_that_promises_no_other_format_is_taken(name, result, tmp_path):
     ms.save(result, tmp_path / name)
@@ -87,16 +89,22 @@ def test_the_home_folder_is_the_same_for_every_file(result, tmp_path, monkeypatc
     assert len(list(tmp_path.glob("home/figs/t.*"))) == 3 and list(tmp_path.glob("home/runs/*"))
 
 
-@pytest.mark.parametrize("name", ["format_1.nc", "format_1_of_f88972a.nc"])
-def test_released_datasets_open_whole_and_tabulate_and_plot(name):
-    path = ROOT / "tests" / "data" / name
+@pytest.mark.parametrize("path", sorted(ROOT.glob("tests/data/format_*.nc")), ids=lambda path: path.stem)
+def test_released_datasets_open_whole_and_tabulate_and_plot(path):
     stored, raw = ms.load(path), xr.load_dataset(path, engine="h5netcdf")
     assert set(stored.variables) == set(raw.variables)
     assert set(stored.attrs) == set(raw.attrs) - {"modsign_format"}
+    for name in raw:
+        np.testing.assert_array_equal(stored[name], raw[name])
     assert len(ms.table(stored)) == stored.value.size // 2
-    for draw in (ms.plot.sweep, ms.plot.lines, ms.plot.drift, ms.plot.cloud):
+    of_runs = [] if "derived" in path.name else [ms.plot.lines, ms.plot.drift, ms.plot.cloud]
+    for draw in (ms.plot.sweep, *of_runs):
         ax = draw(stored)
         assert ax.lines
         plt.close(ax.figure)
-    derived = ms.derive(stored, "alpha*<x^2>")
+
+
+@pytest.mark.parametrize("name", ["format_1.nc", "format_1_of_f88972a.nc"])
+def test_a_dataset_from_before_the_covariance_is_flagged_by_derive(name):
+    derived = ms.derive(ms.load(ROOT / "tests" / "data" / name), "alpha*<x^2>")
     assert derived.reason.str.contains("correlations are not known").all()

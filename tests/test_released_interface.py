@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import sympy as sp
 import xarray as xr
-from common import FAMILY, GAUSSIAN, ROOT, assert_right, printed
+from common import FAMILY, GAUSSIAN, ROOT, assert_agrees, assert_right, first, printed
 
 import modsign as ms
 from modsign import gaussian, plot
@@ -26,6 +26,7 @@ SIGNATURES = {
     ms.contour: f"{PROBLEM}, *, shift='auto', confidence=0.95",
     ms.det: "matrix",
     ms.table: "result",
+    ms.derive: "result, formulas",
     ms.Model.response: "self, name",
     ms.save: "dataset, path",
     ms.load: "path",
@@ -216,6 +217,7 @@ def test_f88972a_defaults_of_the_lines(function):
     assert function is ms.direct_modification or now["g"].default is None
 
 
+@pytest.mark.slow
 def test_f88972a_a_search_records_a_choice_that_repeats_it():
     found = ms.multi_modification(*PAPERS_PROBLEM, **SHORT)
     assert_right(found, -0.6, 0.05)
@@ -244,6 +246,7 @@ def test_f88972a_options_of_the_lines(method, options):
     assert {"g", "sampler", "line_dimension"} <= set(result.attrs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "f",
     [
@@ -260,6 +263,7 @@ def test_f88972a_determinants_and_responses(f):
     assert_right(ms.multi_modification(model, problem[1], {"m": 2}, **lines, **SHORT), 1, 0.02)
 
 
+@pytest.mark.slow
 def test_f88972a_complex_actions_swept_exponents_and_any_size():
     model = ms.Model("x^2/2 - I*x", "exp(c)*x^p")
     result = ms.reweighting(model, ["x"], {"p": [0, 1], "c": 800}, **SHORT)
@@ -317,3 +321,106 @@ def test_bd1d807_the_tutorial_runs_the_g_or_the_candidates_given(typed, expected
     arguments = ["extras", "--only", "extra_your_model", "-p", "time", "1e5", *flags, "--out", str(tmp_path)]
     assert cli.main(arguments) == 0
     assert re.search(expected, printed(tmp_path / "extra_your_model.ipynb"), re.S)
+
+
+# What 6dee209 added, as programs that its docs invited.
+
+
+def test_6dee209_notebooks_keep_their_parameters():
+    added = {
+        "extra_methods": "wide_betas",
+        "extra_precision": "lines_time",
+        "extra_severe": "spreads map_powers map_alphas",
+    }
+    for figure in catalog.select(catalog.EXTRAS, list(added)):
+        assert set(added[figure.stem].split()) <= set(parameters.defaults(figure))
+
+
+def test_6dee209_a_changed_value_changes_the_stem_and_null_is_an_empty_formula():
+    figures = catalog.select(catalog.PAPER + catalog.EXTRAS, ["fig08", "extra_your_model"])
+    injected = parameters.resolve(figures, {"power": "10", "g": "null"}, quick=False)
+    assert injected["fig08_z2"]["stem"] == "fig08_power10" and injected["extra_your_model"]["g"] == ""
+
+
+def test_6dee209_the_version_and_the_submodules():
+    assert re.match(r"\d+\.\d+", ms.__version__)
+    assert ms.gaussian is gaussian
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("method", "arguments"),
+    [
+        (ms.langevin, {}),
+        (ms.reweighting, {}),
+        (ms.contour, {}),
+        (ms.multi_modification, FAMILY),
+        (ms.direct_modification, FAMILY),
+    ],
+)
+def test_6dee209_results_have_a_covariance(method, arguments):
+    result = method(GAUSSIAN, ["x", "x^2"], {"alpha": [2.8, 3.0]}, **arguments, **SHORT)
+    assert result.covariance.dims == ("observable", "part", "observable2", "part2", "alpha")
+    real = result.sel(part="re", part2="re", alpha=3.0)
+    np.testing.assert_allclose(np.diag(real.covariance), real.error**2)
+
+
+def test_6dee209_derive_takes_every_kind_of_formula_and_result(tmp_path):
+    problem = GAUSSIAN, {"m1": "x", "x^2": "x^2"}, {"alpha": [3.0, 4.0]}
+    result = ms.contour(*problem, **SHORT)
+    alpha = result.alpha.values
+    variance = gaussian.moment(2, alpha) + (2 * alpha / (1 - alpha**2)) ** 2
+    chi = ms.derive(result=result, formulas={"chi": "<x^2> - m1^2"})
+    assert_agrees(first(chi), variance, 0.01)
+    assert {"value", "error", "lower", "upper", "covariance", "reliable", "reason"} <= set(chi)
+    assert_agrees(first(ms.derive(chi, ["alpha*abs(re(chi))"])), alpha * variance, 0.04)
+    np.testing.assert_allclose(first(ms.derive(ms.exact(*problem), "<x^2> - <m1>^2")).value, variance)
+    assert list(ms.table(chi).index) == [(3.0, "chi"), (4.0, "chi")]
+    ms.save(chi, tmp_path / "chi.nc")
+    xr.testing.assert_identical(ms.load(tmp_path / "chi.nc"), chi)
+    assert not ms.derive(result, "1/re(m1)").reliable.any()  # ⟨x⟩ is imaginary
+
+
+def test_6dee209_derive_gives_what_it_gave_for_a_stored_result():
+    stored = ms.load(ROOT / "tests" / "data" / "format_1_of_6dee209.nc")
+    then = ms.load(ROOT / "tests" / "data" / "format_1_derived_of_6dee209.nc")
+    now = ms.derive(stored, {"variance": "<x^2> - m1^2", "scaled": "s*alpha*m1"})  # s is a fixed parameter
+    assert now.reliable.all()
+    xr.testing.assert_allclose(now.value, then.value)
+    xr.testing.assert_allclose(now.error, then.error, rtol=0.05, atol=0)
+    xr.testing.assert_allclose(ms.derive(then, {"variance": "variance"}).value, then.value[:1])
+
+
+def test_6dee209_the_table_confirms_and_is_written_out(tmp_path):
+    frame = ms.table(ms.langevin(GAUSSIAN, {"=χ_1": "x^2"}, {"alpha": [1.5, 4.0]}, **SHORT))
+    assert frame.confirmed.iloc[0] == "no" and re.search(r"±\d", frame.confirmed.iloc[1])
+    frame.to_csv(tmp_path / "table.csv")
+    assert f"'=χ_1,{frame.value.iloc[1]}" in (tmp_path / "table.csv").read_text("utf-8")
+    frame.to_latex(tmp_path / "table.tex", escape=True)
+    latex = (tmp_path / "table.tex").read_text("utf-8")
+    assert latex.isascii() and r"\toprule" in latex and frame.value.iloc[1] in latex
+
+
+def test_6dee209_sweep_takes_an_observable_and_an_imaginary_part():
+    result = ms.reweighting(GAUSSIAN, ["x^2", "x"], {"alpha": [3.0, 4.0]}, **SHORT)
+    exact = ms.exact(GAUSSIAN, ["x", "x^2"], {"alpha": [3.0, 4.0]})  # in the other order
+    ax = plot.sweep(result.sel(part="im"), observable="x", exact=exact)
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), [-6 / 8, -8 / 15])
+    plt.close(ax.figure)
+
+
+@pytest.mark.slow
+def test_6dee209_arrays_of_variables_and_functions_of_real_ones():
+    phi = sp.symarray("phi", (2, 1))
+    model = ms.Model(np.sum(phi**2) / 2, variables=phi)
+    z = "(phi_0_0 + I*phi_1_0)"
+    observables = [f"{z}*conj({z})", f"abs({z})^2", f"re({z})^2 + im({z})^2", "log(exp(2 + phi_0_0))"]
+    np.testing.assert_allclose(ms.exact(model, observables).value.sel(part="re"), 2)
+
+
+@pytest.mark.slow
+def test_6dee209_a_second_derivative_of_a_determinant():
+    model = ms.Model("x^2/2", "det([[m + I*x, 1], [-1, m + I*x]])")  # Z is proportional to m²
+    response = model.response("m")
+    second = {"Z''/Z": response.diff("m") + response**2}
+    assert_right(ms.contour(model, second, {"m": 2}, **SHORT), 0.5, 0.01)

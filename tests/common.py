@@ -77,10 +77,10 @@ def thirring(size):
     return ms.Model(f"beta*({size} - ({cosines}))", f, angles, periodic=True), [f"({cosines})/{size}"]
 
 
-def assert_right(result, exact, max_error):
+def assert_right(result, exact, max_error, sigmas=4):
     """Reliable, and both parts of the first observable agree with a complex number."""
     assert result.reliable.all(), result.reason.values
-    assert_agrees(result.isel(observable=0), np.array([np.real(exact), np.imag(exact)]), max_error)
+    assert_agrees(result.isel(observable=0), np.array([np.real(exact), np.imag(exact)]), max_error, sigmas)
 
 
 def f_mean(result):

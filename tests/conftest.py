@@ -1,3 +1,4 @@
+import gc
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already run in parallel
@@ -11,6 +12,7 @@ import modsign as ms
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+gc.freeze()  # spares the garbage collector many walks through the libraries' objects
 
 
 @pytest.fixture(autouse=True)

@@ -83,6 +83,7 @@ def refusals(calls, **environment):
     return subprocess.check_output(command, text=True, env=os.environ | environment).splitlines()
 
 
+@pytest.mark.slow
 def test_every_limit_in_the_docs_is_refused_briefly():
     table = (ROOT / "docs" / "library.md").read_text(encoding="utf-8").split("| limit | value |")[1]
     assert [row.split("|")[1].strip() for row in table.split("\n\n")[0].splitlines()[2:]] == list(PAST)
@@ -91,11 +92,13 @@ def test_every_limit_in_the_docs_is_refused_briefly():
         assert message.startswith("ValueError") and words in message and len(message) < 300, (call, message)
 
 
+@pytest.mark.slow
 def test_numba_may_not_be_switched_off():
     (message,) = refusals(["ms.langevin(model, ['x'], {'alpha': 3})"], NUMBA_DISABLE_JIT="1")
     assert "unset NUMBA_DISABLE_JIT" in message
 
 
+@pytest.mark.slow
 def test_input_at_the_limits_is_taken():
     names = [f"x{k}" for k in range(512)]
     assert ms.Model(" + ".join(f"{x}^2/2" for x in names * 3), 1, names).dimension == 512
@@ -128,6 +131,7 @@ WELL_FORMED = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(TEXT | WELL_FORMED)
 @example("")
@@ -147,6 +151,7 @@ def test_any_text_is_a_formula_or_is_refused_briefly(text):
         )
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(TEXT | WELL_FORMED, st.sampled_from([1, 1.0, True, "", [1.0], ["x"], [], {}]))
 def test_any_text_is_a_parameter_or_is_refused_briefly(text, default):
@@ -165,6 +170,7 @@ def test_a_remedy_suits_whoever_asked():
         ms.langevin(*problem, nsteps=1000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("g", "more"), [("(x + I*b)^2", {}), ("(x + I*b)^2", {"b": [4, 5]}), ("100", {})])
 def test_the_advice_for_a_g_without_a_family_works(g, more):
     with pytest.raises(ValueError, match="family=") as refusal:

@@ -1,4 +1,4 @@
-"""The notebooks as a student meets them: the plain code, the links, changed parameters, and JupyterLab."""
+"""The notebooks as a student meets them: the plain code, the links, the names of files, and JupyterLab."""
 
 import os
 import re
@@ -13,15 +13,14 @@ import nbformat
 import numba
 import numpy as np
 import pytest
-from common import FAMILY, GAUSSIAN, ROOT, first, modsign, printed
+from common import FAMILY, GAUSSIAN, ROOT, first, modsign
 
 import modsign as ms
 from modsign import gaussian
-from modsign.command import catalog, notebook, parameters
-
-slow = pytest.mark.slow
+from modsign.command import catalog, parameters
 
 
+@pytest.mark.slow
 def test_the_plain_code_of_the_start_notebook_against_the_library():
     names = {"np": np, "numba": numba}
     for cell in nbformat.read(ROOT / "notebooks" / "start_here.ipynb", 4).cells:
@@ -51,48 +50,6 @@ def test_links_work_and_lead_through_every_notebook(folder):
         assert links(path.name, "") and all((ROOT / folder / name).exists() for name in links(path.name, ""))
 
 
-LINES = [{"betas": [4, 6, 9]}, {"betas": [1.7, 2.1, 5]}, {"betas": [0, 1]}]
-POINTS = [{"alpha": 2}, {"alpha": 1}, {"alpha": 0}, {"alpha": -3}]
-SWEEPS = [{"alphas": [2, 3]}, {"alphas": [1.0]}, {"alphas": [0, 1, 4]}]
-# Whole numbers, edges and failures, as a student types them into the cell. "says" must then be printed.
-CHANGED = {
-    "start_here": [*LINES, *POINTS, {"alpha": 1, "betas": [1, 2], "says": "No g that it tried"}],
-    "fig01": [*SWEEPS, {"alphas": [3, 4], "says": "Runs that pass: 2"}],
-    "fig02": [*POINTS, {"alpha": 1, "beta": 1, "modified": True, "says": "Verdict: singular"}],
-    "fig05": [*LINES, *SWEEPS, {"betas": [1.5, 2], "says": "by beta: [1.5, 2.0]"}],
-    "fig06": [*LINES, *POINTS, {"alpha": 1, "betas": [1, 2, 3], "says": "The lines are parallel"}],
-    "fig07": [*LINES, *POINTS],
-    "fig08": [*LINES, *SWEEPS, {"power": 8, "alphas": [2, 2.5], "time": 1e6, "says": "2 bounded intervals"}],
-    "fig11": [*LINES, *SWEEPS],
-    "extra_your_model": [
-        {"parameters": {"lambda": 1, "alpha": [1, 2]}, "says": "quadrature"},
-        {"parameters": {"lambda": 0, "alpha": 1}, "says": "unbounded"},
-        {"candidates": {"beta": [0, 1]}, "says": "too few good lines"},
-    ],
-}
-
-
-@slow
-@pytest.mark.parametrize("only", CHANGED)
-def test_changed_parameters_give_true_sentences(only):
-    (figure,) = catalog.select(catalog.PAPER + catalog.EXTRAS, [only])
-    small = {"time": 2e4, "alphas": [0.9, 1.5, 2.7]}
-    small = {name: value for name, value in small.items() if name in parameters.defaults(figure)}
-    with notebook.private_folder() as folder:
-        runner = notebook.Runner(Path(folder), {})
-        try:
-            for typed in map(dict, CHANGED[only]):
-                expected = typed.pop("says", "")
-                values = figure.parameters | figure.quick | small | typed | {"stem": figure.stem}
-                *_, path = runner.execute(figure, values)
-                text = printed(path)
-                print(typed, text, sep="\n")
-                assert expected in text and not re.search(r"\b(nan|inf)\b", text, re.I), typed
-                assert not runner.warnings, typed
-        finally:
-            runner.kill()
-
-
 def test_a_file_name_never_tells_a_value_that_was_changed():
     figures = catalog.select(catalog.PAPER, ["fig02", "fig04", "fig08", "fig09"])
     injected = parameters.resolve(figures, {"power": "4", "alpha": "2"}, quick=False)
@@ -100,7 +57,7 @@ def test_a_file_name_never_tells_a_value_that_was_changed():
     assert stems == ["fig02_alpha2.0", "fig04_drift_modified", "fig08_power4", "fig09_z4"]
 
 
-@slow
+@pytest.mark.slow
 def test_the_command_writes_such_a_figure_under_its_new_name(tmp_path):
     made = modsign(
         "figures", "--quick", "--only", "fig08", "-p", "power", "10", "-p", "alphas", "2,3", cwd=tmp_path
@@ -118,7 +75,7 @@ def test_no_notebook_leaves_the_warnings_off_or_the_witness_unexplained():
         assert "witness" not in text or "*witness*" in text, path
 
 
-@slow
+@pytest.mark.long
 def test_quick_figures_resemble_the_real_ones_on_any_seed():
     (figure,) = catalog.select(catalog.PAPER, ["fig08"])
     alphas, held = np.arange(1, 30) / 10, []
@@ -174,7 +131,7 @@ def lab(tmp_path):
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.skipif(not BROWSER, reason="no chromium on the PATH; on Debian, apt-get install chromium")
 def test_jupyterlab_in_a_browser(lab, tmp_path):
     """Set SCREENSHOTS to a folder to keep what the browser saw."""

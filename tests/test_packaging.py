@@ -3,6 +3,8 @@
 import inspect
 import json
 import os
+import re
+import shutil
 import stat
 import subprocess
 import sys
@@ -39,7 +41,31 @@ def test_the_lock_file_pins_every_requirement():
         assert versions and all(version in wanted.specifier for version in versions), wanted
 
 
+def test_numba_is_held_to_the_releases_that_are_tested():
+    (numba,) = [each for each in map(Requirement, PROJECT["dependencies"]) if each.name == "numba"]
+    major, minor = re.search(r"^numba==(\d+)\.(\d+)", (ROOT / "requirements.lock").read_text(), re.M).groups()
+    assert f"{major}.{int(minor) + 1}.0" not in numba.specifier
+
+
 @pytest.mark.slow
+def test_the_wheel_holds_the_package_and_its_notebooks(tmp_path):
+    subprocess.run([sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT], check=True)
+    (wheel,) = tmp_path.glob("*.whl")
+    shutil.unpack_archive(wheel, tmp_path / "site", "zip")
+
+    def files(folder):
+        paths = [path.relative_to(folder) for path in folder.rglob("*.*")]
+        return {path for path in paths if path.suffix in (".py", ".mplstyle")}
+
+    assert files(tmp_path / "site" / "modsign") == files(ROOT / "modsign")
+    shipped = {path.name for path in tmp_path.glob("site/modsign/notebooks/*.ipynb")}
+    assert shipped == {path.name for path in ROOT.glob("notebooks/*.ipynb")}
+    own = {"PYTHONPATH": str(tmp_path / "site")}  # which comes before the checkout
+    made = modsign("figures", "--only", "fig06", "--out", "out", cwd=tmp_path, env=os.environ | own)
+    assert made.returncode == 0, made.stderr
+
+
+@pytest.mark.long
 def test_installs_from_a_wheel_and_from_git_make_every_figure(tmp_path):
     home = tmp_path / "a home"
     venv.create(home / "env", with_pip=True)
@@ -74,7 +100,7 @@ def test_installs_from_a_wheel_and_from_git_make_every_figure(tmp_path):
         make_figures("from git")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.skipif(sys.version_info >= (3, 13), reason="the lowest versions have no wheels for this Python")
 def test_the_lowest_declared_versions_work_together(tmp_path):
     venv.create(tmp_path / "env", with_pip=True)

@@ -25,6 +25,7 @@ def test_docs_name_tests_that_exist():
     assert named and not [name for name in named if f"def {name}(" not in defined]
 
 
+@pytest.mark.slow
 def test_the_readmes_example():
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.S)
     exec(code, namespace := {})
@@ -110,9 +111,11 @@ def test_only_the_slopes_coincide_at_the_pole():
 
 def test_more_lines_help():
     error = figure("extra_precision").error_by_lines
-    assert (error.sel(estimator="bands").diff("lines") < 0).all() and (error[:, -1] < error[:, 0] / 1.5).all()
-    # Of three lines or more, a fit leaves out the one nearest the edge.
-    assert (error.sel(estimator="fit", lines=slice(3, None)).diff("lines") < 0).all()
+    bands, fit = error.sel(estimator="bands"), error.sel(estimator="fit")
+    assert (bands.diff("lines") < 0).all() and bands[-1] < bands[0] / 2
+    # Of three lines or more, a fit leaves out the one nearest the edge. So a third line only trades one pair for
+    # another, and six lines are five. Five like measurements in place of two gain √(5/2) = 1.58.
+    assert (fit.sel(lines=slice(3, None)).diff("lines") < 0).all() and fit[-1] < fit[0] / 1.5
 
 
 def test_reweighting_and_the_direct_formula_beat_the_bands():
@@ -149,7 +152,11 @@ def test_the_method_wins_where_the_sign_problem_is_severe():
     cost = data.error_in_one_second.median("run")
     plain, lines = cost.sel(approach="reweighting"), cost.sel(approach="intersection, Langevin")
     assert plain[0] < lines[0] and (lines[1:] < plain[1:]).all() and np.isinf(plain[2:]).all()
-    assert (cost.sel(approach="direct formula") < 1.5 * lines).all() and lines.max() < 0.05
+    assert lines.max() < 0.05
+    # At p = 24 the two tie, as the docs say. A cost holds a measured time, which drifts by up to 30%, and an error
+    # that is itself uncertain, so a tie can be held only to a factor. At every other p the direct formula wins.
+    lead = lines / cost.sel(approach="direct formula")
+    assert (lead.drop_sel(p=24) > 1).all() and 1 / 1.5 < lead.sel(p=24) < 1.5
     assert max(abs(data[name]).max() for name in ("pull", "map_pull", "reach_pull", "range_pull")) < 4
 
 

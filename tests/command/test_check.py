@@ -1,12 +1,13 @@
 """The check itself: it must fail on every kind of junk, and pass on rounding."""
 
+import re
 import shutil
 
 import nbformat
 import numpy as np
 import pytest
 import xarray as xr
-from common import ROOT, edited_copy, modsign
+from common import GAUSSIAN, MOMENTS, ROOT, edited_copy, modsign
 from matplotlib.image import imread, imsave
 
 import modsign as ms
@@ -73,6 +74,7 @@ CORRUPTIONS = [
 ]  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "corrupt", "complaint"), CORRUPTIONS)
 def test_check_fails_on_junk(name, corrupt, complaint, figures, capsys):
     arguments = ["check", "--only", name.rpartition(".")[0]]
@@ -94,13 +96,32 @@ def test_check_fails_when_a_fresh_run_differs(stem, change, complaint, figures, 
     assert cli.main(["check", "--only", stem]) == 1 and complaint in capsys.readouterr().err
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_check_fails_when_the_default_scheme_changes(tmp_path):
     place = edited_copy(tmp_path, "kernels/driver.py", "0.5 * (now[k]", "0.6 * (now[k]")
     for name in ("notebooks", "figures", "Makefile"):
         (tmp_path / name).symlink_to(ROOT / name)
     made = modsign("check", "--only", "extra", **place)
     assert made.returncode == 1 and "differs beyond its error" in made.stderr
+
+
+@pytest.mark.long
+def test_a_figure_added_as_the_docs_say_passes_the_check(tmp_path):
+    entry = '    Figure("extra_new", "extra_new"),\n'
+    place = edited_copy(tmp_path, "command/catalog.py", "EXTRAS = (\n", f"EXTRAS = (\n{entry}")
+    for name in ("notebooks", "figures"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    shutil.copy(ROOT / "Makefile", tmp_path)
+    shutil.copy(ROOT / "notebooks" / "exact_lines.ipynb", tmp_path / "notebooks" / "extra_new.ipynb")
+    link = nbformat.v4.new_markdown_cell("[A new one](extra_new.ipynb)")
+    for name in ("start_here", "extra_zero_mean"):
+        change_notebook(tmp_path / "notebooks" / f"{name}.ipynb", lambda cells: cells.append(link))
+
+    failed = modsign("check", "--only", "start,extra", **place)
+    named = set(re.findall(r"`make extras ONLY=(\w+)`", failed.stderr))
+    assert failed.returncode == 1 and named == {"extra_new", "start_here", "extra_zero_mean"}
+    assert modsign("extras", "--only", ",".join(named), **place).returncode == 0
+    assert modsign("check", "--only", "start,extra", **place).returncode == 0
 
 
 @pytest.mark.parametrize("fewer", [True, False])
@@ -116,6 +137,25 @@ def test_check_allows_a_rare_bin_more_or_fewer(fewer, figures, monkeypatch):
 
     change_fresh_run(monkeypatch, f"{HISTOGRAM}.nc", change)
     assert cli.main(["check", "--only", HISTOGRAM]) == 0
+
+
+def test_a_name_does_not_make_a_variable_a_timing():
+    old = xr.Dataset({"second_moment": 1.0, "seconds_of_arc": 1.0})
+    assert len(list(compare.disagreements(old, 2 * old))) == 2
+
+
+def test_the_catalog_names_timings_that_exist():
+    for figure in catalog.EXTRAS:
+        assert set(figure.timings) <= set(ms.load(ROOT / "figures" / f"{figure.stem}.nc"))
+        assert bool(figure.timings) == ("process_time" in figure.source.read_text("utf-8"))
+
+
+def test_the_check_says_when_it_could_read_runs_from_the_store(figures, capsys):
+    assert cli.main(["check", "--only", "fig08"]) == 0
+    assert "store" not in capsys.readouterr().out
+    ms.langevin(GAUSSIAN, MOMENTS, {"alpha": 4}, time=1e4, store=True)
+    assert cli.main(["check", "--only", "fig08"]) == 0
+    assert "read, not simulated again" in capsys.readouterr().out
 
 
 def test_extras_are_compared_when_asked_for_but_not_their_timings(figures, capsys, monkeypatch):
@@ -161,7 +201,7 @@ def test_a_figure_is_left_alone_only_if_numbers_and_looks_are_the_same(figures):
     assert not figure_files.look_alike(figure, ROOT / "figures", figures)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_another_processor_changes_no_committed_file(tmp_path, monkeypatch):
     out = shutil.copytree(ROOT / "figures", tmp_path / "out")
     monkeypatch.setenv("NUMBA_CPU_NAME", "generic")
@@ -171,7 +211,7 @@ def test_another_processor_changes_no_committed_file(tmp_path, monkeypatch):
         assert path.read_bytes() == (ROOT / "figures" / path.name).read_bytes()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_another_processor_leaves_the_tutorial_alone(tmp_path, monkeypatch):
     out = shutil.copytree(ROOT / "figures", tmp_path / "out")
     monkeypatch.setenv("NUMBA_CPU_NAME", "generic")

@@ -16,7 +16,6 @@ from common import COMMAND, ROOT, modsign
 import modsign as ms
 from modsign.command import catalog, cli, figure_files, publish
 
-slow = pytest.mark.slow
 FIG02, FIG06 = catalog.select(catalog.PAPER, ["fig02", "fig06"])
 
 
@@ -28,6 +27,7 @@ def names(figures):
     return {figure.stem + suffix for figure in figures for suffix in catalog.SUFFIXES}
 
 
+@pytest.mark.slow
 def test_every_paper_notebook_runs_small(tmp_path):
     out = tmp_path / "with a space"
     made = modsign("figures", "-p", "time", "1e4", "-p", "alphas", "1,1.5,2.7", "--out", out)
@@ -43,7 +43,7 @@ def test_every_paper_notebook_runs_small(tmp_path):
         assert "image/png" in text and str(tmp_path) not in text and "start_time" not in text
 
 
-@slow
+@pytest.mark.slow
 def test_every_extra_notebook_runs_small(tmp_path):
     made = modsign("extras", "--quick", "--out", tmp_path / "out")
     assert made.returncode == 0, made.stderr
@@ -51,7 +51,7 @@ def test_every_extra_notebook_runs_small(tmp_path):
     assert set(contents(tmp_path / "out")) == names(catalog.EXTRAS)
 
 
-@slow
+@pytest.mark.slow
 def test_the_tutorial_takes_another_model(tmp_path):
     typed = {
         "action": "-β*cos(φ)",
@@ -71,7 +71,7 @@ def test_the_tutorial_takes_another_model(tmp_path):
     assert found.reliable and abs(found.value - 2.123718) < 4 * found.error < 0.2
 
 
-@slow
+@pytest.mark.slow
 def test_plain_papermill_runs_a_notebook(tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     arguments = FIG02.source, "out.ipynb", "-p", "time", "1e4"
@@ -82,7 +82,7 @@ def test_plain_papermill_runs_a_notebook(tmp_path):
     assert ms.load(tmp_path / "scratch" / f"{FIG02.stem}.nc").reliable
 
 
-@slow
+@pytest.mark.slow
 def test_make_passes_text_on_as_text(tmp_path):
     out = tmp_path / "a b'c\"$(touch x);`d`"
     made = modsign("figures", "ONLY=fig06", "QUICK=1", f"OUT={out}", command=["make", "-C", ROOT])
@@ -90,7 +90,7 @@ def test_make_passes_text_on_as_text(tmp_path):
     assert set(contents(out)) == names([FIG06])
 
 
-@slow
+@pytest.mark.slow
 def test_a_failing_notebook_harms_nothing(tmp_path):
     arguments = "figures", "--quick", "--only", "fig02,fig06", "--out", tmp_path / "out"
     assert modsign(*arguments).returncode == 0
@@ -102,7 +102,7 @@ def test_a_failing_notebook_harms_nothing(tmp_path):
     assert contents(tmp_path / "out") == before  # which also shows that the same run gives the same bytes
 
 
-@slow
+@pytest.mark.slow
 def test_two_runs_at_once_leave_one_whole_figure(tmp_path):
     arguments = [*COMMAND, "figures", "--quick", "--only", "fig02", "--out"]
     runs = [
@@ -122,11 +122,25 @@ def is_running(pid):
     return state.strip()[:1] not in ("", "Z")
 
 
-@slow
+STOPPED = ["figures", "--only", "fig07", "-p", "time", "2e6", "-p", "betas", "3.5,5.5,8.5", "--out"]
+
+
+def steps_simulated(made):
+    return float(made.stdout.splitlines()[1].split()[2])
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    """The files and the steps of a run that is not stopped."""
+    folder = tmp_path_factory.mktemp("unbroken")
+    made = modsign(*STOPPED, folder / "out", env=os.environ | {"MODSIGN_STORE": str(folder / "store")})
+    return contents(folder / "out"), steps_simulated(made)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_a_stopped_run_resumes_to_the_same_digits(stop, tmp_path, monkeypatch):
-    arguments = ["figures", "--only", "fig07", "-p", "time", "2e6", "--out"]
-    with subprocess.Popen([*COMMAND, *arguments, tmp_path / "out"], stderr=subprocess.PIPE, text=True) as run:
+def test_a_stopped_run_resumes_to_the_same_digits(stop, unbroken, tmp_path):
+    with subprocess.Popen([*COMMAND, *STOPPED, tmp_path / "out"], stderr=subprocess.PIPE, text=True) as run:
         while len(list(tmp_path.glob("store/*.npz"))) < 6:
             assert run.poll() is None
             time.sleep(0.02)
@@ -142,12 +156,10 @@ def test_a_stopped_run_resumes_to_the_same_digits(stop, tmp_path, monkeypatch):
     assert kernels and not any(map(is_running, kernels))
     assert not contents(tmp_path / "out")
 
-    resumed = modsign(*arguments, tmp_path / "out")
-    monkeypatch.setenv("MODSIGN_STORE", str(tmp_path / "empty"))
-    unbroken = modsign(*arguments, tmp_path / "unbroken")
-    steps = [float(made.stdout.splitlines()[1].split()[2]) for made in (resumed, unbroken)]
-    assert 0 < steps[0] < steps[1]
-    assert contents(tmp_path / "out") == contents(tmp_path / "unbroken")
+    resumed = modsign(*STOPPED, tmp_path / "out")
+    files, all_steps = unbroken
+    assert 0 < steps_simulated(resumed) < all_steps
+    assert contents(tmp_path / "out") == files
 
 
 @pytest.fixture
@@ -181,6 +193,7 @@ def test_a_figure_cut_off_among_its_renames_is_completed(published):
     assert list(contents(out).values()) == [b"new"] * 4
 
 
+@pytest.mark.slow
 def test_a_notebook_that_exits_early_is_not_published(tmp_path, monkeypatch, capsys):
     notebook = nbformat.read(FIG06.source, 4)
     notebook.cells.insert(-2, nbformat.v4.new_code_cell("import sys; sys.exit(0)"))
@@ -191,7 +204,7 @@ def test_a_notebook_that_exits_early_is_not_published(tmp_path, monkeypatch, cap
     assert not contents(tmp_path / "out")
 
 
-@slow
+@pytest.mark.slow
 def test_a_long_temporary_folder(tmp_path):
     (long := tmp_path / ("ü" * 60)).mkdir()
     made = modsign(

@@ -122,6 +122,7 @@ def random_formula(rng, depth):
     return forms[rng.integers(len(forms))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize("point", [{"c": 0.7, "d": 0}, {"c": -0.4, "d": 0.2 + 0.5j}])
 def test_random_formulas_against_numpy(point, real):

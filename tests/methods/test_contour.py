@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 import xarray as xr
-from common import GAUSSIAN, POWER, assert_right, f_mean, second_moment, thirring
+from common import GAUSSIAN, POWER, assert_right, f_mean, first, second_moment, thirring
 from scipy.special import eval_hermitenorm
 
 import modsign as ms
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("p", "alpha", "max_error", "phase"), [(24, 8, 0.04, 0.5), (50, 12.2, 0.4, 0.3)])
 def test_a_severe_sign_problem(p, alpha, max_error, phase):
     result = ms.contour(POWER, ["x^2"], {"p": p, "alpha": alpha}, time=1e6)
@@ -18,7 +19,7 @@ def test_a_severe_sign_problem(p, alpha, max_error, phase):
     assert_right(f_mean(result), mean, 0.01 * abs(mean))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_thirring_model_at_length_32():
     result = ms.contour(*thirring(32), {"beta": 1, "m": 1, "mu": 1.8}, time=1e6)
     assert_right(result, 1.2187923, 0.02)
@@ -33,12 +34,14 @@ def test_no_shift_is_phase_quenched_reweighting():
     assert not severe.reliable and "unbounded" in severe.reason.item()
 
 
+@pytest.mark.slow
 def test_each_variable_gets_its_own_shift():
     result = ms.contour(ms.Model("x^2/2 + 50*y^2", "exp(3*I*x - 20*I*y)", "x y"), ["x*y"])
     np.testing.assert_allclose(result["shift"].sel(variable=["x", "y"]), [3, -0.2], rtol=0.05)
     assert_right(result, 0.6, 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "observable", "limit"),
     [
@@ -65,18 +68,25 @@ def test_a_contour_on_which_the_weight_does_not_decay_is_not_taken():
         ms.contour(model, ["x^2"], shift=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "model",
+    ("model", "max_error"),
     [
-        ms.Model("30*(x^2 - 1)^2 - 12*x", "exp(-11.7*x + I*x)"),
-        ms.Model("x^2/2", "(x + I/5)^40*exp(x/20)"),
-        ms.Model("20*(x^2 - 1)^2 + 20*(y^2 - 1)^2 + x/3", "exp(x*y)", "x y"),
+        (ms.Model("30*(x^2 - 1)^2 - 12*x", "exp(-11.7*x + I*x)"), 0.1),
+        (ms.Model("x^2/2", "(x + I/5)^40*exp(x/20)"), 1),
     ],
 )
-def test_separate_wells_are_found_or_flagged(model):
+def test_separate_wells_are_found(model, max_error):
+    assert_right(ms.contour(model, ["x"]), complex(*ms.exact(model, ["x"]).value.values[0]), max_error)
+
+
+@pytest.mark.slow
+def test_wells_that_the_chains_do_not_leave_are_flagged():
+    model = ms.Model("20*(x^2 - 1)^2 + 20*(y^2 - 1)^2 + x/3", "exp(x*y)", "x y")
     result = ms.contour(model, ["x"])
-    if "not mixing" not in result.reason.item():
-        assert_right(result, complex(*ms.exact(model, ["x"]).value.values[0]), 1)
+    assert not result.reliable and "not mixing" in result.reason.item()
+    # The wells lie at x = ±1. Replicas start in each, so the error must show their spread, of about 1/√256.
+    assert abs(first(result).value) < 0.9 and 0.03 < first(result).error < 0.1
 
 
 def test_workers_and_the_store_change_no_digit():

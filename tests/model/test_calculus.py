@@ -66,6 +66,7 @@ def test_a_susceptibility_of_a_determinant():
     assert_right(ms.reweighting(model, {"Z''/Z": response.diff("m") + response**2}, {"m": 2}), 0.5, 0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [ms.exact, ms.reweighting, ms.contour])
 def test_responses_to_an_exponent(method):
     both = ms.Model("x^2/2", "exp(I*x)*(1 + x^2/N)^(-N)")
@@ -108,6 +109,7 @@ POWER_LAWS = st.sampled_from(
 VARIABLE = st.sampled_from(["x", "(x - 30)", "(100*x)"])
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     METHODS,

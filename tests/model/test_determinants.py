@@ -38,6 +38,7 @@ def test_a_determinant_gives_the_drift_of_its_expansion(form):
     np.testing.assert_allclose(models[0].evaluate(models[0].drift[1], z, {"c": 0.5}), second[1], rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_large_determinant_with_entries_of_all_sizes_against_lapack():
     rng, size = np.random.default_rng(2), 12
     a, b = rng.normal(size=(2, size, size)) * 10.0 ** rng.integers(-6, 1, (2, size, size))
@@ -48,7 +49,7 @@ def test_a_large_determinant_with_entries_of_all_sizes_against_lapack():
     np.testing.assert_allclose(compiled(model, model.f, z), expected, rtol=1e-9)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_determinant_of_the_largest_size():
     # Ones beside the diagonal leave the triangular matrix's determinant, (1 + Ix/30)^32.
     matrix = sp.eye(32) * (1 + sp.I * sp.Symbol("x") / 30) + sp.Matrix(32, 32, lambda i, j: int(j == i + 1))
@@ -56,6 +57,7 @@ def test_a_determinant_of_the_largest_size():
     assert_right(ms.langevin(ms.Model("x^2/2", ms.det(matrix)), ["x"], time=1.5e3, burn_in=20), exact, 0.01)
 
 
+@pytest.mark.slow
 def test_a_model_with_a_determinant_prints_pickles_and_is_stored(tmp_path):
     model = ms.Model("x^2/2 + y^2/2", ms.det(ROWS), "x y")
     assert eval(repr(model), {"Model": ms.Model}) == model == pickle.loads(pickle.dumps(model))
@@ -66,6 +68,7 @@ def test_a_model_with_a_determinant_prints_pickles_and_is_stored(tmp_path):
     assert ms.Model("x^2/2 + y^2/2", ms.load(tmp_path / "det.nc").attrs["f"], "x y") == model
 
 
+@pytest.mark.slow
 def test_a_determinant_of_any_magnitude():
     model = ms.Model("x^2/2", ms.det([["c*(x + 3*I)", "c"], [0, "c*(x + 3*I)"]]))
     assert_right(ms.langevin(model, ["x^2"], {"c": 1e200}), 0.75, 1e-3)
@@ -92,6 +95,7 @@ def test_a_singular_matrix_is_reported():
     assert not on_a_zero.reliable and "diverged" in on_a_zero.reason.item()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [ms.multi_modification, ms.direct_modification])
 def test_lines_take_an_observable_with_f_in_its_denominator(method):
     result = method(GAUSSIAN, [GAUSSIAN.response("α"), "x^2"], {"alpha": 0.5}, **FAMILY)
@@ -121,7 +125,7 @@ def test_more_replicas_make_more_jobs_and_the_same_error(monkeypatch):
         ms.langevin(*problem, replicas=300)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("n", "m", "mu", "time", "exact", "share"),
     [(4, 0.2, 0.5, 1e5, [0.68019760, -0.41918957], 0.01), (6, 0.004, 0.6, 1e5, [0.02447720], 0.03)],
@@ -133,7 +137,7 @@ def test_stephanovs_model_on_a_contour(n, m, mu, time, exact, share):
     assert_agrees(result.sel(part="re").isel(observable=slice(len(exact))), exact, share * np.abs(exact))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("time", "share"), [(5e4, 0.05), (1e6, 0.01)])
 def test_stephanovs_model_by_the_intersection(time, share):
     # The density's own lines barely fix ⟨f⟩, so it has to borrow the condensate's.
@@ -145,6 +149,7 @@ def test_stephanovs_model_by_the_intersection(time, share):
     assert_agrees(result.sel(part="re"), exact, share * abs(exact))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [ms.langevin, ms.reweighting, ms.contour])
 @pytest.mark.parametrize(
     "f",

@@ -26,7 +26,7 @@ def test_defaults_reach_two_parts_in_a_thousand():
     assert_agrees(result.sel(part="im"), 0, 0.05)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_fit_alone_reaches_five_parts_in_a_thousand():
     assert_agrees(first(fitted(1.5, time=1e7, control_variates=False)), -0.6, 0.005)
 
@@ -38,6 +38,7 @@ def test_the_pole_gives_an_unbounded_interval():
     assert not result.reliable and result.reason.item().startswith("unbounded")
 
 
+@pytest.mark.long
 def test_intervals_hold_the_truth_about_as_often_as_they_say():
     runs = xr.concat(
         [
@@ -51,6 +52,7 @@ def test_intervals_hold_the_truth_about_as_often_as_they_say():
     assert runs.error.median() < 0.05
 
 
+@pytest.mark.slow
 def test_bands_use_independent_runs_and_hold_the_exact_point():
     result = first(fitted([1.0, 2.5], time=1e6, confidence=0.999, **PAPER))
     a, b = gaussian.line(2, 2.5, np.array(BETAS))
@@ -71,8 +73,11 @@ def test_bands_that_do_not_overlap_are_reported():
 def test_a_bad_line_is_left_out_by_the_fit_and_spoils_the_bands():
     family = {"beta": [2.0, 3.5, 5.5, 8.5]}
     result = fitted(1.5, family=family, time=1e5)
+    # Only the first line fails. The second passes, and is left out as the one nearest the edge; see the next test.
+    assert "singular drift" in result.line_reason[0].item() and (result.line_reason[1:] == "").all()
     assert result.reliable and result.used.values.tolist() == [False, False, True, True]
-    assert "singular drift" in result.line_reason[0].item()
+    # Where no line can be spared, every one that passes is used.
+    assert fitted(1.5, family={"beta": [2.0, 3.5, 5.5]}, time=1e5).used.values.tolist() == [False, True, True]
     assert_agrees(first(result), -0.6, 0.03)
     bands = fitted(1.5, family=family, time=1e5, **PAPER)
     assert (
@@ -104,27 +109,30 @@ def test_lines_that_disagree_are_not_reliable(monkeypatch):
     assert not result.reliable and "lines disagree" in result.reason.item()
 
 
-def test_the_error_of_the_sampled_g_is_carried(monkeypatch):
+@pytest.mark.parametrize("lines", [{"family": {"beta": [3.5, 6]}}, {"time": 1e4}], ids=["two", "six"])
+def test_the_error_of_the_sampled_g_is_carried(lines, monkeypatch):
     def f_mean(change):
         def changed(runs, *rest):
             runs.quenched.measured["g"].replicas[:, 0] += change
             return line(runs, *rest)
 
         monkeypatch.setattr(measuring, "papers_line", changed)
-        return first(fitted(2.5, family={"beta": [3.5, 6]}, g_mean="quenched"))  # two lines need no weights
+        return first(fitted(2.5, **lines, g_mean="quenched"))
 
     # Moving every <g> by 1 moves <f> by some amount. An error of 1 in <g> must give <f> that error.
+    # That amount is measured with the error in place, as a fit of over two lines answers it with other weights.
     line, noise = measuring.papers_line, np.random.default_rng(0).normal(size=256)
-    plain, moved = f_mean(0), f_mean(1)
-    blurred = f_mean(16 * (noise - noise.mean()) / noise.std())
-    response = abs(moved.f_mean - plain.f_mean).item()
+    noise = 16 * (noise - noise.mean()) / noise.std()
+    plain, blurred, moved = f_mean(0), f_mean(noise), f_mean(noise + 1)
+    response = abs(moved.f_mean - blurred.f_mean).item()
     assert plain.f_mean_error < response / 3
     assert blurred.f_mean_error.item() == pytest.approx(response, rel=0.3)
 
 
+@pytest.mark.slow
 def test_complex_parameters_observables_and_mean_f():
     problem = GAUSSIAN, ["x**2 + I*x"], {"alpha": 1.3 + 0.4j}
-    result, exact = ms.multi_modification(*problem, **FAMILY, time=1e6), ms.exact(*problem)
+    result, exact = ms.multi_modification(*problem, **FAMILY, time=2e5), ms.exact(*problem)
     assert result.reliable and abs(exact.f_mean).min() > 0.5
     assert_agrees(result, exact.value.values, 0.02)
     assert_agrees(
@@ -133,6 +141,7 @@ def test_complex_parameters_observables_and_mean_f():
     assert "complex" in ms.multi_modification(*problem, **FAMILY, time=2e5, estimator="bands").reason.item()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["fit", "bands"])
 def test_the_units_of_one_observable_change_nothing_else(estimator):
     sizes = np.array([1, 1e-13, 1e-40, 1e60])
@@ -144,6 +153,7 @@ def test_the_units_of_one_observable_change_nothing_else(estimator):
     np.testing.assert_allclose(result.error / sizes, plain.error.item(), rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"witness": False}, {"scheme": "euler", "control_variates": True}])
 def test_a_crossing_cannot_invent_its_f_mean(options):
     # These constants are 10⁴ times ⟨f⟩, and the fit alone finds a ⟨f⟩ of a tenth of them on most seeds.
@@ -155,6 +165,7 @@ def test_a_crossing_cannot_invent_its_f_mean(options):
     assert any("the runs contradict the crossing" in result.reason.item() for result in results)
 
 
+@pytest.mark.slow
 def test_cosine_model():
     problem = ms.Model("-beta*cos(x)", "cos(x)", periodic=True), ["cos(x)", "sin(x)"], {"beta": 0.5}
     assert not ms.langevin(*problem, time=2e4).reliable
@@ -163,6 +174,7 @@ def test_cosine_model():
     assert_agrees(result.sel(part="re"), [2.123718, 0], 0.05)
 
 
+@pytest.mark.slow
 def test_u1_model():
     model = ms.Model("-cos(x)", "1 + kappa*cos(x - I)", periodic=True)
     family = {"g": "c - I*kappa*sinh(1)*sin(x)", "family": {"c": [0.5, 1, 3]}, "slope": "quenched"}
@@ -179,6 +191,7 @@ def test_a_family_of_zero_mean_needs_no_langevin_run_for_g():
     assert_agrees(first(result), -0.6, 1e-3)
 
 
+@pytest.mark.slow
 def test_eight_variables():
     names = [f"x{k}" for k in range(8)]
     u = f"({'+'.join(names)})/sqrt(8)"
@@ -209,6 +222,7 @@ def test_reweighting_reports_an_overlap_problem(f):
     assert "poor overlap" in ms.reweighting(ms.Model("x^2/2", f), ["x"]).reason.item()
 
 
+@pytest.mark.slow
 def test_a_member_with_g_zero_is_plain_langevin():
     result = fitted(3.5, g="c*(x + 5*I)^2", family={"c": [0, 1, 3]})
     assert result.reliable and first(result).a_g[0] == 0
@@ -225,6 +239,7 @@ def test_pilot_finds_the_papers_threshold():
     assert result.gain.idxmax() == 9.0  # the one candidate unlike the others
 
 
+@pytest.mark.slow
 def test_a_family_of_several_parameters():
     members = [{"c": 1, "beta": 4}, {"c": 3, "beta": 5}, {"c": 2, "beta": 8}]
     result = fitted(1.5, g="c*(x + I*beta)**2", family=members)
@@ -232,7 +247,7 @@ def test_a_family_of_several_parameters():
     assert_agrees(first(result), -0.6, 0.05)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_slice_of_the_random_models():
     table = pd.DataFrame([row for seed in range(3) for row in random_models.trial(seed, 1e4)])
     reliable = table[table.reliable]

@@ -40,6 +40,7 @@ def made_up(values, errors, correlation=0.0):
     return xr.Dataset(variables | {"reliable": True, "reason": ""}, coords)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", METHODS)
 def test_the_covariance_gives_the_error_of_a_difference_measured_directly(name):
     observables = {"a": "x^2", "b": "x^2 + I*x/9", "c": "I*x/9"}
@@ -114,6 +115,7 @@ def test_the_verdict_is_inherited():
     assert not failed.reliable and ms.derive(failed, "2*m").reason == failed.reason
 
 
+@pytest.mark.slow
 def test_without_correlations_it_says_so_and_gives_a_bound(swept, caplog):
     known = ms.derive(swept, "m4 + m2")
     bound = ms.derive(swept.drop_vars("covariance"), "m4 + m2")
@@ -146,6 +148,7 @@ def test_an_average_in_an_observable_points_to_derive(text):
         ms.contour(GAUSSIAN, [text], {"alpha": 2})
 
 
+@pytest.mark.slow
 def test_the_docs_lines_for_gvar(swept):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "library.md").read_text("utf-8"), re.S)
     names = {"ms": ms, "model": COUPLED, "parameters": {"alpha": 7}}
@@ -155,7 +158,7 @@ def test_the_docs_lines_for_gvar(swept):
     assert (chi.mean, chi.sdev) == pytest.approx((own.value.item(), own.error.item()), rel=0.01)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("name", list(METHODS)[:4])
 def test_the_intervals_of_cumulants_hold(name):
     """Of 200 intervals that truly hold in 95%, fewer than 177 or all do less than once in 10,000."""

@@ -72,6 +72,7 @@ def test_the_store_is_keyed_on_every_input(change):
     assert not after.value.equals(before.value)
 
 
+@pytest.mark.slow
 def test_the_store_is_keyed_on_the_code(jobs, monkeypatch):
     run(store=True)
     jobs.clear()
@@ -80,6 +81,7 @@ def test_the_store_is_keyed_on_the_code(jobs, monkeypatch):
     assert jobs
 
 
+@pytest.mark.slow
 def test_an_error_that_is_only_rounding_does_not_change_with_the_code(monkeypatch):
     before = ms.langevin(ms.Model("x^2/2"), "x^2", time=1e4)
     monkeypatch.setitem(fingerprint._code, "numba", "another version")

@@ -17,6 +17,7 @@ def test_a_complex_action_is_split(method):
     assert_right(result.assign(error=result.error + 1e-6), 0.428142 - 0.148010j, 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("action", "periodic", "weight"),
     [
@@ -47,6 +48,7 @@ def test_a_sweep_over_an_exponent():
         ms.langevin(POWER, ["x^2"], {"p": [2, 2.5], "alpha": 6})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     ("f", "parameters", "size"),
@@ -64,6 +66,7 @@ def test_no_overall_size_overflows(method, f, parameters, size):
         assert found == pytest.approx(size - 0.5, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [-800, 300])
 def test_lines_of_any_size(size):
     model = ms.Model("x^2/2", "exp(c)*(x + 1.5*I)^2")

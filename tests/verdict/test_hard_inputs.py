@@ -18,6 +18,7 @@ TRACE, INVERSE = (f"(exp({s}I*a) + exp({s}I*b) + exp(-({s}I)*(a + b)))" for s in
 SU3 = ms.Model(f"-(2 + 0.1*exp(1))*{TRACE} - (2 + 0.1*exp(-1))*{INVERSE}", HAAR, "a b", periodic=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "model", "observable", "exact", "cause"),
     [
@@ -42,6 +43,7 @@ def test_right_or_flagged_for_the_true_cause(method, model, observable, exact, c
         assert np.isfinite(result.value).all()
 
 
+@pytest.mark.slow
 def test_a_g_that_cancels_the_action_is_not_refused():
     model, family = ms.Model("-x^2/2 + x^4/2", "exp(-2*I*x^2)"), {"c": [9, 20, 40]}
     result = ms.multi_modification(model, ["x^2"], g="c*exp(-1.175*x^2 + x^4/2)", family=family, time=2e4)
@@ -51,6 +53,7 @@ def test_a_g_that_cancels_the_action_is_not_refused():
         assert result.line_reason.str.contains("quenched run: poor overlap").all()  # |g|² exp(-S_q) diverges
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "observable", "exact"),
     [
@@ -66,6 +69,7 @@ def test_a_positive_weight_with_zeros_passes(model, observable, exact):
     assert result.step >= result.attrs["dt"] / 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("action", "f", "s"),
     [("y^2/(2*s^2)", "1", 0.01), ("y^2/(2*s^2)", "1", 100), ("y^2/2", "exp(y^2/2 - y^2/(2*s^2))", 0.01)],
@@ -78,6 +82,7 @@ def test_variables_of_very_different_scales_cost_no_more(action, f, s):
     assert result.step >= result.attrs["dt"] / 2
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("f", "time", "exact", "must_pass"), [("exp(I*x)", 1e4, 0, True), ("exp(2*x)", 1e5, 5, False)]
 )
@@ -124,7 +129,7 @@ def test_the_witness_speaks_where_its_average_phase_is_lost():
     assert "rules that out" in against_false[0].finding and not against_true
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_witness_that_does_not_mix_is_a_warning():
     def link(x, y, direction):
         return f"a{x % 4}{y % 4}{direction}"
@@ -152,11 +157,11 @@ def test_a_short_run_passes_only_with_a_witness():
     assert_right(ms.langevin(ms.Model("x^2/2", "exp(6*I*x)"), ["x"], time=3e3), 6j, 0.03)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_edge_of_validity():
     alphas = np.arange(355, 376) / 100
     runs = [first(ms.langevin(POWER, ["x^2"], {"p": 4, "alpha": alphas}, seed=seed)) for seed in range(16)]
     runs = xr.concat([run[["value", "error", "reliable"]] for run in runs], "run")
     off = runs.reliable & (abs(runs.value - second_moment(4, runs.alpha)) > 5 * runs.error)
     print(int(off.sum()), int(runs.reliable.sum()))
-    assert runs.reliable.sum() >= 20 and off.sum() <= 0.01 * runs.reliable.sum()
+    assert runs.reliable.sum() >= 20 and not off.any()

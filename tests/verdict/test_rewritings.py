@@ -121,9 +121,9 @@ def check(kind, way, seed):
     return passed
 
 
-# Each way with one kind of integral in the quick tests, and with the others in the slow ones.
+# Each way with one kind of integral on every push, and with the others in `make check-all`.
 CASES = [
-    pytest.param(kind, way, seed, marks=[] if (seed - k) % 3 == 0 else [pytest.mark.slow])
+    pytest.param(kind, way, seed, marks=pytest.mark.long if (seed - k) % 3 else pytest.mark.slow)
     for seed, way in enumerate(WAYS)
     for k, kind in enumerate(("mild", "pole", "well"))
 ]
@@ -132,9 +132,7 @@ CASES = [
 @pytest.mark.parametrize(("kind", "way", "seed"), CASES)
 def test_another_way_of_writing_gives_the_same_answer_or_a_flag(kind, way, seed):
     passed = check(kind, way, seed)
-    assert (
-        kind != "mild" or {"langevin", "reweighting", "contour"} <= passed
-    )  # flagging everything will not do
+    assert kind != "mild" or passed == set(METHODS)  # flagging everything will not do
 
 
 def right_or_flagged(result, exact, max_error):
@@ -143,6 +141,7 @@ def right_or_flagged(result, exact, max_error):
     return bool(result.reliable)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [ms.langevin, ms.reweighting, ms.contour])
 def test_the_poles_of_a_determinants_response(method):
     link = ms.Model("-cos(x)", "det([[1+k*exp(mu+I*x),0],[0,1+k*exp(-mu-I*x)]])", periodic=True)
@@ -153,6 +152,7 @@ def test_the_poles_of_a_determinants_response(method):
     assert right_or_flagged(foreign, 12.276870, 0.5) or method is ms.langevin
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("f", "observable"), [("exp(-12*x)", "x"), ("1", "exp(-12*x)*(1 - x)")])
 @pytest.mark.parametrize("method", [ms.langevin, ms.reweighting])
 def test_a_well_that_only_f_or_the_observable_favours(method, f, observable):
@@ -160,6 +160,7 @@ def test_a_well_that_only_f_or_the_observable_favours(method, f, observable):
     assert "poor overlap" in result.reason.item() or "not mixing" in result.reason.item()
 
 
+@pytest.mark.long
 def test_intervals_hold_where_one_part_of_a_ratio_is_skewed():
     model = ms.Model("x^2/2", "cos(1.3*x) + I*x")
     runs = [first(ms.reweighting(model, ["x^4"], time=1e4, seed=seed)) for seed in range(300)]
@@ -168,6 +169,7 @@ def test_intervals_hold_where_one_part_of_a_ratio_is_skewed():
     assert sum(run.lower < exact < run.upper for run in runs) >= 272  # of 285 ± 4
 
 
+@pytest.mark.slow
 def test_a_lattice_of_complex_fields_as_it_is_typed():
     a, b = sp.symarray("a", (2, 1)), sp.symarray("b", (2, 1))
     action = sum(sp.Abs(z) ** 2 for z in (a + sp.I * b).flat)

@@ -8,9 +8,21 @@ $(foreach name,ONLY OUT PARAMS SCHEDULER,$(eval override $(name) := $$(value $(n
 export ONLY OUT PARAMS SCHEDULER
 WHICH = $(if $(ONLY),--only="$$ONLY") $(if $(SCHEDULER),--scheduler="$$SCHEDULER")
 HOW = $(if $(filter-out 0 no false,$(QUICK)),--quick) $(if $(OUT),--out="$$OUT") $(if $(PARAMS),-f "$$PARAMS") $(ARGS)
+PYTEST = $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+CHROMIUM := $(shell command -v chromium || command -v chromium-browser)
 RUNTIME := .venv/.installed $(if $(SCHEDULER),.venv/.with-dask)
 
-.PHONY: figures extras check test test-slow lint lab bench sweep docs clean
+INSTALL = $(BIN)/python -m pip install --quiet --constraint requirements.lock --editable
+EXPLAIN = { printf '%s\n' "$$INSTALL_FAILED" >&2; exit 1; }
+define INSTALL_FAILED
+modsign: pip could not install the versions in requirements.lock; its own message is above.
+If the network failed, run the same command again. If a package has no build for this Python, choose
+one from 3.11 to 3.14, as in make PYTHON=python3.12. On an Intel Mac, PyPI has no numba of that
+version: use conda with environment.yml, as "Installing elsewhere" in docs/figures.md says.
+endef
+export INSTALL_FAILED
+
+.PHONY: figures extras check check-all test test-slow test-long record lint lab bench sweep docs clean FORCE
 .NOTPARALLEL:
 
 figures extras: $(RUNTIME)
@@ -19,11 +31,21 @@ figures extras: $(RUNTIME)
 check: $(RUNTIME)
 	@$(BIN)/modsign check $(WHICH) $(if $(filter-out 0 no false,$(EXTRAS)),--extras)
 
-test: .venv/.with-dev
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"
+# Three tiers: `make test`; .ci/run, which is lint, test, test-slow and check; and this.
+check-all: lint test test-slow test-long
+	@$(BIN)/modsign check --extras
 
-test-slow: .venv/.with-dev .venv/.with-dask .venv/.with-lab .venv/.with-browser
-	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow
+test: .venv/.with-dev
+	$(PYTEST) -m "not slow and not long"
+
+test-slow: .venv/.with-dev .venv/.with-dask $(if $(CHROMIUM),.venv/.with-lab .venv/.with-browser)
+	$(PYTEST) -m "slow and not long"
+
+test-long: .venv/.with-dev
+	$(PYTEST) -m long
+
+record: .venv/.installed
+	$(BIN)/python tests/recorded.py
 
 lint: .venv/.with-dev
 	$(BIN)/ruff check .
@@ -51,12 +73,15 @@ docs: .venv/.installed
 clean:
 	rm -rf .store scratch notebooks/scratch
 
-.venv/.installed: pyproject.toml requirements.lock
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "modsign needs Python 3.11 or newer; try make PYTHON=python3.12")'
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable .
+.venv/.made: FORCE
+	@sh .ci/venv $(if $(filter file,$(origin PYTHON)),default,chosen) $(PYTHON)
+
+.venv/.installed: .venv/.made pyproject.toml requirements.lock
+	@echo "Installing modsign into .venv"
+	@$(INSTALL) . || $(EXPLAIN)
 	@touch $@
 
-.venv/.with-%: .venv/.installed
-	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable ".[$*]"
-	@touch $@
+.venv/.with-%: .venv/.made pyproject.toml requirements.lock
+	@echo "Installing the extra '$*' into .venv"
+	@$(INSTALL) ".[$*]" || $(EXPLAIN)
+	@touch .venv/.installed $@

@@ -1,11 +1,18 @@
 name: CI
-on: [push, pull_request]
+on:
+  push:
+  pull_request:
+  schedule:
+    - cron: "17 3 * * 1" # on Mondays
+  workflow_dispatch:
 permissions:
   contents: read
+env:
+  EVERYTHING: ${{ github.event_name == 'schedule' || github.event_name == 'workflow_dispatch' }}
 jobs:
   check:
     runs-on: ubuntu-latest
-    timeout-minutes: 90
+    timeout-minutes: 240
     steps:
       - uses: actions/checkout@v7
       - uses: actions/setup-python@v7
@@ -13,10 +20,19 @@ jobs:
           python-version: "3.11"
           cache: pip
           cache-dependency-path: requirements.lock
-      - run: bash .ci/run
-      # The check left its runs in the store, so this only draws.
-      - run: make figures OUT=regenerated
-      - uses: actions/upload-artifact@v7
+      - if: env.EVERYTHING == 'false'
+        run: bash .ci/run
+        timeout-minutes: 60
+      - if: env.EVERYTHING == 'true'
+        run: make check-all
+        timeout-minutes: 150
+      # The new figures are wanted most when a check has failed. They reuse the runs that it left in the store.
+      - if: ${{ !cancelled() }}
+        run: make figures OUT=regenerated
+      - if: failure() && env.EVERYTHING == 'true'
+        run: make extras OUT=regenerated
+      - if: ${{ !cancelled() }}
+        uses: actions/upload-artifact@v7
         with:
           name: figures
           path: regenerated

@@ -66,6 +66,18 @@ def test_a_venv_that_can_serve_is_kept(made_by_hand, checkout):
     assert "Installing" not in make(checkout, ".venv/.installed").stdout
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("linked", [False, True])
+def test_a_venv_of_the_users_own_is_put_aside_whole(linked, checkout):
+    if linked:
+        (checkout / ".venv").symlink_to((checkout / ".venv").rename(checkout / "shared"))
+    else:
+        (checkout / ".venv" / ".made").unlink()
+    made = make(checkout, ".venv/.made", PYTHON)
+    (old,) = checkout.glob(".venv-old-*")
+    assert made.returncode == 0 and old.name in made.stderr and (old / "kept").exists()
+
+
 def test_a_python_that_will_not_do_costs_no_venv(checkout):
     made = make(checkout, ".venv/.installed", "PYTHON=false")
     assert made.returncode and "needs Python 3.11" in made.stderr

@@ -76,12 +76,17 @@ clean:
 .venv/.made: FORCE
 	@sh .ci/venv $(if $(filter file,$(origin PYTHON)),default,chosen) $(PYTHON)
 
-.venv/.installed: .venv/.made pyproject.toml requirements.lock
+.venv/.pip: .venv/.made
+	@$(BIN)/python -m pip --version >/dev/null 2>&1 || $(BIN)/python -m ensurepip >/dev/null || \
+		{ echo "modsign: this Python cannot install pip; on Debian, apt-get install python3-venv." >&2; exit 1; }
+	@touch $@
+
+.venv/.installed: .venv/.pip pyproject.toml requirements.lock
 	@echo "Installing modsign into .venv"
 	@$(INSTALL) . || $(EXPLAIN)
 	@touch $@
 
-.venv/.with-%: .venv/.made pyproject.toml requirements.lock
+.venv/.with-%: .venv/.pip pyproject.toml requirements.lock
 	@echo "Installing the extra '$*' into .venv"
 	@$(INSTALL) ".[$*]" || $(EXPLAIN)
 	@touch .venv/.installed $@

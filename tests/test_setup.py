@@ -37,7 +37,6 @@ def never_installed(venv):
     (venv / ".installed").unlink()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "arguments", "cause"),
     [
@@ -53,7 +52,7 @@ def test_a_venv_that_cannot_serve_is_made_again(spoil, arguments, cause, checkou
     assert made.returncode == 0 and cause in made.stderr
     assert not (checkout / ".venv" / "kept").exists()
     python = checkout / ".venv" / "bin" / "python"
-    assert modsign("-c", "import pip, sys; print(sys.version)", command=[python]).stdout == f"{sys.version}\n"
+    assert modsign("-c", "import sys; print(sys.version)", command=[python]).stdout == f"{sys.version}\n"
 
 
 @pytest.mark.parametrize("made_by_hand", [False, True])
@@ -66,7 +65,6 @@ def test_a_venv_that_can_serve_is_kept(made_by_hand, checkout):
     assert "Installing" not in make(checkout, ".venv/.installed").stdout
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("linked", [False, True])
 def test_a_venv_of_the_users_own_is_put_aside_whole(linked, checkout):
     if linked:
@@ -76,6 +74,13 @@ def test_a_venv_of_the_users_own_is_put_aside_whole(linked, checkout):
     made = make(checkout, ".venv/.made", PYTHON)
     (old,) = checkout.glob(".venv-old-*")
     assert made.returncode == 0 and old.name in made.stderr and (old / "kept").exists()
+
+
+@pytest.mark.slow
+def test_a_venv_whose_making_was_cut_off_gets_its_pip(checkout):
+    assert make(checkout, ".venv/.made", PYTHON).returncode == 0
+    assert make(checkout, ".venv/.pip").returncode == 0
+    assert modsign("-m", "pip", "--version", command=[checkout / ".venv" / "bin" / "python"]).returncode == 0
 
 
 def test_a_python_that_will_not_do_costs_no_venv(checkout):

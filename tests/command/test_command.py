@@ -105,12 +105,11 @@ def test_a_failing_notebook_harms_nothing(tmp_path):
 @pytest.mark.slow
 def test_two_runs_at_once_leave_one_whole_figure(tmp_path):
     arguments = [*COMMAND, "figures", "--quick", "--only", "fig02", "--out"]
-    runs = [
-        subprocess.Popen([*arguments, tmp_path / out, "-p", "seed", seed])
-        for out, seed in ("a1", "a2", "b1", "c2")
-    ]
-    assert [run.wait() for run in runs] == [0] * 4
-    assert contents(tmp_path / "a") in (contents(tmp_path / "b"), contents(tmp_path / "c"))
+    runs = [subprocess.Popen([*arguments, tmp_path / "both", "-p", "seed", seed]) for seed in "12"]
+    assert [run.wait() for run in runs] == [0, 0]
+    seed = ms.load(tmp_path / "both" / f"{FIG02.stem}.nc").attrs["seed"]
+    assert modsign(tmp_path / "alone", "-p", "seed", seed, command=arguments).returncode == 0
+    assert contents(tmp_path / "both") == contents(tmp_path / "alone")
 
 
 def children(pid):

@@ -41,7 +41,7 @@ test: .venv/.with-dev
 test-slow: .venv/.with-dev .venv/.with-dask $(if $(CHROMIUM),.venv/.with-lab .venv/.with-browser)
 	$(PYTEST) -m "slow and not long"
 
-test-long: .venv/.with-dev
+test-long: .venv/.with-dev .venv/.with-dask
 	$(PYTEST) -m long
 
 record: .venv/.installed

@@ -14,7 +14,9 @@ from scipy.special import eval_hermitenorm
 import modsign as ms
 
 ROOT = Path(__file__).parent.parent
-COMMAND = [sys.executable, "-c", "import sys; from modsign.command.cli import main; sys.exit(main())"]
+# The modsign command. Collecting garbage during its imports would add a second to each test that starts it.
+START = "import gc, sys; gc.disable(); from modsign.command.cli import main; gc.freeze(); gc.enable()"
+COMMAND = [sys.executable, "-c", f"{START}; sys.exit(main())"]
 
 GAUSSIAN = ms.Model("x**2/2", "(x + I*alpha)**2")
 MODIFIED = ms.Model("x**2/2", "(x + I*alpha)**2 + (x + I*beta)**2")

@@ -47,7 +47,7 @@ def test_eulers_bias_extrapolates_away_and_the_default_scheme_has_none():
     assert_agrees(run(0.1, "leimkuhler-matthews"), exact, 0.0012)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_leimkuhler_matthews_is_of_second_order():
     problem = ms.Model("x**2/2 - cos(2*x)"), ["cos(4*x)"]
     runs = [first(ms.langevin(*problem, time=1e7, dt=dt, **PLAIN)) for dt in (0.2, 0.1)]
@@ -104,7 +104,7 @@ def test_a_steep_wall_shortens_the_step():
     assert_agrees(first(result), first(ms.exact(*problem)).value.item(), 0.01)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_split_steps_do_not_bias_the_average():
     # The drift 2/x throws a fixed step far out. By symmetry it does no harm that replicas keep to one side.
     problem = ms.Model("x^2/2", "x^2"), ["x^4"]

@@ -52,7 +52,7 @@ def test_intervals_hold_the_truth_about_as_often_as_they_say():
     assert runs.error.median() < 0.05
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_bands_use_independent_runs_and_hold_the_exact_point():
     result = first(fitted([1.0, 2.5], time=1e6, confidence=0.999, **PAPER))
     a, b = gaussian.line(2, 2.5, np.array(BETAS))
@@ -153,7 +153,7 @@ def test_the_units_of_one_observable_change_nothing_else(estimator):
     np.testing.assert_allclose(result.error / sizes, plain.error.item(), rtol=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("options", [{}, {"witness": False}, {"scheme": "euler", "control_variates": True}])
 def test_a_crossing_cannot_invent_its_f_mean(options):
     # These constants are 10⁴ times ⟨f⟩, and the fit alone finds a ⟨f⟩ of a tenth of them on most seeds.
@@ -191,7 +191,7 @@ def test_a_family_of_zero_mean_needs_no_langevin_run_for_g():
     assert_agrees(first(result), -0.6, 1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_eight_variables():
     names = [f"x{k}" for k in range(8)]
     u = f"({'+'.join(names)})/sqrt(8)"

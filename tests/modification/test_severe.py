@@ -13,7 +13,7 @@ FIFTY = {"g": "(x + I*beta)^p", "family": {"beta": [15, 15.3, 15.6, 16]}}
 TWENTY_FOUR = {"g": "(x + I*beta)^p", "family": {"beta": [10.5, 10.8, 11.1, 11.5]}}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("method", "max_error"), [(ms.multi_modification, 0.01), (ms.direct_modification, 0.02)]
 )

@@ -61,6 +61,7 @@ def test_the_command_takes_a_scheduler_address(client, tmp_path, monkeypatch):
     assert transitions() >= before + 4
 
 
+@pytest.mark.long
 def test_a_determinant_on_a_worker(client):
     problem = *stephanov(2), {"m": 0.1, "mu": 0.6}
     there = ms.contour(*problem, time=1e4, executor=client.get_executor())

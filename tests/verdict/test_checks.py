@@ -14,7 +14,7 @@ SINGULAR = [(0.5, 0.5), (1.5, 1.5), (2, 2), (2.4, 2.4), (2.5, 2.5), (1.5, 2.5), 
 REGULAR = [(2.7, 2.7), (3.5, 3.5), (1.5, 3), (0.5, 3.5), (1.5, 3.5)]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("scale", "scheme"), [(1, "euler"), (1, "leimkuhler-matthews"), (10, "euler"), (0.1, "euler")]
 )

@@ -121,9 +121,9 @@ def check(kind, way, seed):
     return passed
 
 
-# Each way with one kind of integral on every push, and with the others in `make check-all`.
+# Every other way is tried with one kind of integral on each push. `make check-all` tries every way with every kind.
 CASES = [
-    pytest.param(kind, way, seed, marks=pytest.mark.long if (seed - k) % 3 else pytest.mark.slow)
+    pytest.param(kind, way, seed, marks=pytest.mark.long if (seed - k) % 3 or seed % 2 else pytest.mark.slow)
     for seed, way in enumerate(WAYS)
     for k, kind in enumerate(("mild", "pole", "well"))
 ]

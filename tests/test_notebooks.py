@@ -210,5 +210,5 @@ def test_jupyterlab_in_a_browser(lab, tmp_path):
         page.get_by_role("heading", name="Where does plain complex Langevin fail?").wait_for()
         page.get_by_text("| Idle").wait_for()
         menu("Run", "Run All Cells")
-        page.get_by_text("modsign: sampling").wait_for()  # this notebook's run is long enough for a bar
+        page.get_by_text("left: sampling").wait_for()  # this notebook's run is long enough for a bar
         page.screenshot(path=shots / "progress.png", clip={"x": 0, "y": 0, "width": 1300, "height": 1300})

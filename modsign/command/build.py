@@ -9,8 +9,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tqdm import tqdm
-
+from ..sampling.progress import Bar, Progress
 from .catalog import Figure
 from .figure_files import look_alike
 from .notebook import Runner, private_folder
@@ -18,6 +17,7 @@ from .publish import publish
 
 # One notebook's simulation can fill every core. The other keeps them busy while it compiles or draws.
 AT_A_TIME = 2
+_SIMULATING = 0.9  # the share of a notebook's time; the rest is for drawing
 
 
 class _Row(NamedTuple):
@@ -38,10 +38,10 @@ def build(
     """Make `figures` in `out`, and say whether all succeeded. A figure that fails keeps its old files."""
     publish([], out)  # finds an unwritable folder before anything runs
     waiting = sorted(figures, key=lambda figure: figure.weight, reverse=True)
-    running: dict[str, Runner] = {}
+    running: dict[Figure, Runner] = {}
     idle: list[Runner] = []
-    rows: dict[str, _Row] = {}
-    finished: queue.Queue[tuple[str, list[Path], str, float]] = queue.Queue()
+    rows: dict[Figure, _Row] = {}
+    finished: queue.Queue[tuple[Figure, list[Path], str, float]] = queue.Queue()
 
     def work(runner: Runner, figure: Figure) -> None:
         start = time.monotonic()
@@ -53,53 +53,48 @@ def build(
                 files = [file for file in files if file.suffix == ".pdf"]  # which is not committed
         except Exception as error:
             failure = str(error) or type(error).__name__
-        finished.put((figure.stem, files, failure, time.monotonic() - start))
+        finished.put((figure, files, failure, time.monotonic() - start))
 
-    def weight_done(figure: Figure) -> float:
-        if figure.stem in rows:
-            return figure.weight
-        if figure.stem in running:
-            planned, done = running[figure.stem].steps()
-            return figure.weight * 0.9 * done / max(planned, 1)  # the last tenth is for drawing
-        return 0
+    def progress() -> Progress:
+        """Each figure counts by its weight, and one that is running by how far its latest call has come."""
+        done = sum(figure.weight for figure in rows)
+        stages = []
+        for figure, runner in running.items():
+            *_, latest = Progress(), *runner.reports()
+            done += figure.weight * _SIMULATING * latest.share
+            stages.append(f"{figure.stem} {latest.stage}")
+        return Progress(", ".join(stages), done / total_weight)
 
-    bar = tqdm(
-        total=sum(figure.weight for figure in figures),
-        bar_format="{percentage:3.0f}%|{bar:30}| {elapsed} {desc}",
-        mininterval=0.2 if sys.stderr.isatty() else 10,
-        miniters=0,
-        leave=False,
-    )
+    total_weight = sum(figure.weight for figure in figures)
+    bar = Bar(mininterval=0.2 if sys.stderr.isatty() else 10)
     with private_folder() as private, bar:
         try:
             while waiting or running:
-                unfinished = [figure.number for figure in figures if figure.stem not in rows]
+                unfinished = [figure.number for figure in figures if figure not in rows]
                 ready = [figure for figure in waiting if figure.after not in unfinished]
                 for figure in ready[: AT_A_TIME - len(running)]:
                     waiting.remove(figure)
                     runner = idle.pop() if idle else Runner(Path(tempfile.mkdtemp(dir=private)), environment)
-                    running[figure.stem] = runner
+                    running[figure] = runner
                     threading.Thread(target=work, args=(runner, figure), daemon=True).start()
 
-                progress = sum(map(weight_done, figures))
-                bar.set_description_str(", ".join(running), refresh=False)
-                bar.update(max(0, progress - bar.n))
+                bar.show(progress())
                 try:
-                    stem, files, failure, seconds = finished.get(timeout=0.2)
+                    figure, files, failure, seconds = finished.get(timeout=0.2)
                 except queue.Empty:
                     continue
 
-                runner = running[stem]
-                _, steps = runner.steps()
+                runner = running[figure]
+                steps = sum(call.steps for call in runner.reports() if call.share == 1)
                 if failure:
                     runner.kill()
                 else:
                     failure = _try_to_publish(files, out)
                     idle.append(runner)
-                rows[stem] = _Row(seconds, steps, changed=len(files) > 1, failure=failure)
+                rows[figure] = _Row(seconds, steps, changed=len(files) > 1, failure=failure)
                 for warning in runner.warnings:
-                    bar.write(f"{stem}: {warning.strip()}", sys.stderr)
-                del running[stem]
+                    bar.write(f"{figure.stem}: {warning.strip()}", sys.stderr)
+                del running[figure]
         finally:
             for runner in (*running.values(), *idle):
                 runner.kill()
@@ -115,12 +110,12 @@ def _try_to_publish(files: list[Path], out: Path) -> str:
     return ""
 
 
-def _report(figures: Sequence[Figure], rows: Mapping[str, _Row], out: Path) -> bool:
+def _report(figures: Sequence[Figure], rows: Mapping[Figure, _Row], out: Path) -> bool:
     """Print the closing table, and say whether every figure was made."""
     failures = []
     print(f"{'figure':26} {'seconds':>7} {'steps simulated':>16}")
     for figure in figures:
-        row = rows[figure.stem]
+        row = rows[figure]
         if row.failure:
             status = "FAILED"
             failures.append(f"modsign: {figure.stem} failed: {' '.join(row.failure.split())}")

@@ -19,7 +19,7 @@ _SEVERAL = r"\(Figs\. [^)]*\)(?=\n)"  # ends the title of a notebook that makes 
 _NEXT = r"(?<=\*\*Next:\*\* ).*"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Figure:
     """One run of one notebook."""
 

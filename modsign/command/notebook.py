@@ -1,5 +1,6 @@
 """Run notebooks with papermill, in a kernel and a folder that nothing else uses."""
 
+import json
 import os
 import signal
 import sys
@@ -14,7 +15,7 @@ from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from papermill.translators import PythonTranslator, papermill_translators
 
-from ..sampling.progress import LOG_VARIABLE
+from ..sampling.progress import LOG_VARIABLE, Progress
 from .catalog import SUFFIXES, Figure
 from .figure_files import INJECTED, checksums
 
@@ -77,6 +78,7 @@ class Runner:
         self.warnings: list[str] = []  # what the last notebook wrote to stderr
         self._folder = folder
         self._log = folder / "progress"
+        self._log.touch()
         environment = {
             "OPENBLAS_NUM_THREADS": "1",
             **os.environ,
@@ -124,12 +126,10 @@ class Runner:
         notebook_file.write_text(nbformat.writes(executed) + "\n", encoding="utf-8")
         return files
 
-    def steps(self) -> tuple[int, int]:
-        """How many steps the notebook has planned, and how many it has taken."""
-        log = self._log.read_text() if self._log.exists() else ""
-        whole_lines, _, _ = log.rpartition("\n")  # the kernel may be in the middle of writing one
-        counts = [int(word) for word in whole_lines.split()]
-        return sum(counts[::2]), sum(counts[1::2])
+    def reports(self) -> list[Progress]:
+        """What the notebook's calls have told of their progress, in order."""
+        *whole_lines, _ = self._log.read_text().split("\n")  # the kernel may be in the middle of writing one
+        return [Progress(**json.loads(line)) for line in whole_lines]
 
     def kill(self) -> None:
         """End the kernel at once. Any thread may call this."""

@@ -11,16 +11,17 @@ from ..kernels import generate
 from ..model.integrand import Model, Observables, Shift
 from ..model.parameters import Parameters
 from ..results.dataset import Result
-from ..sampling.call import sampling_method
+from ..sampling.call import calling, sampling_method
 from ..sampling.plan import Request
 from ..sampling.problem import Problem
+from ..sampling.progress import SAMPLING
 from ..sampling.runs import Run
 from ..sampling.sample import sample
 from ..sampling.samplers import Metropolis
-from ..sampling.settings import Options, Settings, check_confidence
+from ..sampling.settings import Options, check_confidence
 from ..sampling.shifts import choose_shift
 from ..sampling.tuning import tune
-from ..stats.replicas import UNKNOWN, Estimate, error, estimate, is_known, product, quotient
+from ..stats.replicas import UNKNOWN, Estimate, error, estimate, is_known, product, quotient, stacked
 from ..survey.prepare import Case
 from ..survey.profiles import level
 from .reweighting import reweighted
@@ -51,24 +52,27 @@ def contour(
         What `reweighting` returns, with `shift` for each variable, and `average_phase` with its error.
     """
     check_confidence(confidence)
-    settings = Settings.of(options)
     given = _given(shift, model.dimension)
-    problem = Problem(model, observables, parameters, reserved=("shift", "variable"))
-    on_contours, on_real_domain = zip(*(_bridged(case, given) for case in problem.cases), strict=True)
-    runs = sample(on_contours, settings)
-    quenched = sample(on_real_domain, settings)
-    phases = np.array([run.measured["phase"].best()[0] for run in runs])
-    direction = np.angle(phases.mean(-1, keepdims=True))
-    along_the_mean = (phases * np.exp(-1j * direction)).real
+    with calling(options) as call:
+        problem = Problem(model, observables, parameters, reserved=("shift", "variable"))
+        requests = [request for case in problem.cases for request in _bridged(case, given)]
+        in_pairs = sample(requests, call, SAMPLING)
+        runs = in_pairs[::2]
+        phases = np.array([run.measured["phase"].best()[0] for run in runs])
+        direction = np.angle(phases.mean(-1, keepdims=True))
+        along_the_mean = (phases * np.exp(-1j * direction)).real
 
-    result = Result("contour", problem, confidence=confidence)
-    result.coords["variable"] = [x.name for x in model.variables]
-    result.add("shift", [request.sampler.shift for request in on_contours], "variable")
-    result.add("average_phase", along_the_mean.mean(-1))
-    result.add("average_phase_error", error(along_the_mean))
-    result.log_scales += [request.point[_BALANCE.name] for request in on_contours]
-    f_means = [_f_mean(run, partner, confidence) for run, partner in zip(runs, quenched, strict=True)]
-    return reweighted(result, runs, f_means, settings, top="observable", bottom="phase")
+        result = Result("contour", problem, confidence=confidence)
+        result.coords["variable"] = [x.name for x in model.variables]
+        result.add("shift", [run.request.sampler.shift for run in runs], "variable")
+        result.add("average_phase", along_the_mean.mean(-1))
+        result.add("average_phase_error", error(along_the_mean))
+        f_means = []
+        for run, quenched in zip(runs, in_pairs[1::2], strict=True):
+            f_means.append([_f_mean(run, quenched, confidence)] * len(problem.observables))
+        unit = result.f_unit([run.request.point[_BALANCE.name] for run in runs])
+        result.add_estimate("f_mean", stacked(f_means).mean, "observable", unit=unit)
+        return reweighted(result, runs, call, top="observable", bottom="phase")
 
 
 def _given(shift: str | float | Sequence[float], size: int) -> Shift | None:

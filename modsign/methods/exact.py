@@ -9,6 +9,7 @@ from scipy import integrate
 from ..model.integrand import Model, Observables
 from ..model.parameters import Parameters
 from ..results.dataset import Result
+from ..results.labels import DIMS
 from ..sampling.problem import Problem
 from ..stats.replicas import parts
 from ..survey.conditioning import rounding
@@ -55,8 +56,9 @@ def exact(model: Model, observables: Observables, parameters: Parameters | None 
         f_means.append([parts(z_f / z_quenched)] * len(value))
         verdicts.append(faults)
     result = Result("exact", problem)
-    for name, rows in (("value", values), ("error", errors), ("f_mean", f_means)):
-        result.add(name, rows, "observable", "part")
+    result.add("value", values, *DIMS)
+    result.add("error", errors, *DIMS)
+    result.add("f_mean", f_means, *DIMS, unit=result.f_unit())
     return result.dataset(verdicts)
 
 

@@ -2,16 +2,18 @@
 
 from typing import Unpack
 
+import numpy as np
 import xarray as xr
 
 from ..model.integrand import Model, Observables
 from ..model.parameters import Parameters
 from ..results.dataset import Result
-from ..sampling.call import sampling_method
+from ..sampling.call import calling, sampling_method
 from ..sampling.plan import Request
 from ..sampling.problem import Problem
-from ..sampling.settings import Options, Settings
+from ..sampling.settings import Options
 from ..sampling.witness import sample_with_witness
+from ..stats.replicas import mean
 
 
 @sampling_method
@@ -50,16 +52,17 @@ def langevin(
         `value` and `error` on (observable, part, ...); `reliable` and `reason` for each point; the
         `covariance` that `derive` needs; and the drift histogram and samples that `modsign.plot` draws.
     """
-    settings = Settings.of(options)
-    problem = Problem(model, observables, parameters)
-    requests = [Request(case.model, {"observable": case.observables}, case.point) for case in problem.cases]
-    runs = sample_with_witness(requests, settings)
+    with calling(options) as call:
+        problem = Problem(model, observables, parameters)
+        requests = [
+            Request(case.model, {"observable": case.observables}, case.point) for case in problem.cases
+        ]
+        runs = sample_with_witness(requests, call)
 
-    result = Result("langevin", problem)
-    replicas = [run["observable"].best() for run in runs]
-    result.add_mean("value", replicas, "observable")
-    result.add_covariance(replicas)
-    if settings.witness:
-        result.add_witness([run.witness for run in runs])
-    result.add_runs(runs, settings)
-    return result.dataset([run.faults_of(run["observable"]) for run in runs])
+        result = Result("langevin", problem)
+        replicas = np.array([run.asked.best() for run in runs])
+        result.add_values(mean(replicas), replicas)
+        if call.witness:
+            result.add_witness([run.witness for run in runs])
+        result.add_runs(runs, call)
+        return result.dataset(run.faults_of(run.asked) for run in runs)

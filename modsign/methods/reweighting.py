@@ -9,14 +9,15 @@ import xarray as xr
 from ..model.integrand import Model, Observables
 from ..model.parameters import Parameters
 from ..results.dataset import Result
-from ..sampling.call import sampling_method
+from ..sampling.call import Call, calling, sampling_method
 from ..sampling.plan import Request
 from ..sampling.problem import Problem
+from ..sampling.progress import SAMPLING
 from ..sampling.runs import Run
 from ..sampling.sample import sample
 from ..sampling.samplers import Metropolis
-from ..sampling.settings import Options, Settings, check_confidence
-from ..stats.replicas import Estimate, estimate, product, ratio
+from ..sampling.settings import Options, check_confidence
+from ..stats.replicas import estimate, product, ratio, stacked
 from ..verdict.faults import UNBOUNDED
 
 
@@ -35,25 +36,27 @@ def reweighting(
     quenched average. The result also holds `lower`, `upper`, `f_mean` and `f_mean_error`.
     """
     check_confidence(confidence)
-    settings = Settings.of(options)
-    problem = Problem(model, observables, parameters)
-    requests = []
-    for case in problem.cases:
-        f = case.model.f
-        quantities = {
-            "f_times_observable": tuple(f * observable for observable in case.observables),
-            "f": (f,),
-        }
-        requests.append(Request(case.model.times(1), quantities, case.point, Metropolis(), divisor="f"))
-    runs = sample(requests, settings)
-    f_means = [estimate(run.measured["f"].best()[0], confidence) for run in runs]
-    result = Result("reweighting", problem, confidence=confidence)
-    return reweighted(result, runs, f_means, settings, top="f_times_observable", bottom="f")
+    with calling(options) as call:
+        problem = Problem(model, observables, parameters)
+        requests = []
+        for case in problem.cases:
+            f = case.model.f
+            quantities = {
+                "f_times_observable": tuple(f * observable for observable in case.observables),
+                "f": (f,),
+            }
+            requests.append(Request(case.model.times(1), quantities, case.point, Metropolis(), divisor="f"))
+        runs = sample(requests, call, SAMPLING)
+
+        result = Result("reweighting", problem, confidence=confidence)
+        f_means = [
+            [estimate(run.measured["f"].best()[0], confidence)] * len(problem.observables) for run in runs
+        ]
+        result.add_estimate("f_mean", stacked(f_means).mean, "observable", unit=result.f_unit())
+        return reweighted(result, runs, call, top="f_times_observable", bottom="f")
 
 
-def reweighted(
-    result: Result, runs: Sequence[Run], f_means: list[Estimate], settings: Settings, top: str, bottom: str
-) -> xr.Dataset:
+def reweighted(result: Result, runs: Sequence[Run], call: Call, top: str, bottom: str) -> xr.Dataset:
     """Finish a result from runs that measured the observables times a factor (`top`), and that factor (`bottom`)."""
     rows = []
     replicas = []
@@ -68,10 +71,8 @@ def reweighted(
             (below,) = factor.best(controls)  # the same controls are subtracted above and below the line
             row.append(ratio(product(value, below), below, result.attrs["confidence"]))
         rows.append(row)
-        unbounded = [] if np.isfinite([one.error for one in row]).all() else [UNBOUNDED]
+        unbounded = [] if np.isfinite(stacked(row).error).all() else [UNBOUNDED]
         faults.append(run.faults_of(quotients) or unbounded)
-    result.add_estimates("value", rows)
-    result.add_covariance(replicas)
-    result.add_estimates("f_mean", [[f_mean] * len(rows[0]) for f_mean in f_means], fields=("value", "error"))
-    result.add_runs(runs, settings)
+    result.add_values(stacked(rows), replicas)
+    result.add_runs(runs, call)
     return result.dataset(faults)

@@ -5,12 +5,12 @@ there. But each run for f + g also measures f's share of its weight, s = ⟨f/(f
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..stats.replicas import Mean, product, quotient, relative_error, tension
-from .lines import Line
+from .record import Line
 
 MAX_TENSION = 3.5  # combined errors; below the 4 at which a fit takes its ⟨f⟩ for resolved
 _ARITHMETIC = 1e-9
@@ -26,7 +26,7 @@ class Shares(NamedTuple):
 
 def shares(line: Line) -> Shares:
     """From ⟨f⟩(1 - s) = s⟨g⟩ and Eq. (10). They take no division, so they exist wherever the line does."""
-    (s,) = line.runs.f_plus_g["f_share"].best()
+    s = line.f_share
     f = product(s, line.g_mean)
     return Shares(1 - s, f, product(1 - s, line.a) + product(line.b, f))
 
@@ -38,15 +38,19 @@ def direct_f_mean(lines: Sequence[Line]) -> np.ndarray:
 
 def contradicted(lines: Sequence[Line], value: Mean, f_mean: Mean) -> np.ndarray:
     """For each observable, whether any line rules out its value, or the ⟨f⟩ that went with it."""
-    y = value.value @ [1, 1j]
-    f = f_mean.value @ [1, 1j]
     pulls = []
     for line in lines:
         own = shares(line)
-        # A fit and a single line need not have the same bias from the step.
-        bias = line.runs.f_plus_g.step_bias + _ARITHMETIC
-        f_slack = bias * abs(f)
-        y_slack = bias * (abs(y) + abs(line.b.mean(1)))
-        pulls.append(tension(own.f - f[:, None] * own.one, own.one, f_mean.error + f_slack[:, None]))
-        pulls.append(tension(own.f_observable - y[:, None] * own.f, own.f, value.error + y_slack[:, None]))
+        bias = (
+            line.step_bias + _ARITHMETIC
+        )  # a fit and a single line need not have the same bias from the step
+        pulls.append(_pulls(f_mean, own.f, own.one, bias))
+        pulls.append(_pulls(value, own.f_observable, own.f, bias, beside=abs(line.b.mean(1))))
     return np.max(pulls, axis=(0, 2)) > MAX_TENSION
+
+
+def _pulls(claim: Mean, top: np.ndarray, bottom: np.ndarray, bias: float, beside: Any = 0) -> np.ndarray:
+    """How far the claim is from ⟨top⟩/⟨bottom⟩, allowing it a relative `bias`, also of the size `beside` it."""
+    y = claim.value @ [1, 1j]
+    slack = bias * (abs(y) + beside)
+    return tension(top - y[:, None] * bottom, bottom, claim.error + slack[:, None])

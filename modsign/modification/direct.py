@@ -4,29 +4,36 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..stats.replicas import Estimate, estimate, is_zero, quotient, ratio
+from ..stats.replicas import Estimate, estimate, is_zero, product, quotient, ratio
 from . import equations, quenched_slope
 from .fit import Intersection
 from .intersection import Answer, answer_at
-from .lines import Line
+from .measurement import LineRuns
+from .record import Line
 
 
-def solve(line: Line) -> tuple[Intersection, np.ndarray]:
-    """⟨f⟩ and each ⟨fO⟩ in one unit, and ⟨f⟩ itself. With a run for g the unit is ⟨g⟩, which so cancels."""
-    runs = line.runs
-    if runs.g is None:
+def solve(runs: LineRuns) -> Intersection:
+    """⟨f⟩ and each ⟨fO⟩ from one line. With a run for g they are in units of ⟨g⟩, which so cancels."""
+    o_f_plus_g = runs.f_plus_g["observable"]
+    if not runs.g:
         (f_mean,) = runs.quenched["f"].best()
-        f_observable = equations.line_times_f_mean(f_mean, quenched_slope.slope(runs), line.b)
-        return Intersection(f_mean, f_observable), f_mean
+        b = equations.intercept(o_f_plus_g)
+        return Intersection(f_mean, equations.line_times_f_mean(f_mean, quenched_slope.slope(runs), b))
     (f_over_g,) = runs.g["f_over_g"].best()
-    f_observable = equations.identity(runs.f_plus_g["observable"], runs.g["observable"], f_over_g)
-    f_mean = equations.f_mean_by_reweighting(f_over_g, line.g_mean)
-    return Intersection(f_over_g, f_observable), line.absolute(f_mean)
+    return Intersection(f_over_g, equations.identity(o_f_plus_g, runs.g["observable"], f_over_g))
 
 
-def combine(lines: Sequence[Line], confidence: float) -> list[Answer]:
+def _f_mean(line: Line, unit: np.ndarray) -> np.ndarray:
+    """⟨f⟩ in no other unit."""
+    if line.quenched_slope:
+        return line.alone.f
+    return product(equations.f_mean_by_reweighting(line.alone.f, line.g_mean), unit)
+
+
+def combine(lines: Sequence[Line], unit: np.ndarray, confidence: float) -> list[Answer]:
     """For each observable, the lines' own answers, weighted by their precision."""
-    points, f_means = zip(*map(solve, lines), strict=True)
+    points = [line.alone for line in lines]
+    f_means = [_f_mean(line, unit) for line in lines]
     f = np.array([point.f for point in points])
     f_mean = min(f_means, key=lambda replicas: np.nan_to_num(replicas.std(), nan=np.inf))
     resolved = np.array([not is_zero(replicas) for replicas in f])
@@ -42,9 +49,8 @@ def combine(lines: Sequence[Line], confidence: float) -> list[Answer]:
     return answers
 
 
-def reweighting_factor(line: Line, confidence: float) -> Estimate:
+def reweighting_factor(line: Line, unit: np.ndarray, confidence: float) -> Estimate:
     """⟨f⟩/⟨g⟩."""
-    point, f_mean = solve(line)
-    if line.runs.g is None:
-        return ratio(f_mean, line.absolute(line.g_mean), confidence)
-    return estimate(point.f, confidence)
+    if line.quenched_slope:
+        return ratio(line.alone.f, product(line.g_mean, unit), confidence)
+    return estimate(line.alone.f, confidence)

@@ -1,16 +1,28 @@
 """From the lines of one parameter point to ⟨O⟩_f and ⟨f⟩, by a fit or by the overlap of bands."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from ..stats.replicas import MISSING, UNKNOWN, Estimate, Mean, estimate, is_zero, mean, quotient, ratio
+from ..stats.replicas import (
+    MISSING,
+    UNKNOWN,
+    Estimate,
+    estimate,
+    is_zero,
+    mean,
+    product,
+    quotient,
+    ratio,
+    stacked,
+)
 from ..verdict.faults import Check, Fault, Faults
 from ..verdict.scatter import MAX_PULL
 from . import bands, cross_check, fit
-from .lines import Line
+from .record import Line
 
 MIN_P_VALUE = 1e-4
 _BARELY = Fault(Check.BARELY_TOUCH, "their overlap is shorter than its error bar")
@@ -29,31 +41,35 @@ class Answer(NamedTuple):
     replicas: np.ndarray | complex = complex(np.nan, np.nan)  # of the value, where it has any
 
 
-def intersect(lines: Sequence[Line], estimator: str, confidence: float) -> list[Answer]:
-    """The answer for each observable."""
-    slopes, intercepts = _coefficients(lines)
-    if not np.isfinite(slopes).all():
-        return [Answer()] * len(slopes)
+def by_fit(lines: Sequence[Line], unit: np.ndarray, confidence: float) -> list[Answer]:
+    """The answer for each observable. `unit` is that of the lines' slopes."""
+    count = len(lines[0].a)
+    if not all(line.is_finite for line in lines):
+        return [Answer()] * count
     points = crossings(lines)
     if not points:
-        answers = [Answer(faults=[Fault(Check.LINES_COINCIDE)])] * len(slopes)
-    else:
-        answers = [answer_at(point, lines[0].absolute(point.f), confidence) for point in points]
-        value, error, _, _ = np.swapaxes([answer.value for answer in answers], 0, 1)
-        f_mean = mean(np.array([point.f for point in points]))
-        for answer in compress(answers, cross_check.contradicted(lines, Mean(value, error), f_mean)):
-            answer.faults.append(Fault(Check.FALSE_CROSSING))
-    if estimator == "bands":
-        real_lines = zip(slopes.real, intercepts.real, answers, strict=True)
-        return [_by_bands(a, b, fitted, confidence) for a, b, fitted in real_lines]
+        return [Answer(faults=[Fault(Check.LINES_COINCIDE)])] * count
+    answers = [answer_at(point, product(point.f, unit), confidence) for point in points]
+    value = stacked([answer.value for answer in answers])
+    f_mean = mean(np.array([point.f for point in points]))
+    for answer in compress(answers, cross_check.contradicted(lines, value.mean, f_mean)):
+        answer.faults.append(Fault(Check.FALSE_CROSSING))
     return answers
+
+
+def by_bands(lines: Sequence[Line], unit: np.ndarray, confidence: float) -> list[Answer]:
+    """The same by the paper's bands."""
+    fitted = by_fit(lines, unit, confidence)
+    slopes, intercepts = _coefficients(lines)
+    if not np.isfinite(slopes).all():
+        return fitted
+    return list(map(partial(from_overlap, confidence=confidence), slopes.real, intercepts.real, fitted))
 
 
 def crossings(lines: Sequence[Line]) -> list[fit.Intersection]:
     """Where the lines meet by a fit, for each observable; empty if they coincide."""
     slopes, intercepts = _coefficients(lines)
-    shortest = min((line.runs.f_plus_g for line in lines), key=lambda run: run.schedule.samples)
-    floor = fit.noise_floor(shortest.schedule.samples, shortest.controlled)
+    floor = max(fit.noise_floor(line.samples, line.controlled) for line in lines)
     points = fit.fit_observables(slopes, intercepts, floor)
     if points or not is_zero(slopes):
         return points
@@ -82,7 +98,7 @@ def answer_at(point: fit.Intersection, f_mean: np.ndarray, confidence: float) ->
     )
 
 
-def _by_bands(a: np.ndarray, b: np.ndarray, fitted: Answer, confidence: float) -> Answer:
+def from_overlap(a: np.ndarray, b: np.ndarray, fitted: Answer, confidence: float) -> Answer:
     """The paper's answer: the extent of the overlap of the real parts' bands, and its middle.
 
     The fit supplies what bands cannot: the imaginary parts, a value where the overlap is empty or unbounded,

@@ -15,6 +15,7 @@ from ..sampling.runs import Run
 from ..sampling.samplers import Langevin, Metropolis, Quantities
 from ..sampling.settings import choose
 from ..sampling.shifts import choose_shift
+from ..verdict.faults import Faults, found_in
 from . import over_f
 
 
@@ -53,6 +54,13 @@ class LineRuns(NamedTuple):
     f_plus_g: Run
     quenched: Run
     g: Run | None  # None if the slope is to come from the quenched run alone
+
+    def faults(self) -> Faults:
+        """Those of the runs for f + g and for g."""
+        faults = found_in("f+g run", self.f_plus_g.faults_in("observable"))
+        if self.g:
+            faults += found_in("g run", self.g.faults_in("observable", "f_over_g"))
+        return faults
 
 
 def request_for_f_plus_g(member: Member, protocol: Protocol) -> Request:

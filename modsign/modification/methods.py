@@ -1,7 +1,7 @@
 """The paper's two methods: the intersection of many lines, and the direct formula."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from operator import attrgetter
 from typing import Unpack
 
 import xarray as xr
@@ -9,17 +9,21 @@ import xarray as xr
 from ..model.formulas import Formula
 from ..model.integrand import Model, Observables
 from ..model.parameters import Parameters
-from ..results.dataset import Result, each_of
-from ..sampling.call import sampling_method
+from ..results.dataset import Result
+from ..sampling import witness
+from ..sampling.call import Call, calling, sampling_method
 from ..sampling.problem import Family, Problem
-from ..sampling.settings import Options, Settings, check_confidence, choose
-from . import direct
-from .family import measure_lines
-from .intersection import intersect
-from .lines import select
+from ..sampling.settings import Options, check_confidence, choose
+from ..stats.replicas import stacked
+from . import direct, estimators
+from .estimators import Solution
+from .family import measure
 from .measurement import Protocol
-from .report import add_answers, add_lines, add_observable_reasons
+from .record import Record
+from .report import add_lines, add_observable_reasons, add_solutions, of_answers
 from .search import choose_lines
+
+_ESTIMATORS = {"fit": estimators.fit, "bands": estimators.bands}
 
 
 @sampling_method
@@ -60,30 +64,29 @@ def multi_modification(
         and for each line `a_g`, `b_g`, their errors, `used` and `line_reason`. `observable_reason` leaves
         out of `reason` what concerns only the other observables.
     """
-    choose("estimator", estimator, "fit", "bands")
+    choose("estimator", estimator, *_ESTIMATORS)
     check_confidence(confidence)
     fitting = estimator == "fit"
     if not fitting and g_mean == "ratios":
         raise ValueError("Bands need independent lines, and ratios tie them together; use estimator='fit'.")
     protocol = Protocol(slope, sampler, g_mean)
-    choice = choose_lines(model, observables, parameters, g, family, Settings.of(options), protocol)
-    problem = Problem(model, observables, parameters, choice.g, choice.family, least=2)
-    protocol = replace(protocol, slope=choice.slope, shared_noise=fitting)
+    with calling(options) as call:
+        choice = choose_lines(model, observables, parameters, g, family, call, protocol)
+        problem = Problem(model, observables, parameters, choice.g, choice.family, least=2)
+        protocol = replace(protocol, slope=choice.slope, shared_noise=fitting)
+        call = choice.settings
+        records, solutions = _solve(problem, call, protocol, _ESTIMATORS[estimator], confidence)
+        verdicts = [choice.faults or own for own in map(estimators.verdict, records, solutions)]
 
-    lines = measure_lines(problem, choice.settings, protocol)
-    selections = [select(row, needed=2 if fitting else None) for row in lines]
-    answers = [intersect(selection.used, estimator, confidence) for selection in selections]
-
-    result = Result(
-        "multi_modification", problem, estimator=estimator, confidence=confidence, **choice.record
-    )
-    faults = add_answers(result, problem, selections, answers, choice.settings)
-    add_lines(result, problem, lines, choice.settings, protocol)
-    for name in ["chi2", "dof", "p_value"] if fitting else ["chi2", "dof", "p_value", "overlap"]:
-        result.add(name, each_of(answers, attrgetter(name)), "observable")
-    faults = [choice.faults or own for own in faults]
-    add_observable_reasons(result, problem, faults)
-    return result.dataset(faults)
+        result = Result(
+            "multi_modification", problem, estimator=estimator, confidence=confidence, **choice.record
+        )
+        add_solutions(result, records, solutions, call)
+        add_lines(result, records, call, protocol)
+        for name in ["chi2", "dof", "p_value"] if fitting else ["chi2", "dof", "p_value", "overlap"]:
+            result.add(name, of_answers(solutions, name), "observable")
+        add_observable_reasons(result, verdicts)
+        return result.dataset(verdicts)
 
 
 @sampling_method
@@ -107,17 +110,38 @@ def direct_modification(
     also holds `reweighting_factor`, which is ⟨f⟩/⟨g⟩.
     """
     check_confidence(confidence)
-    settings = Settings.of(options)
-    problem = Problem(model, observables, parameters, g, family, least=1)
     protocol = Protocol(slope, sampler, g_mean, direct=True)
+    with calling(options) as call:
+        problem = Problem(model, observables, parameters, g, family, least=1)
+        records, solutions = _solve(problem, call, protocol, estimators.direct_formula, confidence)
 
-    lines = measure_lines(problem, settings, protocol)
-    selections = [select(row, needed=1) for row in lines]
-    answers = [direct.combine(selection.used, confidence) for selection in selections]
+        result = Result("direct_modification", problem, confidence=confidence)
+        add_solutions(result, records, solutions, call)
+        add_lines(result, records, call, protocol)
+        factors = []
+        for record in records:
+            factors.append(
+                [direct.reweighting_factor(line, record.unit, confidence) for line in record.lines]
+            )
+        result.add_estimate("reweighting_factor", stacked(factors).mean, problem.dim)
+        return result.dataset(map(estimators.verdict, records, solutions))
 
-    result = Result("direct_modification", problem, confidence=confidence)
-    faults = add_answers(result, problem, selections, answers, settings)
-    add_lines(result, problem, lines, settings, protocol)
-    factors = each_of(lines, lambda line: direct.reweighting_factor(line, confidence))
-    result.add_estimates("reweighting_factor", factors, problem.dim, fields=("value", "error"))
-    return result.dataset(faults)
+
+def _solve(
+    problem: Problem,
+    call: Call,
+    protocol: Protocol,
+    estimator: Callable[[Record, float], Solution],
+    confidence: float,
+) -> tuple[list[Record], list[Solution]]:
+    """Measure, and then estimate. Only a witness that finds an estimate suspicious is run again after that."""
+    records = measure(problem, call, protocol)
+    solutions = [estimator(record, confidence) for record in records]
+
+    claims = {}
+    for n, (record, solution) in enumerate(zip(records, solutions, strict=True)):
+        if record.witness and not solution.faults:
+            claims[n] = record.witness, solution.value.mean
+    for n, better in witness.look_again(claims, call).items():
+        records[n] = records[n]._replace(witness=better)
+    return records, solutions

@@ -9,16 +9,17 @@ import xarray as xr
 from ..model.formulas import Formula
 from ..model.integrand import Model, Observables
 from ..model.parameters import Parameters
-from ..results.dataset import LOG, Result, each_of
-from ..sampling.call import sampling_method
+from ..results.dataset import LOG, Result
+from ..sampling.call import calling, sampling_method
 from ..sampling.problem import MAX_LINES, Family, Problem
-from ..sampling.settings import Options, Settings
+from ..sampling.settings import Options
 from ..verdict.faults import reason
+from .estimators import away_from_the_edge, passing
 from .family import measure_lines
 from .intersection import fit_errors
-from .lines import Line, away_from_the_edge
 from .measurement import Protocol
-from .report import add_lines
+from .record import Line
+from .report import add_lines, line_reasons
 from .search import choose_lines
 
 
@@ -46,34 +47,34 @@ def pilot(
         fit without that candidate over the error with it: 1 if it adds nothing, infinite if the others
         cannot do without it, NaN if it fails the checks. `error` is that of the fit to all that pass.
     """
-    settings = Settings.of(options)
     protocol = Protocol(slope, sampler, g_mean)
-    choice = choose_lines(model, observables, parameters, g, family, settings, protocol)
-    problem = Problem(model, observables, parameters, choice.g, choice.candidates)
-    protocol = replace(protocol, slope=choice.slope)
-    lines = measure_lines(problem, settings, protocol)
+    with calling(options) as call:
+        choice = choose_lines(model, observables, parameters, g, family, call, protocol)
+        problem = Problem(model, observables, parameters, choice.g, choice.candidates)
+        protocol = replace(protocol, slope=choice.slope)
+        records = measure_lines(problem, call, protocol)
 
-    count = len(problem.observables)
-    errors = np.empty((len(lines), count))
-    gains = np.full((len(lines), len(problem.members), count), np.nan)
-    for point, row in enumerate(lines):
-        good = [line for line in row if not line.faults]
-        fitted = good[:: 1 + len(good) // MAX_LINES]  # as many as one fit can take
-        errors[point] = _errors(fitted)
-        for line in good:
-            others = [other for other in fitted if other is not line]
-            including = _errors([*others, line])
-            gain = _errors(others) / np.nan_to_num(including)
-            gains[point, row.index(line)] = np.where(including < np.inf, gain, 1)
+        count = len(problem.observables)
+        errors = np.empty((len(records), count))
+        gains = np.full((len(records), len(problem.members), count), np.nan)
+        for point, record in enumerate(records):
+            good = passing(record.lines)
+            fitted = good[:: 1 + len(good) // MAX_LINES]  # as many as one fit can take
+            errors[point] = _errors(fitted)
+            for line in good:
+                others = [other for other in fitted if other is not line]
+                including = _errors([*others, line])
+                gain = _errors(others) / np.nan_to_num(including)
+                gains[point, record.lines.index(line)] = np.where(including < np.inf, gain, 1)
 
-    result = Result("pilot", problem, **choice.record)
-    result.add("error", errors, "observable")
-    result.add("gain", gains, problem.dim, "observable")
-    add_lines(result, problem, lines, settings, protocol)
-    reasons = each_of(lines, lambda line: reason(line.faults))
-    if all(map(all, reasons)):
-        LOG.warning("modsign: no candidate passes. %s", reason(choice.faults))
-    return result.with_reasons(reasons, problem.dim)
+        result = Result("pilot", problem, **choice.record)
+        result.add("error", errors, "observable")
+        result.add("gain", gains, problem.dim, "observable")
+        add_lines(result, records, call, protocol)
+        reasons = line_reasons(records)
+        if all(map(all, reasons)):
+            LOG.warning("modsign: no candidate passes. %s", reason(choice.faults))
+        return result.with_reasons(reasons, problem.dim)
 
 
 def _errors(good: list[Line]) -> np.ndarray:

@@ -4,7 +4,6 @@ The intersection's y needs the ⟨g⟩ only up to a common factor, and ⟨g_j⟩
 g_k. So y can be precise where the quenched ⟨g⟩ has a sign problem of its own.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +12,15 @@ import sympy as sp
 from ..model.integrand import Point
 from ..sampling.settings import Settings
 from ..stats.replicas import is_known, is_zero, product, quotient, relative_error
-from ..verdict.faults import UNBOUNDED
-from . import equations
-from .lines import Line, faults_of
-from .measurement import Member, Protocol
+from .measurement import LineRuns, Member, Protocol
+
+
+class Scale(NamedTuple):
+    """The ⟨g⟩ of some lines in units of one of them, the reference."""
+
+    ratios: dict[int, np.ndarray]  # by the lines' numbers
+    reference: np.ndarray  # its quenched ⟨g⟩
+    unit: np.ndarray  # the same, or NaN if that cannot be trusted
 
 
 class Ratio(NamedTuple):
@@ -57,50 +61,35 @@ def with_neighbours(row: list[Member], family: list[Point]) -> list[Member]:
     return members
 
 
-def by_ratios(row: list[Line], members: list[Member], protocol: Protocol) -> list[Line]:
-    """The lines in units of one line's ⟨g⟩; or as they are, if no ratio beats the quenched ones."""
+def scale_of(row: list[LineRuns], members: list[Member], protocol: Protocol) -> Scale | None:
+    """The scale of these lines; None if no ratio beats the quenched ones."""
     ratios = _measured_ratios(row, members)
     if not ratios:
-        return row
-    quenched = {k: line.g_mean for k, line in enumerate(row) if not faults_of(line.runs.quenched, "g")}
+        return None
+    g_means = [runs.quenched["g"].best()[0] for runs in row]
+    quenched = {k: g_means[k] for k, runs in enumerate(row) if not runs.quenched.faults_in("g")}
 
     def doubt(k: int) -> tuple[bool, bool, float]:
-        line = row[k]
-        failed = bool(line.faults_by_run["f+g"] or line.faults_by_run["g"])
-        return failed, k not in quenched, relative_error(line.g_mean)
+        return bool(row[k].faults()), k not in quenched, relative_error(g_means[k])
 
-    reference = min((k for k, line in enumerate(row) if line.runs.g), key=doubt)
+    with_run_for_g = [k for k, runs in enumerate(row) if runs.g]
+    reference = min(with_run_for_g, key=doubt)
     if protocol.g_mean != "ratios":
         ratios = _quenched_ratios(quenched, ratios, reference) + ratios
     means = _relative_means(ratios, reference)
     if not means:
-        return row
-
-    rough = row[reference].g_mean
+        return None
+    rough = g_means[reference]
     unit = rough if reference in quenched and not is_zero(rough) else rough * np.nan
-    lines = []
-    for k, line in enumerate(row):
-        if line.runs.g and k in means:
-            g_mean = means[k]
-            a = equations.slope(line.runs.f_plus_g["observable"], line.runs.g["observable"], g_mean)
-            faults = []
-        else:  # no ratio reaches this line, so it must divide by the quenched ⟨g⟩ of the reference
-            g_mean = quotient(line.g_mean, rough)
-            a = quotient(line.a, rough)
-            faults = line.faults_by_run["quenched"]
-            if not (faults or protocol.direct or is_known(unit)):
-                faults = [UNBOUNDED]
-        faults_by_run = line.faults_by_run | {"quenched": faults}
-        lines.append(replace(line, a=a, g_mean=g_mean, faults_by_run=faults_by_run, unit=unit))
-    return lines
+    return Scale({k: means[k] for k in with_run_for_g if k in means}, rough, unit)
 
 
-def _measured_ratios(row: list[Line], members: list[Member]) -> list[Ratio]:
+def _measured_ratios(row: list[LineRuns], members: list[Member]) -> list[Ratio]:
     """Those that the runs for g give, as far as they can be trusted."""
     ratios = []
-    for line, member in zip(row, members, strict=True):
-        if line.runs.g and not faults_of(line.runs.g, "observable"):
-            averages = line.runs.g["neighbour_over_g"]
+    for runs, member in zip(row, members, strict=True):
+        if runs.g and not runs.g.faults_in("observable"):
+            averages = runs.g["neighbour_over_g"]
             for top, replicas, trusted in zip(
                 member.neighbours, averages.best(), averages.trusted(), strict=True
             ):

@@ -1,100 +1,89 @@
-"""The verdict on the lines' answers, and their place in a dataset."""
+"""The place of records and solutions in a dataset. This only labels."""
 
 from collections.abc import Sequence
-from itertools import compress
 
 import numpy as np
 
-from ..results.dataset import Grid, Result, each_of
-from ..sampling import witness
-from ..sampling.plan import Request
-from ..sampling.problem import Problem
-from ..sampling.settings import Settings
-from ..stats.replicas import Mean, covariance, parts
-from ..verdict.faults import UNBOUNDED, Faults, found_in, reason
-from .intersection import Answer
-from .lines import Line, Selection
+from ..results.dataset import Result
+from ..sampling.call import Call
+from ..stats.replicas import covariance, mean, parts, product, stacked
+from ..verdict.faults import Faults, reason
+from .estimators import Solution
 from .measurement import Protocol
+from .record import ONE, Record
 
 
-def add_answers(
-    result: Result,
-    problem: Problem,
-    selections: Sequence[Selection],
-    answers: Grid[Answer],
-    settings: Settings,
-) -> list[Faults]:
-    """Add the estimates and which lines they rest on, and return each point's faults."""
-    verdicts = []
-    claims = {}
-    for n, (case, selection, row) in enumerate(zip(problem.cases, selections, answers, strict=True)):
-        faults = list(selection.faults)
-        for name, answer in zip(problem.observables, row, strict=True):
-            faults += found_in(name, answer.faults)
-        value, error, _, upper = np.swapaxes([answer.value for answer in row], 0, 1)
-        real_ends = np.array([error, upper])[..., 0]
-        # A missing number needs no second explanation if it has one already.
-        lost = np.isinf(real_ends) if faults else ~np.isfinite(real_ends)
-        is_unbounded = lost.any(0)
-        for name in [""] if is_unbounded.all() else compress(problem.observables, is_unbounded):
-            faults += found_in(name, [UNBOUNDED])
-        verdicts.append(faults)
-        # The intersection magnifies what is too small to show in any one run, so it gets a witness of its own.
-        if settings.witness and not faults:
-            run = selection.lines[0].runs.f_plus_g
-            request = Request(case.model, {"observable": case.observables}, case.point)
-            claims[n] = witness.Claim(request, run.schedule.samples, Mean(value, error))
-    witnesses: list[Mean | None] = [None] * len(answers)
-    for n, outcome in zip(claims, witness.check(list(claims.values()), settings), strict=True):
-        witnesses[n], verdicts[n] = outcome
-
-    result.add_estimates("value", each_of(answers, lambda answer: answer.value))
-    replicas = each_of(answers, lambda answer: np.broadcast_to(answer.replicas, settings.replicas))
-    result.add_covariance(np.array(replicas))
-    result.add_estimates("f_mean", each_of(answers, lambda answer: answer.f_mean))
-    result.add("used", [[line in used for line in lines] for lines, used, _ in selections], problem.dim)
-    result.add(
-        "line_reason", [[reason(line.faults) for line in lines] for lines, _, _ in selections], problem.dim
+def add_solutions(
+    result: Result, records: Sequence[Record], solutions: Sequence[Solution], call: Call
+) -> None:
+    """Add the estimates, and which lines they rest on."""
+    replicas = []
+    used = []
+    witnesses = []
+    for record, solution in zip(records, solutions, strict=True):
+        replicas.append([np.broadcast_to(answer.replicas, call.replicas) for answer in solution.answers])
+        used.append([line in solution.used for line in record.lines])
+        witnesses.append(record.witness.result if record.witness and not solution.faults else None)
+    result.add_values(stacked(of_answers(solutions, "value")), replicas)
+    result.add_estimate(
+        "f_mean", stacked(of_answers(solutions, "f_mean")), "observable", unit=result.f_unit()
     )
-    if settings.witness:
+    result.add("used", used, result.problem.dim)
+    result.add("line_reason", line_reasons(records), result.problem.dim)
+    if call.witness:
         result.add_witness(witnesses)
-    return verdicts
 
 
-def add_observable_reasons(result: Result, problem: Problem, verdicts: Sequence[Faults]) -> None:
+def of_answers(solutions: Sequence[Solution], field: str) -> list[list[object]]:
+    """One field of the answers, for each point and observable."""
+    return [[getattr(answer, field) for answer in solution.answers] for solution in solutions]
+
+
+def of_lines(records: Sequence[Record], field: str) -> np.ndarray:
+    """One field of the lines, for each point and line."""
+    return np.array([[getattr(line, field) for line in record.lines] for record in records])
+
+
+def line_reasons(records: Sequence[Record]) -> list[list[str]]:
+    """Why each line fails; empty if it passes."""
+    return [[reason(line.faults) for line in record.lines] for record in records]
+
+
+def add_observable_reasons(result: Result, verdicts: Sequence[Faults]) -> None:
     """Add each observable's own verdict: the faults of the whole point, and those that name it."""
 
     def own(faults: Faults, name: str) -> str:
         return reason(fault for fault in faults if fault.where in ("", name))
 
-    rows = [[own(faults, name) for name in problem.observables] for faults in verdicts]
+    rows = [[own(faults, name) for name in result.problem.observables] for faults in verdicts]
     result.add("observable_reason", rows, "observable")
 
 
-def add_lines(
-    result: Result, problem: Problem, lines: Grid[Line], settings: Settings, protocol: Protocol
-) -> None:
-    """Add the lines and their runs. Where ⟨g⟩ is unknown, a_g is in the same unit as `g_ratio`."""
+def add_lines(result: Result, records: Sequence[Record], call: Call, protocol: Protocol) -> None:
+    """Add the lines and their runs. Where ⟨g⟩ is unknown, a_g stays in the same unit as `g_ratio`."""
+    slopes = []
+    slope_units = []
+    g_means = []
+    g_ratios = []
+    for record, f_unit in zip(records, result.f_unit(), strict=True):
+        a = np.array([line.a for line in record.lines])
+        g_mean = np.array([line.g_mean for line in record.lines])
+        is_known = np.isfinite(record.unit).all()
+        slopes.append(product(a, record.unit) if is_known else a)
+        slope_units.append(f_unit if is_known else 1)
+        g_means.append(product(g_mean, record.unit))
+        g_ratios.append(g_mean * np.nan if record.unit is ONE else g_mean)
 
-    def slope(line: Line) -> np.ndarray:
-        absolute = line.absolute(line.a)
-        return np.where(np.isnan(absolute), line.a, absolute)
-
-    def g_ratio(line: Line) -> np.ndarray:
-        return line.g_mean * np.nan if line.unit is None else line.g_mean
-
-    def value_g(line: Line) -> np.ndarray:
-        return line.runs.g["observable"].best() if line.runs.g else line.b * np.nan
-
-    dim = problem.dim
-    a = np.array(each_of(lines, slope))
-    b = np.array(each_of(lines, lambda line: line.b))
-    result.add_mean("a_g", a, dim, "observable")
-    result.add_mean("b_g", b, dim, "observable")
-    result.add_mean("value_g", each_of(lines, value_g), dim, "observable")
-    result.add_mean("g_mean", each_of(lines, lambda line: line.absolute(line.g_mean)), dim)
-    result.add_mean("g_ratio", each_of(lines, g_ratio), dim)
-    result.add("ab_covariance", covariance(parts(a, -2), parts(b, -2)), dim, "observable", "part")
-    result.add("quenched_slope", each_of(lines, lambda line: line.runs.g is None), dim)
-    result.add_runs([line.runs.f_plus_g for row in lines for line in row], settings, dim)
-    result.attrs |= {"g": str(problem.g), "line_dimension": dim, "sampler": protocol.sampler}
+    dim = result.problem.dim
+    a = np.array(slopes)
+    b = of_lines(records, "b")
+    result.add_estimate("a_g", mean(a), dim, "observable", unit=slope_units)
+    result.add_estimate("b_g", mean(b), dim, "observable")
+    result.add_estimate("value_g", mean(of_lines(records, "value_g")), dim, "observable")
+    result.add_estimate("g_mean", mean(np.array(g_means)), dim, unit=result.f_unit())
+    result.add_estimate("g_ratio", mean(np.array(g_ratios)), dim)
+    ab_covariance = covariance(parts(a, -2), parts(b, -2))
+    result.add("ab_covariance", ab_covariance, dim, "observable", "part", unit=slope_units)
+    result.add("quenched_slope", of_lines(records, "quenched_slope"), dim)
+    result.add_runs([run for record in records for run in record.runs], call, dim)
+    result.attrs |= {"g": str(result.problem.g), "line_dimension": dim, "sampler": protocol.sampler}

@@ -13,21 +13,23 @@ import sympy as sp
 from ..model.formulas import Formula
 from ..model.integrand import Model, Observables
 from ..model.parameters import Parameters, limit_runs
+from ..sampling.call import Call
 from ..sampling.plan import Request, plan
 from ..sampling.problem import Family, Problem
+from ..sampling.progress import SEARCH
 from ..sampling.runs import Run
 from ..sampling.sample import sample
 from ..sampling.schedule import time_and_step
-from ..sampling.settings import Settings
 from ..stats.replicas import RESOLVED, UNKNOWN, is_known
 from ..survey.prepare import Case
 from ..survey.survey import shape_of
 from ..verdict.faults import Check, Fault, Faults
 from .candidates import Kind, kinds
+from .estimators import away_from_the_edge
 from .family import measure_lines, members_of
-from .intersection import crossings, fit_errors, intersect
-from .lines import Line, away_from_the_edge, faults_of
+from .intersection import by_fit, crossings, fit_errors
 from .measurement import Protocol, request_for_f_plus_g, request_for_g
+from .record import Line
 
 _SHARE = 1 / 30  # of the real run's time
 _LEAST_TIME = 2e4  # in the model's unit of time, as is the burn-in
@@ -45,7 +47,7 @@ class Choice(NamedTuple):
     candidates: Family | None
     family: Family | None  # the most useful of those
     slope: str
-    settings: Settings
+    settings: Call
     record: dict[str, str]  # the arguments that repeat the calculation without a search
     faults: Faults = []  # empty unless a search found nothing
 
@@ -56,7 +58,7 @@ def choose_lines(
     parameters: Parameters | None,
     g: Formula | None,
     family: Family | None,
-    settings: Settings,
+    settings: Call,
     protocol: Protocol,
 ) -> Choice:
     """The user's lines, or else those that a search finds."""
@@ -88,7 +90,7 @@ class Trial(NamedTuple):
         return np.log(np.clip(np.linalg.norm(self.error, axis=-1), 1e-300, 1e300)).sum()
 
 
-def _search(problem: Problem, settings: Settings, protocol: Protocol) -> Choice:
+def _search(problem: Problem, settings: Call, protocol: Protocol) -> Choice:
     """The kind of g whose short runs give the least error, and its most useful lines."""
     points = problem.sweep.points
     limit_runs(len(points) * _LINES)
@@ -117,8 +119,8 @@ def _search(problem: Problem, settings: Settings, protocol: Protocol) -> Choice:
         values = [kind.values[k] for k in numbers]
         by_point = []
         for own in requests:
-            runs = sample([own[k] for k in numbers], short)
-            passed = [not faults_of(run, "observable") for run in runs]
+            runs = sample([own[k] for k in numbers], short, SEARCH)
+            passed = [not run.faults_in("observable") for run in runs]
             by_point.append(Survivors(list(compress(values, passed)), list(compress(runs, passed))))
         return kind._replace(values=values), by_point
 
@@ -126,16 +128,17 @@ def _search(problem: Problem, settings: Settings, protocol: Protocol) -> Choice:
         chosen = set()
         firm = 0
         estimates = np.tile(UNKNOWN, (len(cases), len(problem.observables), 1, 1))
-        for n, (values, runs) in enumerate(by_point):
+        for n, (values, _) in enumerate(by_point):
             if len(values) < 2:
                 continue
-            (row,) = measure_lines(at(cases[n], kind, values), short, replace(protocol, slope=slope), runs)
+            (record,) = measure_lines(at(cases[n], kind, values), short, replace(protocol, slope=slope))
+            row = record.lines
             kept = _most_useful(row)
             if len(kept) < 2:
                 continue
             chosen |= {values[row.index(line)] for line in kept}
             lines = away_from_the_edge(kept)
-            answers = intersect(lines, "fit", 0.95)
+            answers = by_fit(lines, record.unit, 0.95)
             if not any(answer.faults for answer in answers):
                 estimates[n] = [answer.value for answer in answers]
                 firm += all(is_known(point.f) for point in crossings(lines))
@@ -176,10 +179,10 @@ def _free_name(taken: set[str]) -> str:
     return name
 
 
-def _affordable(problem: Problem, settings: Settings, protocol: Protocol) -> dict[int, Request]:
+def _affordable(problem: Problem, settings: Call, protocol: Protocol) -> dict[int, Request]:
     """By the members' numbers, the runs for f + g of those that are worth a trial."""
     (case,) = problem.cases
-    (members,) = members_of(problem)
+    members = members_of(problem, case, settings, protocol)
 
     def cost(request: Request) -> int:
         return plan(request, settings).setup.schedule.cost

@@ -1,8 +1,7 @@
 """Label a method's numbers as a dataset."""
 
 import logging
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from importlib import metadata
 from typing import Any, TypeVar
@@ -15,7 +14,7 @@ from ..sampling.problem import Problem
 from ..sampling.runs import Run
 from ..sampling.schedule import time_and_step
 from ..sampling.settings import Settings
-from ..stats.replicas import UNKNOWN, Estimate, Mean, covariance_matrix, mean, parts
+from ..stats.replicas import UNKNOWN, Estimate, Mean, covariance_matrix, parts, stacked
 from ..survey.singularities import zeros
 from ..survey.survey import shape_of
 from ..verdict.faults import Faults, reason
@@ -23,9 +22,6 @@ from .labels import DIMS, SECOND_DIMS
 from .table import checks_named
 
 _FIRST = ("value", "error", "reliable", "reason")
-_SIZED = re.compile(
-    "(f_mean|g_mean|a_g|ab_covariance)(_error|_lower|_upper)?"
-)  # these grow with the size of f
 _LARGEST_SCALE = 500  # leaves room for an average that is exp(±200) times that size
 
 LOG = logging.getLogger("modsign")
@@ -39,8 +35,8 @@ class Result:
 
     def __init__(self, method: str, problem: Problem, **attributes: Any) -> None:
         model = problem.model
+        self.problem = problem
         self.sweep = problem.sweep
-        self.log_scales = np.array([case.log_scale for case in problem.cases])
         self.variables: dict[str, xr.Variable] = {}
         self.coords: dict[str, Any] = {
             "observable": list(problem.observables),
@@ -58,44 +54,40 @@ class Result:
             **attributes,
         }
 
-    def add(self, name: str, rows: Any, *dims: str) -> None:
-        """Add a variable, unless a swept parameter has its name."""
+    def add(self, name: str, rows: Any, *dims: str, unit: Any = None) -> None:
+        """Add a variable, unless a swept parameter has its name. `rows` are in a `unit` for each point, if given."""
+        variable = self.sweep.variable(rows, *dims)
+        if unit is not None:
+            variable = variable * self.sweep.variable(unit)
         if name not in self.coords:
-            self.variables[name] = self.sweep.variable(rows, *dims)
+            self.variables[name] = variable
 
-    def add_mean(self, name: str, replicas: Any, *dims: str) -> None:
-        """Add the mean and the error of complex replicas."""
-        value, error = mean(np.asarray(replicas))
-        self.add(name, value, *dims, "part")
-        self.add(_named(name, "error"), error, *dims, "part")
+    def f_unit(self, log_factor: Any = 0) -> np.ndarray:
+        """At each point, the unit in which the runs have f. Where a float cannot hold it, it is recorded instead."""
+        log_scales = np.add([case.log_scale for case in self.problem.cases], log_factor)
+        recorded = np.where(abs(log_scales) > _LARGEST_SCALE, log_scales, 0)
+        self.add("log_scale", recorded)
+        return np.exp(log_scales - recorded)
 
-    def add_estimates(
-        self,
-        name: str,
-        rows: Grid[Estimate],
-        dim: str = "observable",
-        fields: Sequence[str] = Estimate._fields,
-    ) -> None:
-        """Add values, errors and intervals, or just the first few of those."""
-        for field, values in zip(fields, np.moveaxis(np.array(rows), 2, 0), strict=False):
-            self.add(_named(name, field), values, dim, "part")
+    def add_estimate(self, name: str, estimate: Mean | Estimate, *dims: str, unit: Any = None) -> None:
+        """Add values with their errors, and their intervals if they have any: as f_mean, f_mean_error and so on."""
+        for field, rows in estimate._asdict().items():
+            self.add(f"{name}_{field}".removesuffix("_value"), rows, *dims, "part", unit=unit)
 
-    def add_covariance(self, replicas: Sequence[np.ndarray] | np.ndarray) -> None:
-        """Add the covariance of the values, whose `replicas[observable, replica]` are given for each point."""
-        if not set(SECOND_DIMS).isdisjoint(self.coords):  # a parameter has that name
-            return
-        errors = self.variables["error"].transpose(..., *DIMS).values.reshape(len(replicas), -1, 2)
-        self.add("covariance", list(map(covariance_matrix, replicas, errors)), *DIMS, *SECOND_DIMS)
-        for first, second in zip(DIMS, SECOND_DIMS, strict=True):
-            self.coords[second] = self.coords[first]
+    def add_values(self, estimate: Mean | Estimate, replicas: Any) -> None:
+        """Add `value`, `error` and so on, and the covariance that their `replicas[observable, replica]` give."""
+        for field, rows in estimate._asdict().items():
+            self.add(field, rows, *DIMS)
+        if self.coords.keys().isdisjoint(SECOND_DIMS):  # unless a parameter has such a name
+            matrices = list(map(covariance_matrix, np.array(replicas), estimate.error))
+            self.add("covariance", matrices, *DIMS, *SECOND_DIMS)
+            self.coords |= {"observable2": self.coords["observable"], "part2": self.coords["part"]}
 
     def add_witness(self, witnesses: Sequence[Mean | None]) -> None:
         """Add what the witness found: no value and an infinite error where it was not asked."""
-        count = len(self.coords["observable"])
-        silent = Mean(np.tile(UNKNOWN.value, (count, 1)), np.tile(UNKNOWN.error, (count, 1)))
-        value, error = np.swapaxes([witness or silent for witness in witnesses], 0, 1)
-        self.add("witness", value, "observable", "part")
-        self.add("witness_error", error, "observable", "part")
+        silent = stacked([UNKNOWN for _ in self.problem.observables]).mean
+        heard = [witness or silent for witness in witnesses]
+        self.add_estimate("witness", Mean(*np.stack(heard, axis=1)), "observable")
 
     def add_runs(self, runs: Sequence[Run], settings: Settings, *dims: str) -> None:
         """Add the protocol, and each run's histogram, samples and zeros. `runs` go by point, then by `dims`."""
@@ -129,7 +121,7 @@ class Result:
             "replicas": settings.replicas,
         }
 
-    def dataset(self, faults: Sequence[Faults]) -> xr.Dataset:
+    def dataset(self, faults: Iterable[Faults]) -> xr.Dataset:
         """The result, with the verdict on each point. Logs one line if any is unreliable."""
         reasons = [reason(own, self.attrs["method"]) for own in faults]
         log_failures(self.attrs["method"], reasons)
@@ -139,13 +131,6 @@ class Result:
         """The result, reliable wherever the reason is empty."""
         self.add("reliable", np.equal(reasons, ""), *dims)
         self.add("reason", reasons, *dims)
-        if sized := [name for name in self.variables if _SIZED.fullmatch(name)]:
-            # They get f's size back. Where a float cannot hold it, it is recorded instead.
-            recorded = np.where(abs(self.log_scales) > _LARGEST_SCALE, self.log_scales, 0)
-            self.add("log_scale", recorded)
-            size = self.sweep.variable(np.exp(self.log_scales - recorded))
-            for name in sized:
-                self.variables[name] = self.variables[name] * size
         first = {name: self.variables[name] for name in _FIRST if name in self.variables}
         return xr.Dataset(first | self.variables, self.coords, self.attrs)
 
@@ -158,11 +143,6 @@ def log_failures(method: str, reasons: Sequence[str]) -> None:
         LOG.warning(message, method, where, checks_named(" ".join(failed)))
 
 
-def each_of(grid: Grid[T], function: Callable[[T], Any]) -> Grid[Any]:
-    """`function` of every entry."""
-    return [list(map(function, row)) for row in grid]
-
-
 def _samples(run: Run) -> np.ndarray:
     """The first variable's samples where they lie in the complex plane; an angle's within one turn."""
     z = run.cloud
@@ -173,13 +153,6 @@ def _samples(run: Run) -> np.ndarray:
         with np.errstate(invalid="ignore"):  # a replica may have diverged
             z = z - turn * np.round(z.real / turn)
     return z
-
-
-def _named(name: str, field: str) -> str:
-    """The names run: value, error, lower; but f_mean, f_mean_error, f_mean_lower."""
-    if name == "value":
-        return field
-    return name if field == "value" else f"{name}_{field}"
 
 
 @cache

@@ -4,16 +4,17 @@ import inspect
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cache, wraps
-from typing import Any, ParamSpec, TypeVar
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from .progress import bar
-from .settings import Settings
+from .executors import executor_for
+from .progress import Progress, reporting
+from .settings import Options, Settings
 
-_Arguments = ParamSpec("_Arguments")
-_Result = TypeVar("_Result")
+_Method = TypeVar("_Method", bound=Callable[..., Any])
 
 _libraries = cache(ThreadpoolController)  # finding them takes milliseconds
 _lock = threading.Lock()
@@ -21,23 +22,32 @@ _limit = ExitStack()
 _calls = 0
 
 
-def sampling_method(method: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """Give a method its progress bar and one BLAS thread, and spell out its `**options` for `help`."""
+@dataclass
+class Call(Settings):
+    """The settings of a call that is under way. All its stages share its `executor` and its `status`."""
 
-    @wraps(method)
-    def call(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
-        show: Any = options.get("progress")
-        with _one_blas_thread(), bar(show):
-            return method(*arguments, **options)
+    executor: Any = None
+    status: Progress = field(default_factory=Progress)
 
+
+@contextmanager
+def calling(options: Options) -> Iterator[Call]:
+    """Check the options, and give the call its executor, its progress bar and one BLAS thread."""
+    call = Call.of(options)
+    with _one_blas_thread(), reporting(call.status, call.progress), executor_for(call) as executor:
+        yield replace(call, executor=executor)
+
+
+def sampling_method(method: _Method) -> _Method:
+    """Spell out a method's `**options` for `help`."""
     *own, _ = inspect.signature(method).parameters.values()
     shared = [
         each.replace(kind=each.KEYWORD_ONLY) for each in inspect.signature(Settings).parameters.values()
     ]
-    call.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+    method.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
         [each.replace(annotation=each.empty) for each in own + shared]
     )
-    return call
+    return method
 
 
 @contextmanager

@@ -17,7 +17,7 @@ SAME_CODE = "Install the same modsign, numba and NumPy on both, and restart both
 
 @contextmanager
 def executor_for(settings: Settings) -> Iterator[Executor]:
-    """The executor for one sweep. One that the caller gave is left open."""
+    """The executor for one call. One that the caller gave is left open."""
     address = os.environ.get(SCHEDULER_VARIABLE)
     if settings.executor:
         yield settings.executor

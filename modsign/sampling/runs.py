@@ -34,6 +34,7 @@ class Run:
 
     request: Request
     measured: dict[str, Averages]  # each group, not yet divided by the phase; NaN if a replica diverged
+    asked: Averages  # the groups of the request, as one
     faults: Faults  # of the run as a whole
     histogram: np.ndarray  # of |D|, on the bins of `EDGES`
     cloud: np.ndarray  # samples of the first variable
@@ -55,12 +56,13 @@ class Run:
             return self.faults
         return [Fault(Check.POOR_OVERLAP)]
 
-    def faults_of_divisor(self) -> Faults:
-        """A fault if the sampler divides by an average phase, and that is too imprecise for it."""
+    def faults_in(self, *groups: str) -> Faults:
+        """The same for these groups. Also a fault if they are divided by an average phase that is too imprecise."""
+        faults = self.faults_of(*(self[group] for group in groups))
         divisor = self.request.sampler.divisor
-        if divisor and not is_known(self.measured[divisor].best()[0]):
-            return [UNBOUNDED]
-        return []
+        if faults or not divisor or is_known(self.measured[divisor].best()[0]):
+            return faults
+        return [UNBOUNDED]
 
 
 def assess(plan: Plan, jobs: Sequence[Measurements], settings: Settings) -> Run:
@@ -92,6 +94,7 @@ def assess(plan: Plan, jobs: Sequence[Measurements], settings: Settings) -> Run:
     return Run(
         request=request,
         measured={name: averages[own] for name, own in rows.items()},
+        asked=averages[: len(request.observables)],
         faults=faults,
         histogram=run.drifts,
         cloud=run.cloud[0, :_SHOWN].copy(),
@@ -117,7 +120,7 @@ def _diagnostics(
         model=plan.request.model,
         observables=plan.request.observables,
         point=plan.request.point,
-        adaptive=bool(settings.adaptive),
+        adaptive=settings.adaptive,
         start=settings.start,
         halves=halves,
         controls=halves[controls],

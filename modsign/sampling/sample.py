@@ -3,21 +3,20 @@
 import math
 import uuid
 from collections import defaultdict
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import ExitStack, closing
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels.layout import LANES
-from .executors import SAME_CODE, executor_for, submit
+from .call import Call
+from .executors import SAME_CODE, submit
 from .jobs import Job, Measurements, Monitor, Setup, monitors
 from .plan import Plan, Request, plan
-from .progress import progress
+from .progress import Stage
 from .runs import Run, assess
 from .schedule import limit_steps
-from .settings import Settings
 from .store import Store
 
 # The chains of one job share the cost of its noise, but must fit the processor's cache, and a killed job
@@ -38,13 +37,14 @@ class Batch(NamedTuple):
     turn: int  # among the jobs with its setup and group
 
 
-def sample(requests: Sequence[Request], settings: Settings) -> list[Run]:
+def sample(requests: Iterable[Request], call: Call, stage: Stage) -> list[Run]:
     """One finished and judged run for each request."""
-    plans = [plan(request, settings) for request in requests]
+    advance = call.status.begin(stage)
+    plans = [plan(request, call) for request in requests]
     distinct = {each.key: each for each in plans}
-    groups = range(settings.replicas // LANES)
+    groups = range(call.replicas // LANES)
     limit_steps(len(groups) * sum(each.setup.schedule.cost for each in distinct.values()))
-    store = Store(settings.store)
+    store = Store(call.store)
     collected: dict[str, dict[int, Measurements]] = defaultdict(dict)
     runs: dict[str, Run] = {}
 
@@ -52,7 +52,11 @@ def sample(requests: Sequence[Request], settings: Settings) -> list[Run]:
         by_group = collected[key]
         by_group[group] = measurements
         if len(by_group) == len(groups):
-            runs[key] = assess(distinct[key], [by_group.pop(each) for each in groups], settings)
+            runs[key] = assess(distinct[key], list(map(by_group.pop, groups)), call)
+
+    def keep(key: str, group: int, measurements: Measurements) -> None:
+        store.put(key, group, measurements)
+        collect(key, group, measurements)
 
     waiting: Waiting = defaultdict(list)
     for key, wanted in distinct.items():
@@ -61,10 +65,7 @@ def sample(requests: Sequence[Request], settings: Settings) -> list[Run]:
                 collect(key, group, stored)
             else:
                 waiting[wanted.setup, group].append(wanted)
-    with closing(_execute(waiting, settings)) as finished:
-        for key, group, measurements in finished:
-            store.put(key, group, measurements)
-            collect(key, group, measurements)
+    _execute(waiting, call, keep, advance)
     return [runs[each.key] for each in plans]
 
 
@@ -82,31 +83,34 @@ def _batches(waiting: Waiting, sweep: str) -> list[Batch]:
     return sorted(batches, key=lambda batch: (batch.turn, -batch.job.cost))
 
 
-def _execute(waiting: Waiting, settings: Settings) -> Generator[tuple[str, int, Measurements], None, None]:
-    """Each plan's key, a group and that group's measurements, as they finish."""
+def _execute(
+    waiting: Waiting,
+    call: Call,
+    keep: Callable[[str, int, Measurements], None],
+    advance: Callable[[int, int], None],
+) -> None:
+    """Run the jobs. As each ends, `keep` gets the key of each of its plans, its group and the measurements."""
     sweep = uuid.uuid4().hex
     batches = _batches(waiting, sweep)
+    planned = sum(batch.job.cost for batch in batches)
     monitor = monitors[sweep] = Monitor(stop=np.zeros(1, bool), done={})
     futures: dict[Future[list[Measurements]], Batch] = {}
-    with ExitStack() as stack:
-        stack.callback(monitors.pop, sweep)
-        executor = stack.enter_context(executor_for(settings))
-        report = stack.enter_context(progress(sum(batch.job.cost for batch in batches)))
-        try:
-            while futures or batches:
-                # One worker means one core, so it also rests while this thread judges what it has finished.
-                while batches and not (futures and settings.workers == 1):
-                    batch = batches.pop(0)
-                    futures[submit(executor, batch.job)] = batch
-                for future in wait(futures, _REPORT_SECONDS, FIRST_COMPLETED).done:
-                    job, plans, _ = futures.pop(future)
-                    monitor.done[job.number] = job.cost
-                    for finished, measurements in zip(plans, future.result(), strict=True):
-                        yield finished.key, job.group, measurements
-                report(sum(monitor.done.copy().values()))
-        except ImportError as error:
-            raise RuntimeError(f"A worker cannot read this modsign's jobs ({error}). {SAME_CODE}") from error
-        finally:
-            monitor.stop[0] = True
-            for future in futures:
-                future.cancel()
+    try:
+        while futures or batches:
+            # One worker means one core, so it also rests while this thread judges what it has finished.
+            while batches and not (futures and call.workers == 1):
+                batch = batches.pop(0)
+                futures[submit(call.executor, batch.job)] = batch
+            for future in wait(futures, _REPORT_SECONDS, FIRST_COMPLETED).done:
+                job, plans, _ = futures.pop(future)
+                monitor.done[job.number] = job.cost
+                for finished, measurements in zip(plans, future.result(), strict=True):
+                    keep(finished.key, job.group, measurements)
+            advance(sum(monitor.done.copy().values()), planned)
+    except ImportError as error:
+        raise RuntimeError(f"A worker cannot read this modsign's jobs ({error}). {SAME_CODE}") from error
+    finally:
+        monitor.stop[0] = True
+        for future in futures:
+            future.cancel()
+    del monitors[sweep]  # after an error it stays, for a job that a thread has taken and not yet begun

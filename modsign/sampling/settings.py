@@ -4,9 +4,9 @@ import math
 import numbers
 import sys
 from concurrent.futures import Executor
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple, Self, TypedDict
 
 from ..kernels.layout import LANES
 from ..model.messages import brief, nearest
@@ -66,9 +66,9 @@ class Settings:
     progress: bool | None = None
 
     @classmethod
-    def of(cls, options: Options) -> "Settings":
+    def of(cls, options: Options) -> Self:
         """Settings from keyword arguments, refusing a misspelt one."""
-        known = [field.name for field in fields(cls)]
+        known = Options.__annotations__
         for name in options:
             if name not in known:
                 raise TypeError(

@@ -3,22 +3,24 @@
 A claim ⟨O⟩ = y is tested by ⟨(O - y) × phase⟩ = 0 on the contour. That needs no division by the average phase.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..model.numeric import quiet
 from ..stats.averages import Averages
 from ..stats.notation import measured
-from ..stats.replicas import Mean, mean, tension
+from ..stats.replicas import Mean, is_known, mean, tension
 from ..verdict.faults import Check, Fault, Faults
+from .call import Call
 from .plan import Request
+from .progress import BEFORE_WITNESS, SAMPLING, WITNESS, Stage
 from .runs import Run
 from .sample import sample
 from .samplers import Metropolis
-from .settings import Settings
 from .shifts import choose_shift
 
 _SHARE = 1 / 3  # of the samples of the run that it checks
@@ -31,106 +33,101 @@ _SUSPICIOUS = 2.0  # combined errors; a rough witness that is this far off takes
 _LONGER = 12  # how many times longer that look is, at most
 _ARITHMETIC = 1e-9  # how far rounding in the regression can part two exact results
 
-
-class Claim(NamedTuple):
-    """A Langevin result, to be checked."""
-
-    request: Request  # what it answers
-    samples: int  # behind it
-    result: Mean
+Key = TypeVar("Key")  # by which the caller knows a claim
 
 
-class Look(NamedTuple):
-    """What one run on a contour says of a claim."""
+class Witness(NamedTuple):
+    """What a run on a contour measured."""
 
-    result: Mean  # NaN with an infinite error where it can give no number of its own
-    pulls: np.ndarray  # [quantity, part]: how many errors the claim is off
-    mixes: bool
+    times_phase: Averages
+    phase: Averages
+    faults: Faults = []
+    request: Any = None  # its own, from which a second look starts
+
+    @property
+    def result(self) -> Mean:
+        """Its own values."""
+        (phase,) = self.phase.best()
+        return _found(self.times_phase / self.phase, sound=is_known(phase) and not self.faults)
+
+    def pulls(self, claim: Mean) -> np.ndarray:
+        """How many errors the claim is off, as `[quantity, part]`; zero where the witness cannot tell."""
+        y = claim.value @ [1, 1j]
+        residue = self.times_phase - self.phase * y
+        pulls = tension(residue.best(), self.phase.best(), claim.error + _ARITHMETIC * abs(y)[:, None])
+        pulls[~residue.trusted() | bool(self.faults)] = 0
+        return pulls
+
+    def objections(self, claim: Mean, samples: int) -> Faults:
+        """The faults of a claim that rests on so many samples, in the light of this run."""
+        # Langevin may then have stayed in one well, without a sign of it.
+        if any(fault.check is Check.NOT_MIXING for fault in self.faults):
+            return [Fault(Check.NOT_MIXING, "the witness does not, so the weight has separate wells")]
+        value, error = self.result
+        pulls = self.pulls(claim)
+        worst = _, part = divmod(pulls.argmax(), 2)
+        if pulls[worst] > MAX_DISAGREEMENT:
+            unit = "i" if part else ""
+            claimed = measured(claim.value[worst], claim.error[worst])
+            found = f"{measured(value[worst], error[worst])}{unit}"
+            if np.isinf(error[worst]):
+                found = f"rules that out by {pulls[worst]:.0f} errors"
+            return [Fault(Check.WITNESS, f"Langevin gives {claimed}{unit}, a contour {found}")]
+        if samples < MIN_UNWITNESSED and np.isinf(error).all():
+            return [Fault(Check.SILENT_WITNESS)]
+        return []
 
 
-def sample_with_witness(requests: Sequence[Request], settings: Settings) -> list[Run]:
+def _found(averages: Averages, sound: bool = True) -> Mean:
+    """A run's values. Where it has no power, the value is NaN and the error infinite."""
+    value, error = mean(averages.best())
+    speaks = averages.trusted()[:, None] & sound
+    return Mean(np.where(speaks, value, np.nan), np.where(speaks, error, np.inf))
+
+
+def sample_with_witness(requests: Sequence[Request], call: Call, stage: Stage = SAMPLING) -> list[Run]:
     """`sample`, but a Langevin run that passes its own checks must then pass its witness too."""
-    runs = sample(requests, settings)
-    claims = {}
+    if not call.witness:
+        return sample(requests, call, stage)
+    runs = sample(requests, call, BEFORE_WITNESS)
+    questions = {}
     for run in runs:
-        if settings.witness and run.request.sampler.needs_witness and not run.faults:
-            claims[run] = Claim(run.request, run.schedule.samples, _result(run))
+        if run.request.sampler.needs_witness and not run.faults:
+            questions[run] = on_a_contour(run.request, run.schedule.samples)
+    witnesses = look(questions, call)
+    witnesses |= look_again({run: (witness, _found(run.asked)) for run, witness in witnesses.items()}, call)
     checked = {}
-    for run, (witness, faults) in zip(claims, check(list(claims.values()), settings), strict=True):
-        checked[run] = replace(run, witness=witness, faults=faults)
+    for run, witness in witnesses.items():
+        faults = witness.objections(_found(run.asked), run.schedule.samples)
+        checked[run] = replace(run, witness=witness.result, faults=faults)
     return [checked.get(run, run) for run in runs]
 
 
-def check(claims: Sequence[Claim], settings: Settings) -> list[tuple[Mean, Faults]]:
-    """For each claim, what a contour gives, and the claim's faults in that light."""
-    settings = replace(settings, control_variates=True, time=None, start=None, burn_in=None, interval=None)
-    looks: dict[int, Look] = {}
-    lengths = dict.fromkeys(range(len(claims)), 1)
-    for stream in (_STREAM, _STREAM + 1):  # the second look has noise of its own, and replaces the first
-        requests = [_request(claims[n], length, stream) for n, length in lengths.items()]
-        for n, run in zip(lengths, sample(requests, settings), strict=True):
-            looks[n] = _look(claims[n], run)
-        lengths = {n: length for n in lengths if (length := _second_length(claims[n], looks[n]))}
-    return [(look.result, _faults(claims[n], look)) for n, look in looks.items()]
-
-
-def _request(claim: Claim, length: int, stream: int) -> Request:
-    """The claim's own request on a contour, `length` times as long as a first look."""
-    request = claim.request
+def on_a_contour(request: Request, samples: int) -> Request:
+    """The request of a witness for one that Langevin has answered with so many samples."""
     contour = Metropolis(choose_shift(request.model, request.observables, request.point, None))
-    samples = length * max(_LEAST, round(_SHARE * claim.samples))
-    return replace(request, sampler=contour, stream=stream, samples=samples)
+    return replace(request, sampler=contour, stream=_STREAM, samples=max(_LEAST, round(_SHARE * samples)))
 
 
-def _asked(run: Run, groups: Run | dict[str, Averages]) -> Averages:
-    """Every group that the run was asked for, as one."""
-    asked = [groups[name] for name in run.request.quantities]
-    return Averages(np.hstack([each.replicas for each in asked]), np.hstack([each.seen for each in asked]))
-
-
-def _result(run: Run) -> Mean:
-    """All that the run was asked for. Where it has no power, the value is NaN and the error infinite."""
-    averages = _asked(run, run)
-    value, error = mean(averages.best())
-    silent = ~averages.trusted()
-    if run.faults or run.faults_of_divisor():
-        silent[:] = True
-    value[silent] = np.nan
-    error[silent] = np.inf
-    return Mean(value, error)
-
-
-def _look(claim: Claim, run: Run) -> Look:
-    y = claim.result.value @ [1, 1j]
-    phase = run.measured["phase"]
-    residue = _asked(run, run.measured) - phase * y
-    pulls = tension(residue.best(), phase.best(), claim.result.error + _ARITHMETIC * abs(y)[:, None])
-    pulls[~residue.trusted() | bool(run.faults)] = 0
-    mixes = all(fault.check is not Check.NOT_MIXING for fault in run.faults)
-    return Look(_result(run), pulls, mixes)
+def look(requests: Mapping[Key, Request], call: Call) -> dict[Key, Witness]:
+    """Run these witnesses."""
+    call = replace(call, control_variates=True, time=None, start=None, burn_in=None, interval=None)
+    runs = sample(requests.values(), call, WITNESS)
+    witnesses = {}
+    for (key, request), run in zip(requests.items(), runs, strict=True):
+        witnesses[key] = Witness(run.asked, run.measured["phase"], run.faults, request)
+    return witnesses
 
 
 @quiet
-def _second_length(claim: Claim, look: Look) -> int:
-    """How many times longer a second look must be for half the claim's error; 0 if the first has settled it."""
-    roughness = look.result.error / claim.result.error
-    needed = (2 * roughness[look.pulls > _SUSPICIOUS].max(initial=0)) ** 2
-    if needed < 1 or look.pulls.max() > 2 * MAX_DISAGREEMENT:
-        return 0
-    return int(np.ceil(min(needed, _LONGER)))
-
-
-def _faults(claim: Claim, look: Look) -> Faults:
-    if not look.mixes:  # Langevin may then have stayed in one well, without a sign of it
-        return [Fault(Check.NOT_MIXING, "the witness does not, so the weight has separate wells")]
-    worst = _, part = divmod(look.pulls.argmax(), 2)
-    if look.pulls[worst] > MAX_DISAGREEMENT:
-        unit = "i" if part else ""
-        claimed = measured(claim.result.value[worst], claim.result.error[worst])
-        found = f"{measured(look.result.value[worst], look.result.error[worst])}{unit}"
-        if np.isinf(look.result.error[worst]):
-            found = f"rules that out by {look.pulls[worst]:.0f} errors"
-        return [Fault(Check.WITNESS, f"Langevin gives {claimed}{unit}, a contour {found}")]
-    if claim.samples < MIN_UNWITNESSED and np.isinf(look.result.error).all():
-        return [Fault(Check.SILENT_WITNESS)]
-    return []
+def look_again(claims: Mapping[Key, tuple[Witness, Mean]], call: Call) -> dict[Key, Witness]:
+    """A new witness wherever a rough one makes a claim suspicious. It aims at half the claim's error."""
+    longer = {}
+    for key, (witness, claim) in claims.items():
+        pulls = witness.pulls(claim)
+        roughness = witness.result.error / claim.error
+        needed = (2 * roughness[pulls > _SUSPICIOUS].max(initial=0)) ** 2
+        if needed >= 1 and pulls.max() <= 2 * MAX_DISAGREEMENT:
+            samples = math.ceil(min(needed, _LONGER)) * witness.request.samples
+            longer[key] = replace(witness.request, stream=_STREAM + 1, samples=samples)
+    return look(longer, call)

@@ -1,6 +1,6 @@
 """Means, errors, products and ratios of quantities given as one value for each replica."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -17,16 +17,26 @@ class Mean(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """A complex number with its error and interval, each as (real part, imaginary part)."""
+    """Complex numbers with their errors and intervals, each as `[..., real or imaginary]`."""
 
     value: np.ndarray
     error: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
 
+    @property
+    def mean(self) -> Mean:
+        """The same without the interval."""
+        return Mean(self.value, self.error)
+
 
 UNKNOWN = Estimate(*np.outer([np.nan, np.inf, -np.inf, np.inf], [1, 1]))  # it could be anything
 MISSING = Estimate(*np.full((4, 2), np.nan))  # a run diverged
+
+
+def stacked(estimates: Any) -> Estimate:
+    """A list of single numbers' estimates, or a list of such lists, as one estimate of arrays."""
+    return Estimate(*np.moveaxis(estimates, -2, 0))
 
 
 def parts(z: np.ndarray, axis: int = -1) -> np.ndarray:

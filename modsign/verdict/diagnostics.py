@@ -17,7 +17,7 @@ class Diagnostics:
     model: Model
     observables: tuple[sp.Expr, ...]
     point: Point
-    adaptive: bool
+    adaptive: bool | None
     start: float | None
     halves: np.ndarray  # the mean of every measured quantity, as [quantity, half, replica]
     controls: np.ndarray  # those among them that should be zero

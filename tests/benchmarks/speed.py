@@ -21,10 +21,11 @@ import numpy as np
 import sympy as sp
 
 import modsign as ms
+from modsign.sampling.call import calling
 from modsign.sampling.plan import Request
+from modsign.sampling.progress import SAMPLING
 from modsign.sampling.sample import sample
 from modsign.sampling.schedule import BURN_IN
-from modsign.sampling.settings import Settings
 
 jax.config.update("jax_enable_x64", True)
 
@@ -146,7 +147,8 @@ def stream_each(length=51_200):
     points = [{"alpha": alpha, "beta": beta} for alpha, beta in zip(ALPHA, BETA, strict=True)]
     quantities = {"observable": (sp.Symbol("x") ** 2,)}
     requests = [Request(MODEL, quantities, point, stream=stream) for stream, point in enumerate(points)]
-    sample(requests, Settings(time=length, scheme="euler", workers=1))
+    with calling({"time": length, "scheme": "euler", "workers": 1}) as call:
+        sample(requests, call, SAMPLING)
     return steps_of(length) * CHAINS
 
 

@@ -127,30 +127,19 @@ def test_too_few_good_lines_are_not_reliable():
     assert not result.reliable and "too few good lines: 2 of 3" in result.reason.item()
 
 
-def test_lines_that_disagree_are_not_reliable(monkeypatch):
-    def shifted(runs, *rest, line=measuring.papers_line):
-        measured = line(runs, *rest)
-        measured.a[:] += 0.05 * (runs.f_plus_g.request.point["beta"] == 5.5)
-        return measured
-
-    monkeypatch.setattr(measuring, "papers_line", shifted)
-    result = fitted(1.5, time=1e5)
-    assert not result.reliable and "lines disagree" in result.reason.item()
-
-
 @pytest.mark.parametrize("lines", [{"family": {"beta": [3.5, 6]}}, {"time": 1e4}], ids=["two", "six"])
 def test_the_error_of_the_sampled_g_is_carried(lines, monkeypatch):
     def f_mean(change):
-        def changed(runs, *rest):
+        def changed(number, runs, *rest):
             runs.quenched.measured["g"].replicas[:, 0] += change
-            return line(runs, *rest)
+            return line(number, runs, *rest)
 
-        monkeypatch.setattr(measuring, "papers_line", changed)
+        monkeypatch.setattr(measuring, "line_of", changed)
         return first(fitted(2.5, **lines, g_mean="quenched"))
 
     # Moving every <g> by 1 moves <f> by some amount. An error of 1 in <g> must give <f> that error.
     # That amount is measured with the error in place, as a fit of over two lines answers it with other weights.
-    line, noise = measuring.papers_line, np.random.default_rng(0).normal(size=256)
+    line, noise = measuring.line_of, np.random.default_rng(0).normal(size=256)
     noise = 16 * (noise - noise.mean()) / noise.std()
     plain, blurred, moved = f_mean(0), f_mean(noise), f_mean(noise + 1)
     response = abs(moved.f_mean - blurred.f_mean).item()

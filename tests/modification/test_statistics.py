@@ -124,7 +124,7 @@ def test_no_overlap_of_made_up_lines_passes_with_a_wrong_value(noise):
         b = B[:, None] + for_both
         point = fit.fit_lines(a, b, 0)
         fitted = intersection.answer_at(point, point.f, 0.7)
-        answer = intersection._by_bands(a.real, b.real, fitted, 0.7)
+        answer = intersection.from_overlap(a.real, b.real, fitted, 0.7)
         barely += any(fault.check is Check.BARELY_TOUCH for fault in answer.faults)
         for estimate, exact in (answer.value, -0.6), (answer.f_mean, -1.25):
             value, error, lower, upper = np.array(estimate)[:, 0]

@@ -167,17 +167,17 @@ def test_one_worker_rests_while_finished_runs_are_judged(monkeypatch):
     assert len(events) == 8
 
 
-def test_progress_shows_during_the_set_up(monkeypatch, capsys):
+def test_progress_shows_before_the_first_step(monkeypatch, capsys):
     shown, plan = [], sampling.plan
 
     def slow_plan(*arguments):
         for _ in range(600):
             shown.append(capsys.readouterr().err)
-            if "setting up" in "".join(shown):
+            if "left: sampling" in "".join(shown):
                 break
             time.sleep(0.1)
         return plan(*arguments)
 
     monkeypatch.setattr(sampling, "plan", slow_plan)
     ms.langevin(GAUSSIAN, ["x"], {"alpha": 4}, time=1e4, progress=True)
-    assert "setting up" in "".join(shown)
+    assert "left: sampling" in "".join(shown)

@@ -9,8 +9,8 @@ from common import FAMILY, GAUSSIAN, POWER, assert_agrees, assert_right, first, 
 
 import modsign as ms
 from modsign.sampling import witness
+from modsign.sampling.call import calling
 from modsign.sampling.plan import Request
-from modsign.sampling.settings import Settings
 from modsign.stats.replicas import Mean
 
 HAAR = "sin((a - b)/2)^2 * sin((2*a + b)/2)^2 * sin((a + 2*b)/2)^2"
@@ -120,12 +120,13 @@ def test_a_suspicious_witness_takes_a_second_look():
 def test_the_witness_speaks_where_its_average_phase_is_lost():
     model = ms.Model("x^2/2", "(x + 4.28*I)^12")  # next to a zero of ⟨f⟩
     request = Request(model, {"observable": tuple(model.observables("x^2").values())}, {})
-    claims = [
-        witness.Claim(request, 10**5, Mean(np.array([[y, 0]]), np.array([[0.03, 0.03]])))
+    with calling({}) as call:
+        (found,) = witness.look({0: witness.on_a_contour(request, 10**5)}, call).values()
+    against_false, against_true = (
+        found.objections(Mean(np.array([[y, 0]]), np.array([[0.03, 0.03]])), 10**5)
         for y in (0.92, second_moment(12, 4.28))
-    ]
-    (found, against_false), (_, against_true) = witness.check(claims, Settings())
-    assert np.isinf(found.error).all()
+    )
+    assert np.isinf(found.result.error).all()
     assert "rules that out" in against_false[0].finding and not against_true
 
 

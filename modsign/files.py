@@ -27,12 +27,12 @@ def store_folder() -> Path:
     return Path(os.environ.get(STORE_VARIABLE) or default).expanduser()
 
 
-def write_atomically(path: Path, data: bytes) -> None:
-    """Write beside `path`, then rename. If anything fails, `path` is as it was.
+def write_atomically(where: str | Path, data: bytes) -> None:
+    """Write beside a file, then rename. If anything fails, the file is as it was.
 
     A link is followed, a file keeps its permissions, and a pipe or device is written to, not replaced.
     """
-    path = path.expanduser()
+    path = Path(where).expanduser()
     if path.exists() and not path.is_file():
         path.write_bytes(data)
         return

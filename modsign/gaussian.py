@@ -20,14 +20,19 @@ def moment(power: int, alpha: ArrayLike) -> np.ndarray:
         raise ValueError(f"The closed form holds for even powers, such as 2, 4 or 6, not {power}.")
     mean_f = mean(alpha)
     nan_at_pole = np.where(mean_f == 0, np.nan, 1)  # as a factor, it lets an xarray keep its labels
-    quenched_moment = math.prod(range(1, power, 2))  # (power - 1)!!
-    return quenched_moment * (1 + power / (mean_f * nan_at_pole))
+    return _quenched_moment(power) * (1 + power / (mean_f * nan_at_pole))
 
 
 def line(power: int, alpha: ArrayLike, beta: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """(a_g, b_g) for O = x^power. For even observables f + g acts as f does at α² → (α² + β²)/2."""
     effective_alpha = np.sqrt((np.square(alpha) + np.square(beta)) / 2)
     b = moment(power, effective_alpha)
-    g_times_observable = math.prod(range(1, power, 2)) * (mean(beta) + power)  # finite at ⟨g⟩ = 0 too
-    a = b * mean(beta) - g_times_observable
+    g_mean = mean(beta)
+    g_times_observable = _quenched_moment(power) * (g_mean + power)  # finite at ⟨g⟩ = 0 too
+    a = b * g_mean - g_times_observable
     return a, b
+
+
+def _quenched_moment(power: int) -> int:
+    """⟨x^power⟩ = (power - 1)!!"""
+    return math.prod(range(1, power, 2))

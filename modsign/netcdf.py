@@ -21,8 +21,7 @@ def save(dataset: xr.Dataset, path: str | Path) -> None:
     """Write `dataset` to `path`. If that fails, a file already there is unharmed."""
     if not isinstance(dataset, xr.Dataset):
         raise TypeError(f"save takes a dataset and then a path, but got a {type(dataset).__name__} first.")
-    path = Path(path)
-    suffix = path.suffix.lower()
+    suffix = Path(path).suffix.lower()
     if re.fullmatch(_EXTENSION, suffix) and suffix not in _HONEST.split():
         raise ValueError(
             f"save writes netCDF, not {suffix}; end the name in .nc. For a table, use "

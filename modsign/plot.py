@@ -19,8 +19,8 @@ from . import netcdf
 from .files import write_atomically
 from .model.messages import brief, nearest
 from .modification.bands import Bands, half_width
-from .results.dataset import LOG
-from .results.labels import DIMS, SECOND_DIMS, as_text, find
+from .results.labels import DIMS, SECOND_DIMS, as_text, find, holds
+from .sampling.progress import LOG
 
 _MOST_CURVES = 8  # one for each colour
 _PASSES = "passes the checks"
@@ -47,9 +47,9 @@ def lines(result: xr.Dataset, ax: Axes | None = None, x: tuple[float, float] | N
     needed = "a_g a_g_error b_g b_g_error ab_covariance reason"
     _require(result, needed, "lines; they come from multi_modification, direct_modification or pilot")
     dim = result.attrs.get("line_dimension", result.a_g.dims[0])
-    _, result = next(_cases(result, keep=(dim,)))
+    _, result = next(_cases(result, keep=dim))
     fixed = [name for name, coord in result.coords.items() if not coord.dims and name not in _OWN_DIMENSIONS]
-    title = _label(_texts(result, fixed))
+    title = _label(result, fixed, among=result)
     a = np.atleast_1d(_complex(result.a_g))
     real = result.sel(part="re")
     ax = _axes(ax)
@@ -59,7 +59,8 @@ def lines(result: xr.Dataset, ax: Axes | None = None, x: tuple[float, float] | N
     crossing: Any = np.nan
     if "f_mean" in result and np.isfinite(result.error).all():
         if is_relative:
-            crossing = np.median((_complex(result.value) - _complex(result.b_g)) / a)
+            on_each_line = _complex(result.value - result.b_g) / a
+            crossing = np.median(on_each_line)
         else:
             crossing = 1 / _complex(result.f_mean)
     middle = np.nan_to_num(crossing)
@@ -68,27 +69,21 @@ def lines(result: xr.Dataset, ax: Axes | None = None, x: tuple[float, float] | N
     places = np.linspace(left, right, 1001)
 
     is_bands = result.attrs.get("estimator") == "bands"
-    if is_bands:
-        joint_bands = a.size
-        b = real.b_g.values
-    else:
-        joint_bands = 1
-        b = real.b_g.values - a.imag * middle.imag
+    joint_bands = a.size if is_bands else 1
+    height = 0 if is_bands else middle.imag  # Im x. The bands know only the real parts
     bands = Bands(
         a=a.real,
-        b=b,
+        b=real.b_g.values - a.imag * height,
         var_a=real.a_g_error.values**2,
         cov_ab=real.ab_covariance.values,
         var_b=real.b_g_error.values**2,
         k=half_width(result.attrs.get("confidence", 0.95), joint_bands),
     )
     lower, upper = bands.edges(places)
-    centre = (lower + upper) / 2
-    failed = np.atleast_1d(result.get("line_reason", result.reason) != "")
-    for j, (label, _) in enumerate(_cases(result[["a_g"]])):
-        linestyle = ":" if failed[j] else "-"
-        ax.fill_between(places, lower[:, j], upper[:, j], color=f"C{j}", alpha=0.18, linewidth=0)
-        ax.plot(places, centre[:, j], linestyle, color=f"C{j}", label=label)
+    linestyles = np.where(result.get("line_reason", result.reason) == "", "-", ":").flat
+    for j, ((label, _), low, high) in enumerate(zip(_cases(result), lower.T, upper.T, strict=True)):
+        ax.fill_between(places, low, high, color=f"C{j}", alpha=0.18, linewidth=0)
+        ax.plot(places, (low + high) / 2, linestyles[j], color=f"C{j}", label=label)
     if is_bands:
         floor = lower.max(axis=1)
         ceiling = upper.min(axis=1)
@@ -116,9 +111,8 @@ def drift(result: xr.Dataset, ax: Axes | None = None, **line_style: Any) -> Axes
         keywords: dict[str, Any] = {"drawstyle": "steps-mid", "label": label, **line_style}
         ax.plot(run.drift, run.density.where(run.density > 0), **keywords)
     counts = result.drift_count.where(np.isfinite(result.drift_upper), 0)
-    other_dims = [dim for dim in counts.dims if dim != "drift"]
-    cumulative = counts.sum(other_dims).cumsum().values
-    total = cumulative[-1]
+    cumulative = counts.groupby("drift").sum(...).cumsum().values
+    total = cumulative.max()
     if total:  # not so if every run diverged before its first sample
         first_bin = np.searchsorted(cumulative, 0.02 * total)  # the smallest drifts would only widen the axis
         ax.set(xscale="log", yscale="log", autoscalex_on=True)  # these axes may have held a shorter tail
@@ -166,67 +160,72 @@ def sweep(
     series for each value. `exact` is a function of the parameter, a result of `exact`, or a value for each point.
     """
     _require(result, "value error reliable", "values with errors and a verdict")
-    names = [name for name in ("value", "error", "lower", "upper", "reliable") if name in result]
-    data = result[names]
+    data = result[[name for name in ("value", "error", "lower", "upper", "reliable") if name in result]]
     if observable is not None:
         data = _of_observable(data, observable)
     data = data.isel(observable=0, part=0, missing_dims="ignore")
-    if not data.value.dims or (x and x not in data.value.dims):
-        raise ValueError(f"This result is no sweep over {x or 'a parameter'}; give that parameter as a list.")
-    x = x or str(data.value.dims[0])
-    is_imaginary = "part" in data.coords and data.part == "im"
+    x = x or next(map(str, data.value.dims), "a parameter")
+    if x not in data.value.dims:
+        raise ValueError(f"This result is no sweep over {x}; give that parameter as a list.")
+    ax = _axes(ax)
+    places = data[x].values
+    if not _is_number_line(places):  # text and complex values stand in a row
+        labels = list(map(text, as_text(places)))
+        places = np.arange(places.size)
+        ax.set_xticks(places, labels)
+    finite_values = data.value.values[np.isfinite(data.value + data.error)]
+    if ax.get_autoscaley_on() and finite_values.size:
+        typical_error = np.median(data.error.values[np.isfinite(data.error)])
+        margin = 0.1 * np.ptp(finite_values) + 3 * typical_error or 1
+        ax.set_ylim(finite_values.min() - margin, finite_values.max() + margin)
+
+    part = "Im" if "part" in data.coords and data.part == "im" else "Re"
     exact_label = "exact"
     if isinstance(exact, xr.Dataset):
         exact, exact_label = _matching(exact.value, data, x, strict=observable is not None)
-    ax = _axes(ax)
-    places = data[x].values
-    is_number_line = places.dtype.kind in "iuf"
-    if not is_number_line:  # text and complex values stand in a row
-        places = np.arange(places.size)
-        ax.set_xticks(places, list(map(text, as_text(data[x].values))))
-    finite_values = data.value.values[np.isfinite(data.value + data.error)]
-    if ax.get_autoscaley_on() and finite_values.size:
-        lowest = finite_values.min()
-        highest = finite_values.max()
-        typical_error = np.median(data.error.values[np.isfinite(data.error)])
-        margin = 0.1 * (highest - lowest) + 3 * typical_error or 1
-        ax.set_ylim(lowest - margin, highest + margin)
-
     if exact is not None:
-        grid = places
-        if callable(exact) and is_number_line:
-            grid = np.union1d(np.linspace(places.min(), places.max(), 600), places)
-        if callable(exact):
-            exact = exact(grid if is_number_line else data[x].values)
-        if isinstance(exact, xr.DataArray) and x in exact.indexes and is_number_line:
-            exact = exact.sortby(x).transpose(x, ...)
-            grid = exact[x].values
-        if np.iscomplexobj(exact):
-            exact = np.imag(exact) if is_imaginary else np.real(exact)
-        curve = np.array(exact, dtype=float)
-        at_pole = abs(np.diff(curve, axis=0)) > 2 * np.ptp(ax.get_ylim())
-        curve[1:][at_pole] = np.nan  # which breaks the curve there
-        drawn = ax.plot(grid, curve, "k", linewidth=0.9)
-        drawn[0].set_label(exact_label)  # one entry in the legend, however many series
+        _draw_exact(ax, exact, data[x], places, part, exact_label)
 
-    for j, (label, series) in enumerate(_cases(data, keep=(x,))):
-        filled: dict[str, Any] = {"color": f"C{j}", "marker": "o", "label": label or _PASSES, **marks}
+    for j, (label, series) in enumerate(_cases(data, keep=x)):
+        filled: dict[str, Any] = {"color": f"C{j}", "label": label or _PASSES, **marks}
         hollow: dict[str, Any] = {**filled, "mfc": "w", "label": None}
         lower = series.get("lower", series.value - series.error)
         upper = series.get("upper", series.value + series.error)
         points = np.array([places, series.value, lower, upper])
-        passes = series.reliable.broadcast_like(series.value).values == 1
-        intervals(ax, *points[:, passes], **filled)
-        intervals(ax, *points[:, ~passes], **hollow)
+        passes = np.broadcast_to(series.reliable == 1, places.shape)
+        intervals(ax, *points.compress(passes, axis=1), **filled)
+        intervals(ax, *points.compress(~passes, axis=1), **hollow)
     if not data.reliable.all():
         _explain(ax, "o", _FAILS, mfc="w")
     ax.set_xlabel(_symbol(x))
     if "observable" in data.coords:
-        name = text(data.observable.item())
-        average = name if "derived" in data.attrs else f"⟨{name}⟩"
-        ax.set_ylabel(f"{'Im' if is_imaginary else 'Re'} {average}")
+        name = text(data.observable.values)
+        ax.set_ylabel(f"{part} {name}" if "derived" in data.attrs else f"{part} ⟨{name}⟩")
     ax.legend()
     return ax
+
+
+def _is_number_line(values: Any) -> bool:
+    return values.dtype.kind in "iuf"
+
+
+def _draw_exact(ax: Axes, exact: Any, swept: xr.DataArray, places: np.ndarray, part: str, label: str) -> None:
+    """The exact curve, or one for each series, beside points that have the values `swept` and stand at `places`."""
+    values = swept.values
+    if callable(exact):
+        if _is_number_line(swept):
+            places = values = np.union1d(np.linspace(places.min(), places.max(), 600), places)
+        exact = exact(values)
+    if _is_number_line(swept) and swept.name in getattr(
+        exact, "indexes", ()
+    ):  # it may have points of its own
+        exact = exact.sortby(swept.name).transpose(swept.name, ...)
+        places = exact[swept.name].values
+    curve = np.array(np.imag(exact) if part == "Im" and np.iscomplexobj(exact) else np.real(exact), float)
+    at_pole = abs(np.diff(curve, axis=0)) > 2 * np.ptp(ax.get_ylim())
+    curve[1:][at_pole] = np.nan  # which breaks the curve there
+    first, *_ = ax.plot(places, curve, "k", linewidth=0.9)
+    first.set_label(label)  # one entry in the legend, however many series
 
 
 def _of_observable(data: Any, wanted: str) -> Any:
@@ -235,25 +234,27 @@ def _of_observable(data: Any, wanted: str) -> Any:
     name = find(wanted, names)
     if name is None:
         raise ValueError(f"There is no observable {brief(wanted)} to draw; {nearest(wanted, names)}")
-    return data.sel(observable=name) if "observable" in data.dims else data
+    return data.isel(observable=names.index(name), missing_dims="ignore")
 
 
 def _matching(exact: xr.DataArray, data: xr.Dataset, x: str, strict: bool) -> tuple[xr.DataArray, str]:
     """The exact values for the observable, the part and the parameters of `data`, and their label."""
     label = "exact"
     if "observable" in data.coords and "observable" in exact.coords:
+        wanted = data.observable.item()
         try:
-            exact = _of_observable(exact, data.observable.item())
+            exact = _of_observable(exact, wanted)
         except ValueError:
             if strict:
                 raise
             # It may be the same observable under another name, so its first is drawn, and named.
             label = f"exact ⟨{text(exact.observable.values.flat[0])}⟩"
-            LOG.warning("modsign: the exact result has no observable %r.", data.observable.item())
-    for dim in set(exact.indexes).intersection(data.coords) - {"observable"}:
-        if dim != x or data[x].dtype.kind not in "iuf":  # along a number line it may have points of its own
-            exact = exact.sel({dim: data[dim].values})
-    return exact.isel(observable=0, part=0, missing_dims="ignore").transpose(x, ...), label
+            LOG.warning("modsign: the exact result has no observable %r.", wanted)
+    exact = exact.isel(observable=0, missing_dims="ignore")
+    for dim, values in data.coords.items():
+        if dim in exact.indexes and not (dim == x and _is_number_line(values)):
+            exact = exact.sel({dim: values.values})
+    return exact.isel(part=0, missing_dims="ignore").transpose(x, ...), label
 
 
 def stamp(figure: Figure, result: xr.Dataset) -> None:
@@ -291,9 +292,12 @@ def intervals(
     face = points.get_markerfacecolor()
     ax.vlines(x, lower.clip(bottom, top), upper.clip(bottom, top), color=colour, linewidth=1)
     inset = 0.015 * (top - bottom)
+    leaves = 0  # how many ends lie outside the frame
     for outside, edge, arrow in ((lower < bottom, bottom + inset, "v"), (upper > top, top - inset, "^")):
-        ax.plot(x[outside], np.full(outside.sum(), edge), arrow, color=colour, mfc=face, markersize=5)
-    if np.any((lower < bottom) | (upper > top)):
+        places = x[outside]
+        ax.plot(places, np.full(places.size, edge), arrow, color=colour, mfc=face, markersize=5)
+        leaves += places.size
+    if leaves:
         _explain(ax, "^", _OFF_THE_FRAME, markersize=5)
     return ax
 
@@ -319,9 +323,10 @@ def save(figure: Figure, data: xr.Dataset, folder: str | Path, stem: str) -> Non
     pdf = io.BytesIO()
     figure.savefig(png, format="png", metadata={"Software": None})
     figure.savefig(pdf, format="pdf", metadata={"CreationDate": None, "Creator": None, "Producer": None})
-    netcdf.save(data, Path(folder, f"{stem}.nc"))
-    write_atomically(Path(folder, f"{stem}.png"), png.getvalue())
-    write_atomically(Path(folder, f"{stem}.pdf"), pdf.getvalue())
+    path = Path(folder, stem)
+    netcdf.save(data, f"{path}.nc")
+    write_atomically(f"{path}.png", png.getvalue())
+    write_atomically(f"{path}.pdf", pdf.getvalue())
 
 
 def _explain(ax: Axes, marker: str, meaning: str, **marks: Any) -> None:
@@ -333,10 +338,9 @@ def _explain(ax: Axes, marker: str, meaning: str, **marks: Any) -> None:
 
 def _axes(ax: Axes | None) -> Axes:
     """`ax`, or else new axes."""
-    if ax:
-        return ax
-    _, new = plt.subplots(layout="constrained")  # so that a legend beside the axes is part of the figure
-    return new
+    if not ax:
+        _, ax = plt.subplots(layout="constrained")  # so that a legend beside the axes is part of the figure
+    return ax
 
 
 def _first_runs(result: xr.Dataset) -> tuple[Iterator[tuple[str, xr.Dataset]], str | None]:
@@ -347,7 +351,7 @@ def _first_runs(result: xr.Dataset) -> tuple[Iterator[tuple[str, xr.Dataset]], s
 
 
 def _require(result: xr.Dataset, names: str, what: str) -> None:
-    if not isinstance(result, xr.Dataset) or not set(names.split()) <= set(result):
+    if not holds(result, names):
         raise ValueError(f"This result holds no {what}.")
 
 
@@ -357,30 +361,23 @@ def _complex(array: xr.DataArray) -> np.ndarray:
     return array.sel(part="re").values + 1j * array.sel(part="im").values
 
 
-def _cases(result: xr.Dataset, keep: tuple[str, ...] = ()) -> Iterator[tuple[str, xr.Dataset]]:
-    """The first observable's result at each parameter point and line, with a label for it."""
+def _cases(result: xr.Dataset, keep: str = "") -> Iterator[tuple[str, xr.Dataset]]:
+    """The first observable's result at each parameter point and line, with a label. The dimension `keep` stays."""
     result = result.isel(observable=0, missing_dims="ignore")
-    dims = [dim for dim in result.dims if dim not in (*_OWN_DIMENSIONS, *keep)]
-    names = [name for name, coord in result.coords.items() if coord.dims and coord.dims[0] in dims]
-    shape = [result.sizes[dim] for dim in dims]
-    texts = _texts(result, names)
-    for index in np.ndindex(*shape):
-        place = dict(zip(dims, index, strict=True))
-        yield _label({name: own.isel(place, "ignore") for name, own in texts.items()}), result.isel(place)
+    sizes = {dim: size for dim, size in result.sizes.items() if dim not in (*_OWN_DIMENSIONS, keep)}
+    names = [name for name, coord in result.coords.items() if sizes.keys() & coord.dims]
+    for index in np.ndindex(*sizes.values()):
+        case = result.isel(dict(zip(sizes, index, strict=True)))
+        yield _label(case, names, among=result), case
 
 
-def _texts(result: xr.Dataset, names: list[Any]) -> dict[Any, xr.Variable]:
-    """These coordinates as text, each with as many digits as tell its values apart."""
-    texts = {}
+def _label(case: xr.Dataset, names: list[Any], among: xr.Dataset) -> str:
+    """These coordinates of one case, each with as many digits as tell it from the others."""
+    words = []
     for name in names:
-        coord = result[name]
-        words = as_text(coord.values.ravel().tolist())
-        texts[name] = xr.Variable(coord.dims, np.reshape(words, coord.shape))
-    return texts
-
-
-def _label(texts: dict[Any, xr.Variable]) -> str:
-    return ", ".join(f"{_symbol(name)} = {text(word.values)}" for name, word in texts.items())
+        own, *_ = as_text([case[name].item(), *among[name].values.flat])
+        words.append(f"{_symbol(name)} = {text(own)}")
+    return ", ".join(words)
 
 
 def _symbol(name: Any) -> str:

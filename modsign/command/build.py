@@ -5,7 +5,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,17 +25,12 @@ class _Row(NamedTuple):
 
     seconds: float
     steps: int  # simulated now, rather than read from the store
-    changed: bool
+    status: str
     failure: str  # empty if the figure was made
 
 
-def build(
-    figures: Sequence[Figure],
-    parameters: Mapping[str, dict[str, Any]],
-    out: Path,
-    environment: dict[str, str],
-) -> bool:
-    """Make `figures` in `out`, and say whether all succeeded. A figure that fails keeps its old files."""
+def build(figures: Mapping[Figure, dict[str, Any]], out: Path, environment: dict[str, str]) -> bool:
+    """Make figures with their parameters in `out`, and say whether all succeeded. One that fails keeps its files."""
     publish([], out)  # finds an unwritable folder before anything runs
     waiting = sorted(figures, key=lambda figure: figure.weight, reverse=True)
     running: dict[Figure, Runner] = {}
@@ -45,12 +40,11 @@ def build(
 
     def work(runner: Runner, figure: Figure) -> None:
         start = time.monotonic()
-        files = []
+        files: list[Path] = []
         failure = ""
         try:
-            files = runner.execute(figure, parameters[figure.stem])
-            if look_alike(figure, out, files[0].parent):
-                files = [file for file in files if file.suffix == ".pdf"]  # which is not committed
+            made = _, pdf, _, _ = runner.execute(figure, figures[figure])
+            files = [pdf] if look_alike(figure, out, pdf.parent) else made  # the PDF is not committed
         except Exception as error:
             failure = str(error) or type(error).__name__
         finished.put((figure, files, failure, time.monotonic() - start))
@@ -86,12 +80,19 @@ def build(
 
                 runner = running[figure]
                 steps = sum(call.steps for call in runner.reports() if call.share == 1)
+                try:
+                    publish(files, out)
+                except OSError as error:
+                    failure = (
+                        f"cannot write to {out} ({error.strerror}); free some space or choose another --out"
+                    )
                 if failure:
+                    status = "FAILED"
                     runner.kill()
                 else:
-                    failure = _try_to_publish(files, out)
+                    status = "ok" if len(files) > 1 else "unchanged"
                     idle.append(runner)
-                rows[figure] = _Row(seconds, steps, changed=len(files) > 1, failure=failure)
+                rows[figure] = _Row(seconds, steps, status, failure)
                 for warning in runner.warnings:
                     bar.write(f"{figure.stem}: {warning.strip()}", sys.stderr)
                 del running[figure]
@@ -101,28 +102,16 @@ def build(
     return _report(figures, rows, out)
 
 
-def _try_to_publish(files: list[Path], out: Path) -> str:
-    """Publish a notebook's files, and return what went wrong, if anything."""
-    try:
-        publish(files, out)
-    except OSError as error:
-        return f"cannot write to {out} ({error.strerror}); free some space or choose another --out"
-    return ""
-
-
-def _report(figures: Sequence[Figure], rows: Mapping[Figure, _Row], out: Path) -> bool:
+def _report(figures: Iterable[Figure], rows: Mapping[Figure, _Row], out: Path) -> bool:
     """Print the closing table, and say whether every figure was made."""
     failures = []
     print(f"{'figure':26} {'seconds':>7} {'steps simulated':>16}")
     for figure in figures:
-        row = rows[figure]
-        if row.failure:
-            status = "FAILED"
-            failures.append(f"modsign: {figure.stem} failed: {' '.join(row.failure.split())}")
-        else:
-            status = "ok" if row.changed else "unchanged"
-        print(f"{figure.stem:26} {row.seconds:7.1f} {row.steps:16.3g}  {status}")
-    total = len(figures)
+        seconds, steps, status, failure = rows[figure]
+        print(f"{figure.stem:26} {seconds:7.1f} {steps:16.3g}  {status}")
+        if failure:
+            failures.append(f"modsign: {figure.stem} failed: {' '.join(failure.split())}")
+    total = len(rows)
     print(f"{total - len(failures)} of {total} figures are up to date in {out}")
     for failure in failures:
         print(failure, file=sys.stderr)

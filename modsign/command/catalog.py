@@ -69,7 +69,8 @@ class Figure:
 
         for cell in notebook.cells:
             if later:
-                cell.source = re.sub(_NEXT, f"[{later[0].name}]({later[0].stem}.ipynb)", cell.source)
+                following, *_ = later
+                cell.source = re.sub(_NEXT, f"[{following.name}]({following.stem}.ipynb)", cell.source)
             cell.source = re.sub(_LINK, executed_copy, cell.source)
         title = notebook.cells[0]
         title.source = re.sub(_SEVERAL, lambda _: f"({self.name})", title.source, count=1)
@@ -161,4 +162,4 @@ def select(figures: Sequence[Figure], only: Sequence[str]) -> list[Figure]:
     for prefix in only:
         if not any(stem.startswith(prefix) for stem in stems):
             raise ValueError(f"No figure is called {prefix!r}; {nearest(prefix, stems)}")
-    return [figure for figure in figures if not only or figure.stem.startswith(tuple(only))]
+    return [figure for figure in figures if figure.stem.startswith(tuple(only) or "")]

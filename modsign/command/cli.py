@@ -13,7 +13,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from ..files import CACHE_VARIABLE, CHECKOUT, STORE_VARIABLE, store_folder
+from ..files import CACHE_VARIABLE, CHECKOUT, STORE_VARIABLE, cache_folder, store_folder
 from ..netcdf import load
 from ..sampling.executors import SCHEDULER_VARIABLE, connect
 from . import catalog, compare, parameters
@@ -71,17 +71,16 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _selection(arguments: argparse.Namespace) -> list[catalog.Figure]:
-    only = " ".join(arguments.only).replace(",", " ").split()
+    only = re.findall(r"[^,\s]+", " ".join(arguments.only))
     return catalog.select(arguments.figures, only)
 
 
 def _environment(arguments: argparse.Namespace) -> dict[str, str]:
     """What the notebooks' kernels must know. They run in other folders, so paths are made absolute."""
-    environment = {}
-    for name in (STORE_VARIABLE, CACHE_VARIABLE):
-        path = os.environ.get(name)
-        if path:
-            environment[name] = str(Path(path).expanduser().absolute())
+    environment = {
+        STORE_VARIABLE: os.path.abspath(store_folder()),
+        CACHE_VARIABLE: os.path.abspath(cache_folder()),
+    }
     if arguments.scheduler:
         connect(arguments.scheduler).close()  # finds a wrong address before anything runs
         environment[SCHEDULER_VARIABLE] = arguments.scheduler
@@ -98,25 +97,25 @@ def _make(arguments: argparse.Namespace) -> bool:
     out = (arguments.out or default_out).expanduser()
     if is_custom and CHECKOUT and out.resolve() == (CHECKOUT / _COMMITTED).resolve():
         raise ValueError("Only a default run may write over the committed figures; choose another --out.")
-    figures = [replace(figure, stem=injected[figure.stem]["stem"]) for figure in figures]
-    injected = {values["stem"]: values for values in injected.values()}
-    return build(figures, injected, out, _environment(arguments))
+    wanted = {}
+    for figure, values in zip(figures, injected.values(), strict=True):
+        wanted[replace(figure, stem=values["stem"])] = values
+    return build(wanted, out, _environment(arguments))
 
 
 def _check(arguments: argparse.Namespace) -> bool:
     figures = _selection(arguments)
     injected = parameters.resolve(figures, typed={}, quick=False)
     could_reuse = any(store_folder().glob("*.npz"))
-    rerun = []
+    rerun = {}
     faults = []
-    for figure in figures:
+    for figure, values in zip(figures, injected.values(), strict=True):
         if arguments.extras or figure in catalog.PAPER or figure.stem == catalog.DEFAULTS:
-            rerun.append(figure)
-        faults += [(figure, fault) for fault in damage(figure, _COMMITTED, injected[figure.stem])]
+            rerun[figure] = values
+        faults += [(figure, fault) for fault in damage(figure, _COMMITTED, values)]
     if rerun and not faults:
-        with tempfile.TemporaryDirectory(prefix="modsign-check-") as temporary:
-            remade = Path(temporary)
-            if not build(rerun, injected, remade, _environment(arguments)):
+        with tempfile.TemporaryDirectory(prefix="modsign-check-") as remade:
+            if not build(rerun, Path(remade), _environment(arguments)):
                 return False
             for figure in rerun:
                 old = _without_timings(figure, _COMMITTED)
@@ -138,5 +137,5 @@ def _check(arguments: argparse.Namespace) -> bool:
     return True
 
 
-def _without_timings(figure: catalog.Figure, folder: Path) -> xr.Dataset:
-    return load(folder / f"{figure.stem}.nc").drop_vars(figure.timings, errors="ignore")
+def _without_timings(figure: catalog.Figure, folder: Path | str) -> xr.Dataset:
+    return load(f"{folder}/{figure.stem}.nc").drop_vars(figure.timings, errors="ignore")

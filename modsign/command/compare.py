@@ -1,6 +1,7 @@
 """Whether two datasets of one figure differ by more than some share of their errors."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -21,7 +22,7 @@ def disagreements(old: xr.Dataset, new: xr.Dataset, tolerance: float = NOISE) ->
         after = new.attrs.get(name)
         if str(before) != str(after) and not name.endswith("_version"):
             yield f"{name} was {before} and is now {after}"
-    if set(old.data_vars) != set(new.data_vars):
+    if old.keys() != new.keys():
         yield "the datasets hold different variables"
         return
     if "drift_count" in old:  # the rarest bins come and go with the processor's rounding
@@ -40,7 +41,7 @@ def disagreements(old: xr.Dataset, new: xr.Dataset, tolerance: float = NOISE) ->
             yield f"{name} differs beyond its error"
 
 
-def _agree(name: str, old: xr.Dataset, new: xr.Dataset, tolerance: float) -> bool:
+def _agree(name: str, old: xr.Dataset, new: xr.Dataset, tolerance: float) -> Any:
     before = old[name]
     after = new[name]
     are_numbers = {before.dtype.kind, after.dtype.kind} <= {"f", "i"}
@@ -51,13 +52,12 @@ def _agree(name: str, old: xr.Dataset, new: xr.Dataset, tolerance: float) -> boo
     finite_errors = np.nan_to_num([old_error, new_error], posinf=0)
     allowed = tolerance * np.hypot(*finite_errors) + 1e-12
     if name in ("drift_count", "density", "density_error"):  # a single sample may change its bin
-        old_per_sample = (before / old.drift_count).fillna(0)
-        new_per_sample = (after / new.drift_count).fillna(0)
-        allowed += 1.5 * np.fmax(old_per_sample.values, new_per_sample.values)
+        per_sample = np.fmax((before / old.drift_count).values, (after / new.drift_count).values)
+        allowed += 1.5 * np.nan_to_num(per_sample)
     agree = np.isclose(before, after, rtol=1e-9, atol=allowed, equal_nan=True)
     if name.endswith(_CENTRAL):  # with an infinite error, any value agrees
         agree |= np.isinf(old_error) & np.isinf(new_error)
-    return bool(agree.all())
+    return agree.all()
 
 
 def _error(name: str, data: xr.Dataset) -> xr.DataArray:

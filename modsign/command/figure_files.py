@@ -26,12 +26,8 @@ _FAINT = 0.1  # the change in a pixel's colour that rounding may cause
 
 def checksums(notebook: Any, stem: str, folder: Path) -> dict[str, str]:
     """What ties the figure's files to `notebook`."""
-    outputs = [cell.get("outputs") for cell in notebook.cells]
-    contents = {
-        ".png": (folder / f"{stem}.png").read_bytes(),
-        ".nc": (folder / f"{stem}.nc").read_bytes(),
-        ".ipynb": json.dumps(outputs, sort_keys=True).encode(),
-    }
+    contents = {suffix: (folder / f"{stem}{suffix}").read_bytes() for suffix in (".png", ".nc")}
+    contents[".ipynb"] = json.dumps([cell.get("outputs") for cell in notebook.cells], sort_keys=True).encode()
     return {suffix: hashlib.sha256(data).hexdigest() for suffix, data in contents.items()}
 
 
@@ -45,7 +41,7 @@ def damage(figure: Figure, folder: Path, injected: dict[str, Any] | None = None)
         except Exception:  # damage raises errors of many kinds
             state = "damaged" if path.exists() else "missing"
             yield f"{path.name} is {state}"
-    if len(opened) < len(_READERS):
+    if opened.keys() != _READERS.keys():
         return
     notebook = opened[".ipynb"]
     recorded = notebook.metadata.get("modsign", {})

@@ -1,5 +1,6 @@
 """Run notebooks with papermill, in a kernel and a folder that nothing else uses."""
 
+import copy
 import json
 import os
 import signal
@@ -27,7 +28,7 @@ _END = "every cell ran"
 
 def private_folder() -> tempfile.TemporaryDirectory[str]:
     """A folder for `Runner`s' own folders. A socket's whole path may have only about 100 bytes."""
-    is_short = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_PARENT
+    is_short = len(tempfile.gettempdirb()) <= _LONGEST_PARENT
     parent = None if is_short else "/tmp"
     return tempfile.TemporaryDirectory(prefix="modsign-", dir=parent, ignore_cleanup_errors=True)
 
@@ -47,8 +48,7 @@ class _Kernel(AsyncKernelManager):
         return self._client
 
     async def start_kernel(self, **arguments: Any) -> None:  # type: ignore[override]
-        arguments.update(self._launch_arguments)
-        await super().start_kernel(**arguments)
+        await super().start_kernel(**arguments | self._launch_arguments)
 
     @property
     def kernel_spec(self) -> KernelSpec:
@@ -94,8 +94,13 @@ class Runner:
         self._log.write_text("")
         self.warnings = []
         source = figure.read()
-        source.cells.insert(0, nbformat.v4.new_code_cell(_RESET))
-        source.cells.append(nbformat.v4.new_code_cell(repr(_END)))  # papermill takes sys.exit(0) for success
+        metadata = copy.deepcopy(source.metadata)
+        # The last cell shows that the others ran, as papermill takes sys.exit(0) for success.
+        source.cells = [
+            nbformat.v4.new_code_cell(_RESET),
+            *source.cells,
+            nbformat.v4.new_code_cell(repr(_END)),
+        ]
         try:
             executed = papermill.execute_notebook(
                 source,
@@ -120,10 +125,10 @@ class Runner:
         if not all(file.exists() for file in saved_files):
             raise RuntimeError("the notebook wrote no figure; call plot.save(figure, data, folder, stem)")
         executed.cells = own_cells
-        executed.metadata = nbformat.read(figure.source, 4).metadata
+        executed.metadata = metadata
         self._tidy(executed)
         executed.metadata["modsign"] = checksums(executed, figure.stem, scratch)
-        notebook_file.write_text(nbformat.writes(executed) + "\n", encoding="utf-8")
+        nbformat.write(executed, notebook_file)
         return files
 
     def reports(self) -> list[Progress]:

@@ -11,9 +11,9 @@ from ..kernels import generate
 from ..model.integrand import Model, Observables, Shift
 from ..model.parameters import Parameters
 from ..results.dataset import Result
+from ..results.problem import Problem
 from ..sampling.call import calling, sampling_method
 from ..sampling.plan import Request
-from ..sampling.problem import Problem
 from ..sampling.progress import SAMPLING
 from ..sampling.runs import Run
 from ..sampling.sample import sample
@@ -21,7 +21,7 @@ from ..sampling.samplers import Metropolis
 from ..sampling.settings import Options, check_confidence
 from ..sampling.shifts import choose_shift
 from ..sampling.tuning import tune
-from ..stats.replicas import UNKNOWN, Estimate, error, estimate, is_known, product, quotient, stacked
+from ..stats.replicas import error, is_known, product, quotient, stacked
 from ..survey.prepare import Case
 from ..survey.profiles import level
 from .reweighting import reweighted
@@ -58,21 +58,17 @@ def contour(
         requests = [request for case in problem.cases for request in _bridged(case, given)]
         in_pairs = sample(requests, call, SAMPLING)
         runs = in_pairs[::2]
-        phases = np.array([run.measured["phase"].best()[0] for run in runs])
-        direction = np.angle(phases.mean(-1, keepdims=True))
-        along_the_mean = (phases * np.exp(-1j * direction)).real
+        phases = np.array([run.measured["phase"].best() for run in runs])  # [point, 1, replica]
+        along_the_mean = (phases * np.sign(phases.mean(2, keepdims=True)).conj()).real[:, 0]
 
         result = Result("contour", problem, confidence=confidence)
         result.coords["variable"] = [x.name for x in model.variables]
         result.add("shift", [run.request.sampler.shift for run in runs], "variable")
-        result.add("average_phase", along_the_mean.mean(-1))
+        result.add("average_phase", along_the_mean.mean(1))
         result.add("average_phase_error", error(along_the_mean))
-        f_means = []
-        for run, quenched in zip(runs, in_pairs[1::2], strict=True):
-            f_means.append([_f_mean(run, quenched, confidence)] * len(problem.observables))
-        unit = result.f_unit([run.request.point[_BALANCE.name] for run in runs])
-        result.add_estimate("f_mean", stacked(f_means).mean, "observable", unit=unit)
-        return reweighted(result, runs, call, top="observable", bottom="phase")
+        f_means = product(phases, stacked([*map(_bridge, runs, in_pairs[1::2])]))
+        f_unit = result.f_unit([run.request.point[_BALANCE.name] for run in runs])
+        return reweighted(result, runs, call, "observable", "phase", f_means, f_unit)
 
 
 def _given(shift: str | float | Sequence[float], size: int) -> Shift | None:
@@ -112,13 +108,12 @@ def _bridged(case: Case, given: Shift | None) -> tuple[Request, Request]:
     )
 
 
-def _f_mean(run: Run, quenched: Run, confidence: float) -> Estimate:
-    """⟨f⟩, in units of exp(balance); unknown if the two runs' samples do not overlap."""
+def _bridge(run: Run, quenched: Run) -> np.ndarray:
+    """⟨|f|⟩ on the contour, in units of exp(balance); NaN if the two runs' samples do not overlap."""
     contours_share = quenched.measured["bridge"]
     quenched_share = run.measured["bridge"]
-    top = contours_share.best()[0].real
-    bottom = quenched_share.best()[0].real
+    top = contours_share.best().real
+    bottom = quenched_share.best().real
     if quenched.faults_of(contours_share, quenched_share) or not (is_known(top) and is_known(bottom)):
-        return UNKNOWN
-    (phase,) = run.measured["phase"].best()
-    return estimate(product(phase, quotient(top + 0j, bottom + 0j)), confidence)
+        return top * np.nan
+    return quotient(top, bottom)

@@ -7,16 +7,17 @@ import xarray as xr
 from scipy import integrate
 
 from ..model.integrand import Model, Observables
+from ..model.numeric import quiet
 from ..model.parameters import Parameters
 from ..results.dataset import Result
 from ..results.labels import DIMS
-from ..sampling.problem import Problem
-from ..stats.replicas import parts
+from ..results.problem import Problem
+from ..stats.replicas import Mean, only_where, parts, stacked
 from ..survey.conditioning import rounding
 from ..survey.prepare import Case
 from ..survey.survey import shape_of
 from ..survey.wells import starts, wells
-from ..verdict.faults import UNBOUNDED, Check, Fault
+from ..verdict.faults import UNBOUNDED, Check, Fault, Faults
 
 MAX_VARIABLES = 3
 _TOLERANCE = {1: 1e-12, 2: 1e-10, 3: 1e-8}  # by the number of variables, relative to ∫|integrand|
@@ -33,33 +34,27 @@ def exact(model: Model, observables: Observables, parameters: Parameters | None 
             "compare with reweighting instead."
         )
     problem = Problem(model, observables, parameters)
-    values = []
-    errors = []
-    f_means = []
-    verdicts = []
-    for case in problem.cases:
-        integrals, spreads, converged = _integrals(case)
-        z_quenched, z_f, *numerators = integrals
-        _, z_f_error, *numerator_errors = spreads
-        faults = []
-        if abs(z_f) > 10 * z_f_error:
-            value = numerators / z_f
-            error = (numerator_errors + abs(value) * z_f_error) / abs(z_f)
-        else:
-            value = np.full(len(numerators), complex(np.nan, np.nan))
-            error = np.full(len(numerators), np.inf)
-            faults.append(UNBOUNDED)
-        if not converged:
-            faults.append(Fault(Check.QUADRATURE))
-        values.append(parts(value))
-        errors.append(np.transpose([error, error]))
-        f_means.append([parts(z_f / z_quenched)] * len(value))
-        verdicts.append(faults)
+    found, f_means, verdicts = zip(*map(_averages, problem.cases), strict=True)
+    values, errors = stacked(found)
     result = Result("exact", problem)
     result.add("value", values, *DIMS)
     result.add("error", errors, *DIMS)
     result.add("f_mean", f_means, *DIMS, unit=result.f_unit())
     return result.dataset(verdicts)
+
+
+@quiet
+def _averages(case: Case) -> tuple[Mean, np.ndarray, Faults]:
+    """Each ⟨O⟩_f, ⟨f⟩ beside each, and the faults."""
+    (z_quenched, z_f, *numerators), (_, z_f_error, *numerator_errors), converged = _integrals(case)
+    value = numerators / z_f
+    error = (numerator_errors + abs(value) * z_f_error) / abs(z_f)
+    is_bounded = abs(z_f) > 10 * z_f_error
+    faults = [] if is_bounded else [UNBOUNDED]
+    if not converged:
+        faults.append(Fault(Check.QUADRATURE))
+    found = Mean(parts(value), np.transpose([error, error]))
+    return only_where(is_bounded, found), parts(np.full_like(value, z_f / z_quenched)), faults
 
 
 def _integrals(case: Case) -> tuple[np.ndarray, np.ndarray, bool]:
@@ -93,14 +88,11 @@ def _integrals(case: Case) -> tuple[np.ndarray, np.ndarray, bool]:
     cuts = np.where(is_angle, (x - peak) / np.pi, twice / (1 + np.hypot(1, twice)))
     ends = np.ones(size)
     integral = partial(integrate.cubature, a=-ends, b=ends, points=list(cuts.T))
-    with np.errstate(all="ignore"):
-        sizes = integral(lambda u: abs(integrand(u)), rtol=0.05, max_subdivisions=50).estimate
-        sizes = np.where(sizes > 0, sizes, 1)
-        found = integral(
-            lambda u: parts(integrand(u) / sizes), rtol=0, atol=_TOLERANCE[size], max_subdivisions=2000
-        )
-        errors = sizes * (found.error.sum(1) + 1e-14 + rounding(model, point, *case.observables))
-        converged = (
-            found.status == "converged" and found.estimate[0, 0] > 0 and np.isfinite(found.estimate).all()
-        )
-        return sizes * (found.estimate @ [1, 1j]), errors, converged
+    sizes = integral(lambda u: abs(integrand(u)), rtol=0.05, max_subdivisions=50).estimate
+    sizes = np.where(sizes > 0, sizes, 1)
+    found = integral(
+        lambda u: parts(integrand(u) / sizes), rtol=0, atol=_TOLERANCE[size], max_subdivisions=2000
+    )
+    errors = sizes * (found.error.sum(1) + 1e-14 + rounding(model, point, *case.observables))
+    converged = found.status == "converged" and found.estimate[0, 0] > 0 and np.isfinite(found.estimate).all()
+    return sizes * (found.estimate @ [1, 1j]), errors, converged

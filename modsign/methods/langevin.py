@@ -8,9 +8,9 @@ import xarray as xr
 from ..model.integrand import Model, Observables
 from ..model.parameters import Parameters
 from ..results.dataset import Result
+from ..results.problem import Problem
 from ..sampling.call import calling, sampling_method
 from ..sampling.plan import Request
-from ..sampling.problem import Problem
 from ..sampling.settings import Options
 from ..sampling.witness import sample_with_witness
 from ..stats.replicas import mean
@@ -54,10 +54,7 @@ def langevin(
     """
     with calling(options) as call:
         problem = Problem(model, observables, parameters)
-        requests = [
-            Request(case.model, {"observable": case.observables}, case.point) for case in problem.cases
-        ]
-        runs = sample_with_witness(requests, call)
+        runs = sample_with_witness(map(Request.of, problem.cases), call)
 
         result = Result("langevin", problem)
         replicas = np.array([run.asked.best() for run in runs])

@@ -1,7 +1,7 @@
 """Metropolis sampling of the quenched weight, and the quotients that undo a reweighting."""
 
 from collections.abc import Sequence
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
@@ -9,9 +9,9 @@ import xarray as xr
 from ..model.integrand import Model, Observables
 from ..model.parameters import Parameters
 from ..results.dataset import Result
+from ..results.problem import Problem
 from ..sampling.call import Call, calling, sampling_method
 from ..sampling.plan import Request
-from ..sampling.problem import Problem
 from ..sampling.progress import SAMPLING
 from ..sampling.runs import Run
 from ..sampling.sample import sample
@@ -49,30 +49,34 @@ def reweighting(
         runs = sample(requests, call, SAMPLING)
 
         result = Result("reweighting", problem, confidence=confidence)
-        f_means = [
-            [estimate(run.measured["f"].best()[0], confidence)] * len(problem.observables) for run in runs
-        ]
-        result.add_estimate("f_mean", stacked(f_means).mean, "observable", unit=result.f_unit())
-        return reweighted(result, runs, call, top="f_times_observable", bottom="f")
+        f_means = [run.measured["f"].best() for run in runs]
+        return reweighted(result, runs, call, "f_times_observable", "f", f_means, result.f_unit())
 
 
-def reweighted(result: Result, runs: Sequence[Run], call: Call, top: str, bottom: str) -> xr.Dataset:
-    """Finish a result from runs that measured the observables times a factor (`top`), and that factor (`bottom`)."""
-    rows = []
+def reweighted(
+    result: Result, runs: Sequence[Run], call: Call, top: str, bottom: str, f_means: Any, f_unit: np.ndarray
+) -> xr.Dataset:
+    """Finish a result from runs that measured the observables times a factor (`top`), and that factor (`bottom`).
+
+    `f_means` are the replicas of each run's ⟨f⟩, in `f_unit`.
+    """
+    confidence = result.attrs["confidence"]
+    estimates = []
     replicas = []
     faults = []
     for run in runs:
         factor = run.measured[bottom]
         quotients = run.measured[top] / factor
         values = quotients.best()
+        below = factor.best(
+            quotients.best_controls
+        )  # the same controls are subtracted above and below the line
+        found = ratio(product(values, below), below, confidence)
         replicas.append(values)
-        row = []
-        for value, controls in zip(values, quotients.best_controls, strict=True):
-            (below,) = factor.best(controls)  # the same controls are subtracted above and below the line
-            row.append(ratio(product(value, below), below, result.attrs["confidence"]))
-        rows.append(row)
-        unbounded = [] if np.isfinite(stacked(row).error).all() else [UNBOUNDED]
-        faults.append(run.faults_of(quotients) or unbounded)
-    result.add_values(stacked(rows), replicas)
+        estimates.append(found)
+        faults.append(run.faults_of(quotients) or ([] if np.isfinite(found.error).all() else [UNBOUNDED]))
+    result.add_values(stacked(estimates), replicas)
+    for_each_observable = np.repeat(f_means, len(result.problem.observables), axis=1)
+    result.add_estimate("f_mean", estimate(for_each_observable, confidence).mean, "observable", unit=f_unit)
     result.add_runs(runs, call)
     return result.dataset(faults)

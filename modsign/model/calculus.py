@@ -36,15 +36,13 @@ def factors(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
     return [factor.as_base_exp() for factor in sp.Mul.make_args(expr)]
 
 
-@lru_cache(maxsize=65536)
 def symbols_in(expr: sp.Expr) -> frozenset[sp.Symbol]:
     """The free symbols."""
-    own = [expr] if expr.is_Symbol else []
-    return frozenset(own).union(*map(symbols_in, expr.args))
+    return nodes(expr, sp.Symbol)
 
 
-@lru_cache(maxsize=65536)
-def nodes(expr: sp.Expr, kind: type) -> frozenset[sp.Expr]:
+@lru_cache(maxsize=131072)
+def nodes(expr: sp.Expr, kind: type | tuple[type, ...]) -> frozenset[sp.Expr]:
     """The subexpressions of one kind, as SymPy's `atoms` gives them."""
     own = [expr] if isinstance(expr, kind) else []
     return frozenset(own).union(*(nodes(arg, kind) for arg in expr.args))
@@ -53,6 +51,11 @@ def nodes(expr: sp.Expr, kind: type) -> frozenset[sp.Expr]:
 def divisors(expr: sp.Expr) -> set[sp.Expr]:
     """The subexpressions that stand under a negative power."""
     return {power.base for power in nodes(expr, sp.Pow) if power.exp.is_negative}
+
+
+def under_logarithms(expr: sp.Expr) -> set[sp.Expr]:
+    """The subexpressions whose logarithm is taken."""
+    return {logarithm.args[0] for logarithm in nodes(expr, sp.log)}
 
 
 @lru_cache(maxsize=65536)
@@ -95,9 +98,9 @@ def _trace(det: Det, x: sp.Symbol) -> sp.Expr:
     complex variable enter through the same ones, and so share the work.
     """
     entries = [_terms_with(x, entry) for entry in det.args]
-    carriers: set[sp.Expr] = set()  # the factors through which x enters
-    for terms in entries:
-        carriers.update(u for term in terms for u in term if x in symbols_in(u))
+    carriers = {
+        u for terms in entries for term in terms for u in term if x in symbols_in(u)
+    }  # the factors with x
     if len(carriers) ** 2 > len(det.args):
         slopes = [derivative(entry, x) for entry in det.args]
         return Trace(*det.args, *slopes)

@@ -30,8 +30,7 @@ class Det(sp.Function):
         return f"det({_rows(self.args, printer)})"
 
     def _latex(self, printer: Any, exp: str = "") -> str:
-        size = math.isqrt(len(self.args))
-        text = printer._print(sp.Determinant(sp.Matrix(size, size, self.args)))
+        text = printer._print(sp.Determinant(as_matrix(self.args)))
         return f"{text}^{{{exp}}}" if exp else text
 
 
@@ -46,15 +45,14 @@ class Trace(sp.Function):
 
     def _eval_derivative(self, x: sp.Symbol) -> sp.Expr:
         """tr(M⁻¹B' - M⁻¹M'M⁻¹B), which is one such trace of matrices of twice the size."""
-        size = math.isqrt(len(self.args) // 2)
-        if 2 * size > MAX_SIZE:
+        m, b = map(as_matrix, _halves(self.args))
+        if 2 * m.rows > MAX_SIZE:
             raise ValueError(
                 f"A second derivative of det takes {MAX_SIZE // 2} rows at most; sweep the first."
             )
-        m, b = (sp.Matrix(size, size, entries) for entries in _halves(self.args))
-        zero = sp.zeros(size)
-        matrix = m.row_join(m.diff(x)).col_join(zero.row_join(m))
-        other = b.diff(x).row_join(zero).col_join(b.row_join(zero))
+        zero = sp.zeros(m.rows)
+        matrix = sp.Matrix([[m, m.diff(x)], [zero, m]])
+        other = sp.Matrix([[b.diff(x), zero], [b, zero]])
         return Trace(*matrix, *other)
 
     def _sympystr(self, printer: Any) -> str:
@@ -68,11 +66,14 @@ def _halves(entries: tuple[Any, ...]) -> tuple[tuple[Any, ...], tuple[Any, ...]]
     return entries[:half], entries[half:]
 
 
+def as_matrix(entries: tuple[sp.Expr, ...]) -> sp.Matrix:
+    """The square matrix that has these entries, row by row."""
+    size = math.isqrt(len(entries))
+    return sp.Matrix(size, size, entries)
+
+
 def _rows(entries: tuple[sp.Expr, ...], printer: Any) -> str:
-    texts = [printer.doprint(entry) for entry in entries]
-    size = math.isqrt(len(texts))
-    rows = [f"[{', '.join(row)}]" for row in np.reshape(texts, (size, size))]
-    return f"[{', '.join(rows)}]"
+    return printer.doprint(as_matrix(entries).tolist())
 
 
 def stacked(*entries: Any) -> np.ndarray:

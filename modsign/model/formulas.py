@@ -10,8 +10,9 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
+import numpy as np
 import sympy as sp
 
 from .budget import budget
@@ -127,26 +128,20 @@ def det(matrix: sp.MatrixBase | Sequence[Sequence[Formula]]) -> sp.Expr:
 
     It may stand in f, in g and in observables. `subs` works on it, so g = f(m') is `f.subs(m, M)`.
     """
-    rows: Any = matrix
-    if isinstance(rows, sp.MatrixExpr):
-        rows = rows.as_explicit()
-    if hasattr(rows, "tolist"):
-        rows = rows.tolist()
-    lists = (list, tuple)
-    if not (isinstance(rows, lists) and all(isinstance(row, lists) for row in rows)):
+    rows = np.array(matrix, object)
+    if not rows.ndim:
         raise TypeError(
             f"det takes a SymPy Matrix or a list of rows, such as [['x', 1], [1, 'y']], not {brief(matrix)}."
         )
     size = len(rows)
-    lengths = sorted({len(row) for row in rows})
-    if lengths != [size]:
+    if rows.shape != (size, size):
         raise ValueError(
-            f"A determinant needs a square matrix, and this has {size} rows of length {lengths}."
+            f"A determinant needs a square matrix, of rows as long as their number, not {brief(matrix)}."
         )
     if size > MAX_SIZE:
         raise ValueError(f"det takes {MAX_SIZE} rows at most, not {size}; reduce the matrix by its blocks.")
     # An entry that is an expression keeps its symbols as they are, for `subs` to find.
-    entries = [entry if isinstance(entry, sp.Expr) else parse(entry) for entry in itertools.chain(*rows)]
+    entries = [entry if isinstance(entry, sp.Expr) else parse(entry) for entry in rows.flat]
     return Det(*entries)
 
 
@@ -278,9 +273,8 @@ def _call(name: str, argument: sp.Expr) -> sp.Expr:
     function = _FUNCTIONS[name]
     if argument.has(sp.zoo, sp.nan):
         return sp.nan
-    if argument.is_number and argument.has(
-        sp.Function
-    ):  # a tower of exact numbers is slow, and gains nothing
+    # A tower of exact numbers is slow, and gains nothing.
+    if argument.is_number and argument.has(sp.Function):
         argument = argument.evalf(20)
     if function is sp.sqrt:
         return _power(argument, sp.S.Half)

@@ -74,7 +74,7 @@ class Model:
     @property
     def drift(self) -> tuple[sp.Expr, ...]:
         """D = -∂S_q + ∂f/f for each variable, the paper's Eq. (19)."""
-        return tuple(self._log_weight_derivative(x) for x in self.variables)
+        return tuple(map(self._log_weight_derivative, self.variables))
 
     def response(self, name: str | sp.Symbol) -> sp.Expr:
         """The observable whose average is ∂ ln Z/∂`name`, such as a condensate or a density."""
@@ -214,18 +214,16 @@ def per_point(function: _Function) -> _Function:
 
 
 @lru_cache(maxsize=4096)
-def _function(expr: sp.Expr, variables: tuple[sp.Symbol, ...]) -> tuple[Any, list[int], tuple[str, ...]]:
+def _function(expr: sp.Expr, variables: tuple[sp.Symbol, ...]) -> tuple[Any, Iterable[int], tuple[str, ...]]:
     """`expr` as a NumPy function, with the numbers of the variables and the names of the parameters that it takes."""
-    numbers = [number for number, x in enumerate(variables) if x in symbols_in(expr)]
+    used = {number: x for number, x in enumerate(variables) if x in symbols_in(expr)}
     names = _parameters((expr,), variables)
-    symbols = [variables[number] for number in numbers] + [sp.Symbol(name) for name in names]
-    return numeric(tuple(symbols), expr), numbers, names
+    return numeric((*used.values(), *map(sp.Symbol, names)), expr), used, names
 
 
 @lru_cache(maxsize=4096)
 def _parameters(exprs: tuple[sp.Expr, ...], variables: tuple[sp.Symbol, ...]) -> tuple[str, ...]:
-    names = {s.name for expr in exprs for s in symbols_in(expr)}
-    return tuple(sorted(names - {x.name for x in variables}))
+    return tuple(sorted(s.name for s in symbols_in(sp.Tuple(*exprs)).difference(variables)))
 
 
 def _symbols(names: str | sp.Symbol | Sequence[str | sp.Symbol]) -> tuple[sp.Symbol, ...]:

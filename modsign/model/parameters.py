@@ -2,11 +2,11 @@
 
 import itertools
 import math
-from collections.abc import Collection, Mapping, Sized
+from collections.abc import Collection, Mapping
+from operator import length_hint
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from .formulas import canonical
 from .integrand import Point
@@ -16,30 +16,20 @@ Parameters = Mapping[Any, Any]
 
 MAX_RUNS = 50_000  # in one call; the paper's largest figure takes 174
 
-# Names that results use, and that a swept parameter therefore cannot have.
-_RESERVED = """
-    observable part line drift drift_lower drift_upper drift_count sample samples zero zeros step value error
-    lower upper reliable reason f_mean f_mean_error f_mean_lower f_mean_upper a_g a_g_error b_g b_g_error
-    ab_covariance g_mean g_mean_error used line_reason quenched_slope chi2 dof p_value overlap gain
-    reweighting_factor reweighting_factor_error
-"""
 _HINTS = {"e": " For the exponential, write exp(...).", "j": " For the imaginary unit, write I or 1j."}
 
 
 class Sweep:
     """Every combination of the parameters given as lists, with those given as numbers held fixed."""
 
-    def __init__(
-        self, parameters: Parameters | None, needed: Collection[str], reserved: Collection[str] = ()
-    ) -> None:
+    def __init__(self, parameters: Parameters | None, needed: Collection[str]) -> None:
         if parameters is not None and not isinstance(parameters, Mapping):
             raise TypeError(f"Give parameters as a dict, such as {{'alpha': 1.5}}, not {brief(parameters)}.")
         given = {str(name): value for name, value in (parameters or {}).items()}
         names = [canonical(name) for name in given]
         _check_names(given, names, needed)
         # The runs are counted before any list is read, since a range may be too long to hold.
-        lengths = [len(value) for value in given.values() if _is_list(value)]
-        limit_runs(math.prod(lengths))
+        limit_runs(math.prod(length_hint(value, 1) for value in given.values()))
 
         self.axes: dict[str, np.ndarray] = {}
         self.fixed: dict[str, complex] = {}
@@ -51,18 +41,8 @@ class Sweep:
                 self.axes[name] = numbers
             else:
                 self.fixed[name] = numbers.item()
-        for name in self.axes:
-            if name in (*_RESERVED.split(), *reserved):
-                raise ValueError(f"Results use the name {name!r} themselves; rename that parameter.")
         combinations = itertools.product(*choices)
         self.points: list[Point] = [dict(zip(names, values, strict=True)) for values in combinations]
-
-    def variable(self, rows: Any, *dims: str) -> xr.Variable:
-        """One entry of `rows` for each point, as a variable on `dims` followed by the sweep's own."""
-        data = np.asarray(rows)
-        sweep_shape = [axis.size for axis in self.axes.values()]
-        data = np.moveaxis(data, 0, -1).reshape((*data.shape[1:], *sweep_shape))
-        return xr.Variable((*dims, *self.axes), data)
 
 
 def limit_runs(count: int) -> None:
@@ -84,13 +64,9 @@ def _check_names(typed_names: Collection[str], names: list[str], needed: Collect
     if missing:
         name = min(missing)
         hint = _HINTS.get(name, "")
-        if name.startswith(("i", "I")) and len(name) > 1:
+        if name.startswith(("i", "I")):  # alone, those are no parameters
             hint = f" For a product with the imaginary unit, write I*{name[1:]}."
         raise ValueError(f"Missing parameter {name!r}; give it a value, as in {{{name!r}: 1.5}}.{hint}")
-
-
-def _is_list(value: Any) -> bool:
-    return isinstance(value, Sized) and getattr(value, "shape", None) != ()
 
 
 def _numbers(name: str, value: Any) -> np.ndarray:

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from .calculus import nodes
+from .calculus import nodes, under_logarithms
 from .determinants import Trace
 from .integrand import Model
 
@@ -21,17 +21,14 @@ def singular_powers(model: Model, *observables: sp.Expr) -> list[tuple[sp.Expr, 
     exprs = [rest, *(base for base, _ in powers)]
     exprs += [times_f(model, observable) for observable in (sp.S.One, *observables)]
     for expr in map(_with_plain_poles, exprs):
-        powers += [(log.args[0], sp.S.Half) for log in nodes(expr, sp.log)]
+        powers += [(base, sp.S.Half) for base in under_logarithms(expr)]
         powers += [p.args for p in nodes(expr, sp.Pow) if not (p.exp.is_Integer and p.exp > 0)]
     return sorted({(base, power) for base, power in powers if model.varies(base)}, key=sp.default_sort_key)
 
 
 def _with_plain_poles(expr: sp.Expr) -> sp.Expr:
     """`expr` with each tr(M⁻¹B) as an entire function over det M, which a factor det M then cancels."""
-    traces = nodes(expr, Trace)
-    if not traces:
-        return expr
-    return expr.xreplace({each: _ENTIRE_PART(*each.args) / each.determinant for each in traces})
+    return expr.xreplace({each: _ENTIRE_PART(*each.args) / each.determinant for each in nodes(expr, Trace)})
 
 
 @lru_cache(maxsize=1024)
@@ -56,4 +53,4 @@ def is_over_f(model: Model, observable: sp.Expr) -> bool:
     """Whether an observable has poles at zeros of f, as a condensate or a density has."""
     alone = singular_powers(model.times(1), observable)
     with_f = singular_powers(model, observable)
-    return bool(nodes(observable, Trace)) or not set(alone) <= set(with_f)
+    return bool(nodes(observable, Trace)) or not set(alone).issubset(with_f)

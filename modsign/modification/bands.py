@@ -6,13 +6,16 @@ curve, so those places and x = ±∞ hold all its extremes.
 """
 
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ..stats.replicas import covariance
 from .equations import f_mean_at, line_at
+
+_FAR = 1e120  # an x that stands for infinity, where a and b are of order one
+_ENDLESS = 1e60  # and what counts as infinite there
 
 
 class Bands(NamedTuple):
@@ -27,7 +30,7 @@ class Bands(NamedTuple):
 
     def edges(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The lower and upper edges, as `[place, line]`."""
-        x = np.asarray(x)[:, None]
+        x = x[:, None]
         variance = self.var_a * x**2 + 2 * self.cov_ab * x + self.var_b
         half = self.k * np.sqrt(np.maximum(variance, 0))
         y = line_at(x, self.a, self.b)
@@ -72,20 +75,17 @@ def overlap_in_any_units(a: np.ndarray, b: np.ndarray, confidence: float) -> lis
 
 def overlap(bands: Bands) -> list[Piece]:
     """The pieces of the region inside every band, from left to right; none if it is empty."""
-    marks = _landmarks(bands)
-    # The bands overlap along a whole stretch between two landmarks or nowhere on it, so one x tests each.
-    far = 2 * (1 + abs(marks).max())
-    middles = (marks[1:] + marks[:-1]) / 2
-    lower, upper = bands.edges(np.hstack([-far, middles, far]))
+    landmarks = _landmarks(bands)
+    marks = np.hstack([-_FAR, landmarks, _FAR])
+    # The bands overlap along a whole stretch between two marks or nowhere on it, so one x tests each.
+    beyond = 2 * (1 + abs(landmarks).max())  # much further out, rounding would hide the intercepts
+    lower, upper = bands.edges(np.clip((marks[1:] + marks[:-1]) / 2, -beyond, beyond))
     is_open = lower.max(1) <= upper.min(1)
 
     # The overlap lies above every lower edge, and below every upper one.
     lower, upper = bands.edges(marks)
-    left_floor, left_ceiling = _limits(bands, -1)
-    right_floor, right_ceiling = _limits(bands, 1)
-    x = np.hstack([-np.inf, marks, np.inf])
-    floor = np.hstack([left_floor, lower.max(1), right_floor])
-    ceiling = np.hstack([left_ceiling, upper.min(1), right_ceiling])
+    outline = np.array([marks, lower.max(1), upper.min(1)])
+    x, floor, ceiling = np.where(abs(outline) > _ENDLESS, np.copysign(np.inf, outline), outline)
     pieces = []
     opens_and_closes = np.flatnonzero(np.diff(is_open, prepend=False, append=False))
     for first, last in opens_and_closes.reshape(-1, 2):
@@ -108,6 +108,12 @@ def f_mean_range(pieces: list[Piece]) -> tuple[float, float]:
     return min(ends, default=np.nan), max(ends, default=np.nan)
 
 
+def shape(pieces: list[Piece]) -> str:
+    """The overlap in a word."""
+    one_piece = "bounded" if np.isfinite(value_range(pieces)).all() else "unbounded"
+    return {0: "empty", 1: one_piece, 2: "two pieces"}.get(len(pieces), "several pieces")
+
+
 def _landmarks(bands: Bands) -> np.ndarray:
     """Every x at which two edges cross or one turns. Spare ones do no harm.
 
@@ -115,8 +121,9 @@ def _landmarks(bands: Bands) -> np.ndarray:
     """
     half_widths_squared = bands.k**2 * np.transpose([bands.var_a, 2 * bands.cov_ab, bands.var_b])
 
-    def about(q: np.ndarray, origin: float) -> np.ndarray:
-        return np.array([q[0], 2 * q[0] * origin + q[1], np.polyval(q, origin)])
+    def about(q: np.ndarray, origin: float) -> list[Any]:
+        square, linear, _ = q
+        return [square, 2 * square * origin + linear, np.polyval(q, origin)]
 
     found: list[np.ndarray] = [np.zeros(1)]
     lines = list(zip(bands.a, bands.b, half_widths_squared, strict=True))
@@ -136,16 +143,3 @@ def _landmarks(bands: Bands) -> np.ndarray:
     marks = np.unique(np.concatenate(found).real)
     # Twin roots leave a stretch too short to test.
     return marks[np.diff(marks, prepend=-np.inf) > 1e-11 * abs(marks)]
-
-
-def _limits(bands: Bands, side: int) -> tuple[float, float]:
-    """The highest lower edge and the lowest upper edge as x goes to side × ∞."""
-    sigma_a = np.sqrt(bands.var_a)
-    # Far out, σ(x) tends to sigma_a |x| + offset.
-    offset = np.divide(side * bands.cov_ab, sigma_a, out=np.sqrt(bands.var_b), where=sigma_a > 0)
-
-    def edge(k: float) -> np.ndarray:
-        slope = side * bands.a + k * sigma_a
-        return np.where(slope == 0, bands.b + k * offset, np.copysign(np.inf, slope))
-
-    return edge(-bands.k).max(), edge(bands.k).min()

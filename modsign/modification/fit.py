@@ -3,12 +3,12 @@
 In this form the lines are linear in both unknowns, regular at ⟨f⟩ = 0, and valid for complex values.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ..stats.replicas import centred, error, is_zero, parts, quotient
+from ..stats.replicas import centred, error, is_zero, parts, quotient, stacked
 from .equations import line_times_f_mean
 
 # For `noise_floor`, sized on the paper's model: its limits, and the samples at which it is 1.
@@ -21,13 +21,16 @@ _BORROW = 2  # the gain for which an observable gives up its own ⟨f⟩; a smal
 
 
 class Intersection(NamedTuple):
-    """Where the lines meet, as replicas of ⟨f⟩ and ⟨fO⟩ in any one unit, and how well they agree."""
+    """Where the lines meet, as replicas of ⟨f⟩ and ⟨fO⟩ in any one unit, and how well they agree.
+
+    It is that of one observable, or of all, on a first axis.
+    """
 
     f: np.ndarray
     f_observable: np.ndarray
-    chi2: float = 0.0
-    dof: float = 0.0
-    p_value: float = 1.0
+    chi2: Any = 0.0
+    dof: Any = 0.0
+    p_value: Any = 1.0
 
 
 def noise_floor(samples: int, controlled: bool) -> float:
@@ -42,38 +45,39 @@ def noise_floor(samples: int, controlled: bool) -> float:
     return min(_MOST_FLOOR, (_SHORT_WITHOUT_CONTROLS / samples) ** 1.5)
 
 
-def fit_observables(slopes: np.ndarray, intercepts: np.ndarray, floor: float) -> list[Intersection]:
-    """A fit for each observable, from arrays `[observable, line, replica]`; empty if the lines coincide for all."""
+def fit_observables(slopes: np.ndarray, intercepts: np.ndarray, floor: float) -> Intersection | None:
+    """A fit for each observable, from arrays `[line, observable, replica]`; None if the lines coincide for all."""
     fits = {}
-    for j, (a, b) in enumerate(zip(slopes, intercepts, strict=True)):
+    for j, b in enumerate(intercepts.swapaxes(0, 1)):
         if not is_zero(b - b.mean(0)):  # lines that coincide cannot fix ⟨f⟩
-            fits[j] = fit_lines(a, b, floor)
+            fits[j] = fit_lines(slopes[:, j], b, floor)
     if not fits:
-        return []
+        return None
     # An observable that g hardly affects, such as one that vanishes by symmetry, borrows another's ⟨f⟩.
     best_f = min((own.f for own in fits.values()), key=error)
     points = []
-    for j, (a, b) in enumerate(zip(slopes, intercepts, strict=True)):
-        borrowed = on_the_lines(best_f, a, b)
+    for j, borrowed in enumerate(on_the_lines(best_f, slopes, intercepts)):
         point = fits.get(j, borrowed)
         if _scatter(point) > _BORROW * _scatter(borrowed):
             point = point._replace(f=best_f, f_observable=borrowed.f_observable)
         points.append(point)
-    return points
+    return stacked(points)
 
 
-def on_the_lines(f: np.ndarray, a: np.ndarray, b: np.ndarray) -> Intersection:
-    """The point that the lines `a[line, replica]` and `b[line, replica]` give on average at a known ⟨f⟩."""
-    return Intersection(f, line_times_f_mean(f, a, b).mean(0))
+def on_the_lines(f: np.ndarray, slopes: np.ndarray, intercepts: np.ndarray) -> list[Intersection]:
+    """For each observable, the point that the lines give on average at a known ⟨f⟩."""
+    return [
+        Intersection(f, f_observable) for f_observable in line_times_f_mean(f, slopes, intercepts).mean(0)
+    ]
 
 
-def _scatter(point: Intersection) -> float:
-    return np.inf if is_zero(point.f) else float(error(quotient(point.f_observable, point.f)))
+def _scatter(point: Intersection) -> Any:
+    return np.inf if is_zero(point.f) else error(quotient(point.f_observable, point.f))
 
 
 def fit_lines(a: np.ndarray, b: np.ndarray, floor: float) -> Intersection:
     """Generalized least squares for complex `a[line, replica]` and `b[line, replica]`; see `noise_floor`."""
-    lines, count = a.shape
+    _, count = a.shape
     # Work in units in which both columns are of order one and at right angles, whatever those of O and of f.
     b_centre = b.mean()
     b_unit = abs(b.mean(1) - b_centre).max()
@@ -82,7 +86,7 @@ def fit_lines(a: np.ndarray, b: np.ndarray, floor: float) -> Intersection:
     b = (b - b_centre) / b_unit
 
     a_mean = a.mean(1)
-    columns = np.stack([-b.mean(1), np.ones(lines)], axis=1)  # they multiply ⟨f⟩ and ⟨fO⟩
+    columns = np.vander(-b.mean(1), 2)  # -b and 1, which multiply ⟨f⟩ and ⟨fO⟩
     # The same in real numbers, with the real parts first.
     design = np.block([[columns.real, -columns.imag], [columns.imag, columns.real]])
     (f, _), *_ = np.linalg.lstsq(columns, a_mean)
@@ -94,7 +98,7 @@ def fit_lines(a: np.ndarray, b: np.ndarray, floor: float) -> Intersection:
         solver = np.linalg.pinv(white_design, rcond=1e-14)
         target = whiten @ parts(a_mean, 0).ravel()
         best = solver @ target
-        f = best[0] + 1j * best[2]
+        f, _ = [1, 1j] @ best.reshape(2, 2)
 
     # Jackknife: the weights were tuned on these very replicas, which hides part of their scatter.
     white_noise = whiten @ noise
@@ -106,11 +110,13 @@ def fit_lines(a: np.ndarray, b: np.ndarray, floor: float) -> Intersection:
     f_replicas = f_scaled / b_unit
     f_observable = rest + b_centre * f_replicas
 
-    chi2 = np.sum((target - white_design @ best) ** 2)
+    misses = target - white_design @ best
+    chi2 = misses @ misses
     # The mean of χ²: 2 × lines - 4 without a floor, less with one. A measured covariance makes it Hotelling's.
     dof = leverage.sum()
     terms = max(dof, 1.0)
-    p_value = special.fdtrc(terms, count - terms, chi2 * (count - terms) / (terms * (count - 1)))
+    spare = count - terms
+    p_value = special.fdtrc(terms, spare, chi2 * spare / (terms * (count - 1)))
     return Intersection(f_replicas, f_observable, chi2, dof, p_value)
 
 

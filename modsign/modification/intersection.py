@@ -1,142 +1,108 @@
 """From the lines of one parameter point to ⟨O⟩_f and ⟨f⟩, by a fit or by the overlap of bands."""
 
-from collections.abc import Sequence
-from functools import partial
-from itertools import compress
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..stats.replicas import (
-    MISSING,
-    UNKNOWN,
-    Estimate,
-    estimate,
-    is_zero,
-    mean,
-    product,
-    quotient,
-    ratio,
-    stacked,
-)
-from ..verdict.faults import Check, Fault, Faults
+from ..model.numeric import quiet
+from ..stats.replicas import Estimate, estimate, is_zero, mean, product, quotient, ratio, stacked
+from ..verdict.faults import Check, Fault
 from ..verdict.scatter import MAX_PULL
 from . import bands, cross_check, fit
-from .record import Line
+from .record import Lines
 
 MIN_P_VALUE = 1e-4
 _BARELY = Fault(Check.BARELY_TOUCH, "their overlap is shorter than its error bar")
 
 
 class Answer(NamedTuple):
-    """What the lines give for one observable."""
+    """What the lines give. The first axis of each array runs over the observables."""
 
-    value: Estimate = MISSING
-    f_mean: Estimate = MISSING
-    faults: Faults = []
-    chi2: float = np.nan
-    dof: float = np.nan
-    p_value: float = np.nan
-    overlap: str = ""  # the shape of the bands' overlap
-    replicas: np.ndarray | complex = complex(np.nan, np.nan)  # of the value, where it has any
+    value: Estimate
+    f_mean: Estimate
+    point: fit.Intersection
+    replicas: np.ndarray  # of the value; NaN where it has none
+    failed: dict[Fault, Any]  # for each check, whether it fails: for all observables, or for each
+    overlap: Any = ""  # the shape of the bands' overlap
 
 
-def by_fit(lines: Sequence[Line], unit: np.ndarray, confidence: float) -> list[Answer]:
-    """The answer for each observable. `unit` is that of the lines' slopes."""
-    count = len(lines[0].a)
-    if not all(line.is_finite for line in lines):
-        return [Answer()] * count
-    points = crossings(lines)
-    if not points:
-        return [Answer(faults=[Fault(Check.LINES_COINCIDE)])] * count
-    answers = [answer_at(point, product(point.f, unit), confidence) for point in points]
-    value = stacked([answer.value for answer in answers])
-    f_mean = mean(np.array([point.f for point in points]))
-    for answer in compress(answers, cross_check.contradicted(lines, value.mean, f_mean)):
-        answer.faults.append(Fault(Check.FALSE_CROSSING))
-    return answers
-
-
-def by_bands(lines: Sequence[Line], unit: np.ndarray, confidence: float) -> list[Answer]:
-    """The same by the paper's bands."""
-    fitted = by_fit(lines, unit, confidence)
-    slopes, intercepts = _coefficients(lines)
-    if not np.isfinite(slopes).all():
-        return fitted
-    return list(map(partial(from_overlap, confidence=confidence), slopes.real, intercepts.real, fitted))
-
-
-def crossings(lines: Sequence[Line]) -> list[fit.Intersection]:
-    """Where the lines meet by a fit, for each observable; empty if they coincide."""
-    slopes, intercepts = _coefficients(lines)
-    floor = max(fit.noise_floor(line.samples, line.controlled) for line in lines)
-    points = fit.fit_observables(slopes, intercepts, floor)
-    if points or not is_zero(slopes):
-        return points
-    # One level line, as a constant f gives. It has the same y at every ⟨f⟩, and only needs one that is not zero.
-    f = cross_check.direct_f_mean(lines)
-    return [fit.on_the_lines(f, a, b) for a, b in zip(slopes, intercepts, strict=True)]
-
-
-def _coefficients(lines: Sequence[Line]) -> tuple[np.ndarray, np.ndarray]:
-    """The slopes and the intercepts, each as `[observable, line, replica]`."""
-    slopes = np.stack([line.a for line in lines], axis=1)
-    intercepts = np.stack([line.b for line in lines], axis=1)
-    return slopes, intercepts
+def crossing(lines: Lines) -> fit.Intersection:
+    """Where the lines meet by a fit; NaN if they coincide, or if a run diverged."""
+    if lines.are_finite.all():
+        if point := fit.fit_observables(lines.a, lines.b, lines.noise_floor.max()):
+            return point
+        if is_zero(lines.a):
+            # One level line, as a constant f gives. It has the same y at every ⟨f⟩, and only needs one that is not 0.
+            return stacked(fit.on_the_lines(cross_check.direct_f_mean(lines), lines.a, lines.b))
+    nothing = lines.a[0] * np.nan
+    return stacked([fit.Intersection(each, each, np.nan, np.nan, np.nan) for each in nothing])
 
 
 def answer_at(point: fit.Intersection, f_mean: np.ndarray, confidence: float) -> Answer:
     """⟨O⟩_f = ⟨fO⟩/⟨f⟩ at that point. `f_mean` is ⟨f⟩ in no other unit, or NaN."""
     return Answer(
         value=ratio(point.f_observable, point.f, confidence),
-        f_mean=UNKNOWN if np.isnan(f_mean).any() else estimate(f_mean, confidence),
-        faults=[Fault(Check.LINES_DISAGREE)] if point.p_value < MIN_P_VALUE else [],
-        chi2=point.chi2,
-        dof=point.dof,
-        p_value=point.p_value,
+        f_mean=estimate(f_mean, confidence),
+        point=point,
         replicas=quotient(point.f_observable, point.f),
+        failed={Fault(Check.LINES_DISAGREE): point.p_value < MIN_P_VALUE},
     )
 
 
-def from_overlap(a: np.ndarray, b: np.ndarray, fitted: Answer, confidence: float) -> Answer:
-    """The paper's answer: the extent of the overlap of the real parts' bands, and its middle.
+def by_fit(lines: Lines, confidence: float) -> Answer:
+    """The answer of the fit, and its checks."""
+    point = crossing(lines)
+    answer = answer_at(point, product(point.f, lines.unit[0]), confidence)
+    failed = {
+        Fault(Check.LINES_COINCIDE): lines.are_finite.all() & np.isnan(point.chi2),
+        Fault(Check.FALSE_CROSSING): cross_check.contradicted(lines, answer.value.mean, mean(point.f)),
+    }
+    return answer._replace(failed=answer.failed | failed)
+
+
+def by_bands(lines: Lines, confidence: float) -> Answer:
+    """The answer of the paper's bands, which know only the real parts."""
+    fitted = by_fit(lines, confidence)
+    if not lines.are_finite.all():
+        return fitted._replace(overlap=["" for _ in fitted.replicas])
+    return from_overlaps(lines.a.real, lines.b.real, fitted, confidence)
+
+
+def from_overlaps(slopes: np.ndarray, intercepts: np.ndarray, fitted: Answer, confidence: float) -> Answer:
+    """The extent of the overlap of the bands round lines `[line, observable, replica]`, and its middle.
 
     The fit supplies what bands cannot: the imaginary parts, a value where the overlap is empty or unbounded,
     and a floor for the error. The floor matters because the worse the bands agree, the shorter is their overlap.
     """
-    pieces = bands.overlap_in_any_units(a, b, confidence)
-    faults = list(fitted.faults)
-
-    def within(lower: float, upper: float, by_fit: Estimate) -> Estimate:
-        numbers = np.array(by_fit)  # [value, error, lower or upper; real or imaginary]
-        value, error, _, _ = numbers[:, 0]
-        half_height = (upper - lower) / 2
-        if np.isfinite(half_height):
-            middle = lower + half_height
-            # The middle is off by the fit's own error, and by its distance from the fit.
-            error = np.hypot(error, middle - value)
-            value = middle
-        if half_height < error < np.inf and _BARELY not in faults:
-            faults.append(_BARELY)
-        error = np.fmax(error, half_height / bands.half_width(confidence, 1))
-        numbers[:, 0] = value, error, lower, upper
-        return Estimate(*numbers)
-
-    value = within(*bands.value_range(pieces), fitted.value)
-    f_mean = within(*bands.f_mean_range(pieces), fitted.f_mean)
-    if not pieces:
-        faults.append(Fault(Check.NO_OVERLAP))
-    if abs(f_mean.value[1]) > MAX_PULL * f_mean.error[1]:
-        faults.append(Fault(Check.COMPLEX_MEAN))
-    one_piece = "bounded" if np.isfinite(value.upper - value.lower)[0] else "unbounded"
-    shape = {0: "empty", 1: one_piece, 2: "two pieces"}.get(len(pieces), "several pieces")
-    # The middle of an overlap does not move with the fit, so its correlations are not known.
-    replicas = fitted.replicas + np.nan
-    return fitted._replace(value=value, f_mean=f_mean, faults=faults, overlap=shape, replicas=replicas)
+    real_lines = zip(slopes.swapaxes(0, 1), intercepts.swapaxes(0, 1), strict=True)
+    overlaps = [bands.overlap_in_any_units(a, b, confidence) for a, b in real_lines]
+    value, value_is_short = _within(map(bands.value_range, overlaps), fitted.value, confidence)
+    f_mean, f_mean_is_short = _within(map(bands.f_mean_range, overlaps), fitted.f_mean, confidence)
+    failed = {
+        _BARELY: value_is_short | f_mean_is_short,
+        Fault(Check.NO_OVERLAP): [not pieces for pieces in overlaps],
+        Fault(Check.COMPLEX_MEAN): abs(f_mean.value[:, 1]) > MAX_PULL * f_mean.error[:, 1],
+    }
+    replicas = (
+        fitted.replicas + np.nan
+    )  # the middle does not move with the fit, so its correlations are not known
+    return Answer(
+        value, f_mean, fitted.point, replicas, fitted.failed | failed, list(map(bands.shape, overlaps))
+    )
 
 
-def fit_errors(lines: Sequence[Line]) -> np.ndarray:
-    """For each observable, the size of the error that these lines give; infinite if they give none."""
-    points = crossings(lines) if len(lines) > 1 else []
-    errors = [np.hypot(*ratio(point.f_observable, point.f, 0.95).error) for point in points]
-    return np.nan_to_num(errors or [np.inf], nan=np.inf, posinf=np.inf)
+@quiet
+def _within(ranges: Iterable[Any], by_fit: Estimate, confidence: float) -> tuple[Estimate, np.ndarray]:
+    """The fit's estimate with real parts from these ranges, and whether each is shorter than its own error bar."""
+    lower, upper = zip(*ranges, strict=True)
+    numbers = np.array(by_fit)  # [value, error, lower or upper; observable; real or imaginary]
+    real = value, error, _, _ = numbers[..., 0]
+    half_height = np.subtract(upper, lower) / 2
+    middle = lower + half_height
+    is_bounded = np.isfinite(half_height)
+    # The middle is off by the fit's own error, and by its distance from the fit.
+    error = np.where(is_bounded, np.hypot(error, middle - value), error)
+    widened = np.fmax(error, half_height / bands.half_width(confidence, 1))
+    real[:] = np.where(is_bounded, middle, value), widened, lower, upper
+    return Estimate(*numbers), (half_height < error) & np.isfinite(error)

@@ -13,52 +13,57 @@ A line fails if a run that it takes a number from has a fault, of which there ar
 import numpy as np
 
 from ..stats.replicas import is_known, quotient
-from ..verdict.faults import UNBOUNDED, found_in
-from . import direct, equations, quenched_slope
+from ..verdict.faults import UNBOUNDED, Faults, found_in
+from . import direct, equations, fit, quenched_slope
 from .measurement import LineRuns, Protocol
 from .ratios import Scale
-from .record import Line
+from .record import Lines
 
 
-def line_of(number: int, runs: LineRuns, protocol: Protocol, scale: Scale | None) -> Line:
-    """The line of Eqs. (12) and (13). With `ratios`, it is in the unit of their `scale`."""
+def line_of(number: int, runs: LineRuns, protocol: Protocol, scale: Scale | None) -> tuple[Lines, Faults]:
+    """The line of Eqs. (12) and (13), and its faults. With `ratios`, it is in the unit of their `scale`."""
     f_plus_g = runs.f_plus_g
-    b = equations.intercept(f_plus_g["observable"])
-    (g_mean,) = runs.quenched["g"].best()
-    has_ratio = scale and number in scale.ratios
-    if scale and has_ratio:
-        g_mean = scale.ratios[number]
+    o_f_plus_g = f_plus_g["observable"]
+    b = equations.intercept(o_f_plus_g)
+    ratio = scale.ratios.get(number) if scale else None
+    g_mean = runs.g_mean if ratio is None else ratio
 
     quenched_faults = []
     if runs.g:
-        value_g = runs.g["observable"].best()
-        a = equations.slope(f_plus_g["observable"], runs.g["observable"], g_mean)
-        if not (has_ratio or protocol.direct):  # ⟨g⟩ cancels from the direct formula
+        o_g = runs.g["observable"]
+        value_g = o_g.best()
+        a = equations.slope(o_f_plus_g, o_g, g_mean)
+        if ratio is None and not protocol.direct:  # ⟨g⟩ cancels from the direct formula
             quenched_faults = runs.quenched.faults_in("g")
     else:
         value_g = b * np.nan
-        a = quenched_slope.slope(runs)
+        a = quenched_slope.slope(b, runs)
         quenched_faults = runs.quenched.faults_in("g", "g_times_observable", "f")
+    f_alone, f_observable_alone = direct.solve(runs, a, b) if protocol.direct else (None, None)
 
-    if scale and not has_ratio:  # then it must divide by the quenched ⟨g⟩ of the reference line
+    if scale and ratio is None:  # then it must divide by the quenched ⟨g⟩ of the reference line
         a = quotient(a, scale.reference)
         g_mean = quotient(g_mean, scale.reference)
         if not (quenched_faults or protocol.direct or is_known(scale.unit)):
             quenched_faults = [UNBOUNDED]
 
     shares = f_plus_g["f_share"]
-    return Line(
+    (f_share,) = shares.best()
+    line = Lines(
+        number=number,
         a=a,
         b=b,
         g_mean=g_mean,
-        f_share=shares.best()[0],
-        faults=runs.faults() + found_in("quenched run", quenched_faults),
-        samples=f_plus_g.schedule.samples,
-        controlled=f_plus_g.controlled,
+        unit=scale.unit if scale else np.ones_like(g_mean),
+        by_ratios=bool(scale),
+        f_share=f_share,
+        noise_floor=fit.noise_floor(f_plus_g.schedule.samples, f_plus_g.controlled),
         step_bias=f_plus_g.step_bias,
         nearness=shares.replicas[0].std(),
         may_hide_tail=f_plus_g.may_hide_tail,
-        alone=direct.solve(runs) if protocol.direct else None,
-        value_g=value_g,
         quenched_slope=not runs.g,
+        value_g=value_g,
+        f_alone=f_alone,
+        f_observable_alone=f_observable_alone,
     )
+    return line, runs.faults() + found_in("quenched run", quenched_faults)

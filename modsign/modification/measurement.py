@@ -7,12 +7,13 @@ To measure one more quantity, add a named group to a run's `quantities`. The fin
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 import sympy as sp
 
 from ..model.integrand import Model, Point
 from ..sampling.plan import Request
 from ..sampling.runs import Run
-from ..sampling.samplers import Langevin, Metropolis, Quantities
+from ..sampling.samplers import Langevin, Metropolis, Quantities, all_of
 from ..sampling.settings import choose
 from ..sampling.shifts import choose_shift
 from ..verdict.faults import Faults, found_in
@@ -54,6 +55,12 @@ class LineRuns(NamedTuple):
     f_plus_g: Run
     quenched: Run
     g: Run | None  # None if the slope is to come from the quenched run alone
+
+    @property
+    def g_mean(self) -> np.ndarray:
+        """The quenched ⟨g⟩."""
+        (replicas,) = self.quenched["g"].best()
+        return replicas
 
     def faults(self) -> Faults:
         """Those of the runs for f + g and for g."""
@@ -103,7 +110,7 @@ def _request(
     model = member.model.times(factor)
     sampler: Langevin | Metropolis = Langevin()
     if protocol.sampler == "contour":
-        sampler = Metropolis(choose_shift(model, sum(quantities.values(), ()), member.point, None))
+        sampler = Metropolis(choose_shift(model, all_of(quantities), member.point, None))
         block += 1  # the quenched runs have Metropolis's first streams
     stream = 0 if protocol.shared_noise else block * member.family_size + member.number
     return Request(model, quantities, member.point, sampler, stream, trial=protocol.trial)

@@ -10,18 +10,17 @@ from ..model.formulas import Formula
 from ..model.integrand import Model, Observables
 from ..model.parameters import Parameters
 from ..results.dataset import Result
+from ..results.problem import Family, Problem
 from ..sampling import witness
 from ..sampling.call import Call, calling, sampling_method
-from ..sampling.problem import Family, Problem
 from ..sampling.settings import Options, check_confidence, choose
-from ..stats.replicas import stacked
 from . import direct, estimators
 from .estimators import Solution
 from .family import measure
 from .measurement import Protocol
 from .record import Record
-from .report import add_lines, add_observable_reasons, add_solutions, of_answers
-from .search import choose_lines
+from .report import add_lines, add_observable_reasons, add_solutions
+from .search import advice, choose_lines
 
 _ESTIMATORS = {"fit": estimators.fit, "bands": estimators.bands}
 
@@ -74,19 +73,20 @@ def multi_modification(
         choice = choose_lines(model, observables, parameters, g, family, call, protocol)
         problem = Problem(model, observables, parameters, choice.g, choice.family, least=2)
         protocol = replace(protocol, slope=choice.slope, shared_noise=fitting)
-        call = choice.settings
         records, solutions = _solve(problem, call, protocol, _ESTIMATORS[estimator], confidence)
         verdicts = [choice.faults or own for own in map(estimators.verdict, records, solutions)]
 
         result = Result(
             "multi_modification", problem, estimator=estimator, confidence=confidence, **choice.record
         )
-        add_solutions(result, records, solutions, call)
+        answers = add_solutions(result, records, solutions)
         add_lines(result, records, call, protocol)
-        for name in ["chi2", "dof", "p_value"] if fitting else ["chi2", "dof", "p_value", "overlap"]:
-            result.add(name, of_answers(solutions, name), "observable")
+        for name in ("chi2", "dof", "p_value"):
+            result.add(name, getattr(answers.point, name), "observable")
+        if not fitting:
+            result.add("overlap", answers.overlap, "observable")
         add_observable_reasons(result, verdicts)
-        return result.dataset(verdicts)
+        return result.dataset(verdicts, advice(records, solutions, verdicts) if choice.record else "")
 
 
 @sampling_method
@@ -116,14 +116,11 @@ def direct_modification(
         records, solutions = _solve(problem, call, protocol, estimators.direct_formula, confidence)
 
         result = Result("direct_modification", problem, confidence=confidence)
-        add_solutions(result, records, solutions, call)
-        add_lines(result, records, call, protocol)
-        factors = []
-        for record in records:
-            factors.append(
-                [direct.reweighting_factor(line, record.unit, confidence) for line in record.lines]
-            )
-        result.add_estimate("reweighting_factor", stacked(factors).mean, problem.dim)
+        add_solutions(result, records, solutions)
+        lines = add_lines(result, records, call, protocol)
+        result.add_estimate(
+            "reweighting_factor", direct.reweighting_factors(lines, confidence).mean, problem.dim
+        )
         return result.dataset(map(estimators.verdict, records, solutions))
 
 
@@ -141,7 +138,7 @@ def _solve(
     claims = {}
     for n, (record, solution) in enumerate(zip(records, solutions, strict=True)):
         if record.witness and not solution.faults:
-            claims[n] = record.witness, solution.value.mean
+            claims[n] = record.witness, solution.answer.value.mean
     for n, better in witness.look_again(claims, call).items():
         records[n] = records[n]._replace(witness=better)
     return records, solutions

@@ -9,16 +9,18 @@ import xarray as xr
 from ..model.formulas import Formula
 from ..model.integrand import Model, Observables
 from ..model.parameters import Parameters
-from ..results.dataset import LOG, Result
+from ..results.dataset import Result
+from ..results.problem import MAX_LINES, Family, Problem
 from ..sampling.call import calling, sampling_method
-from ..sampling.problem import MAX_LINES, Family, Problem
+from ..sampling.progress import LOG
 from ..sampling.settings import Options
+from ..stats.replicas import ratio
 from ..verdict.faults import reason
-from .estimators import away_from_the_edge, passing
+from .estimators import away_from_the_edge
 from .family import measure_lines
-from .intersection import fit_errors
+from .intersection import crossing
 from .measurement import Protocol
-from .record import Line
+from .record import Record
 from .report import add_lines, line_reasons
 from .search import choose_lines
 
@@ -54,18 +56,7 @@ def pilot(
         protocol = replace(protocol, slope=choice.slope)
         records = measure_lines(problem, call, protocol)
 
-        count = len(problem.observables)
-        errors = np.empty((len(records), count))
-        gains = np.full((len(records), len(problem.members), count), np.nan)
-        for point, record in enumerate(records):
-            good = passing(record.lines)
-            fitted = good[:: 1 + len(good) // MAX_LINES]  # as many as one fit can take
-            errors[point] = _errors(fitted)
-            for line in good:
-                others = [other for other in fitted if other is not line]
-                including = _errors([*others, line])
-                gain = _errors(others) / np.nan_to_num(including)
-                gains[point, record.lines.index(line)] = np.where(including < np.inf, gain, 1)
+        errors, gains = zip(*map(_gains, records), strict=True)
 
         result = Result("pilot", problem, **choice.record)
         result.add("error", errors, "observable")
@@ -77,6 +68,22 @@ def pilot(
         return result.with_reasons(reasons, problem.dim)
 
 
-def _errors(good: list[Line]) -> np.ndarray:
-    """What `multi_modification` would make of these lines."""
-    return fit_errors(away_from_the_edge(good))
+def _gains(record: Record) -> tuple[np.ndarray, np.ndarray]:
+    """The error of the fit to the lines that pass, and the gain from each line."""
+
+    def errors(numbers: set[int]) -> np.ndarray:
+        """For each observable, the size of the error that `multi_modification` would find; infinite if none."""
+        if len(numbers) < 2:
+            return np.full(len(record.observables), np.inf)
+        point = crossing(away_from_the_edge(record.lines.only(sorted(numbers))))
+        sizes = np.linalg.norm(ratio(point.f_observable, point.f, 0.95).error, axis=1)
+        return np.fmin(sizes, np.inf)  # which takes NaN for infinite
+
+    good = record.passing.number
+    fitted = set(good[:: 1 + good.size // MAX_LINES])  # as many as one fit can take
+    gains = np.full(record.lines.b.shape[:2], np.nan)
+    for number in good:
+        including = errors(fitted | {number})
+        gain = errors(fitted - {number}) / np.nan_to_num(including)
+        gains[number] = np.where(including < np.inf, gain, 1)
+    return errors(fitted), gains

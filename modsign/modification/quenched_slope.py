@@ -10,10 +10,9 @@ from ..stats.replicas import is_zero, product
 from .measurement import LineRuns
 
 
-def slope(runs: LineRuns) -> np.ndarray:
+def slope(o_f_plus_g: np.ndarray, runs: LineRuns) -> np.ndarray:
     """a_g = ⟨O⟩_{f+g}⟨g⟩ - ⟨gO⟩. The first term stays, so a ⟨g⟩ that is merely small leaves no bias."""
-    (g_mean,) = runs.quenched["g"].best()
-    return product(runs.f_plus_g["observable"].best(), g_mean) - runs.quenched["g_times_observable"].best()
+    return product(o_f_plus_g, runs.g_mean) - runs.quenched["g_times_observable"].best()
 
 
 def wants_run_for_g(quenched: Run, choice: str) -> bool:
@@ -26,11 +25,10 @@ def wants_run_for_g(quenched: Run, choice: str) -> bool:
 
 def without_unfit_run(runs: LineRuns, choice: str) -> LineRuns:
     """The runs of a line, less that for g if the slope must come from the quenched one after all."""
-    (g_mean,) = runs.quenched["g"].best()
-    if not (runs.g and choice == "auto" and is_zero(g_mean)):
+    if not (runs.g and choice == "auto" and is_zero(runs.g_mean)):
         return runs
     # Either ⟨g⟩ = 0 or it has a sign problem. Only in the second case can the run for g be right.
-    conflict = runs.quenched["g_times_observable"].best() - product(runs.g["observable"].best(), g_mean)
+    conflict = slope(runs.g["observable"].best(), runs)  # ⟨O⟩_g⟨g⟩ - ⟨gO⟩
     if runs.g.faults_in("observable", "f_over_g") or not is_zero(conflict):
         return runs._replace(g=None)
     return runs

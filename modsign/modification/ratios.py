@@ -66,11 +66,11 @@ def scale_of(row: list[LineRuns], members: list[Member], protocol: Protocol) -> 
     ratios = _measured_ratios(row, members)
     if not ratios:
         return None
-    g_means = [runs.quenched["g"].best()[0] for runs in row]
-    quenched = {k: g_means[k] for k, runs in enumerate(row) if not runs.quenched.faults_in("g")}
+    quenched = {k: runs.g_mean for k, runs in enumerate(row) if not runs.quenched.faults_in("g")}
 
     def doubt(k: int) -> tuple[bool, bool, float]:
-        return bool(row[k].faults()), k not in quenched, relative_error(g_means[k])
+        runs = row[k]
+        return bool(runs.faults()), k not in quenched, relative_error(runs.g_mean)
 
     with_run_for_g = [k for k, runs in enumerate(row) if runs.g]
     reference = min(with_run_for_g, key=doubt)
@@ -79,7 +79,7 @@ def scale_of(row: list[LineRuns], members: list[Member], protocol: Protocol) -> 
     means = _relative_means(ratios, reference)
     if not means:
         return None
-    rough = g_means[reference]
+    rough = row[reference].g_mean
     unit = rough if reference in quenched and not is_zero(rough) else rough * np.nan
     return Scale({k: means[k] for k in with_run_for_g if k in means}, rough, unit)
 
@@ -93,16 +93,14 @@ def _measured_ratios(row: list[LineRuns], members: list[Member]) -> list[Ratio]:
             for top, replicas, trusted in zip(
                 member.neighbours, averages.best(), averages.trusted(), strict=True
             ):
-                if trusted and top != member.number:
+                if trusted:  # that of a line to itself does no harm
                     ratios.append(Ratio(top, member.number, replicas))
     return ratios
 
 
 def _quenched_ratios(means: dict[int, np.ndarray], rivals: list[Ratio], reference: int) -> list[Ratio]:
     """The same ratios from the quenched `means`, and those of each line to the reference."""
-    pairs = {(rival.top, rival.bottom) for rival in rivals} | {
-        (k, reference) for k in means if k != reference
-    }
+    pairs = [(rival.top, rival.bottom) for rival in rivals] + [(k, reference) for k in means]
     return [
         Ratio(j, k, quotient(means[j], means[k]), True) for j, k in sorted(pairs) if {j, k} <= means.keys()
     ]

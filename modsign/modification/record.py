@@ -1,6 +1,6 @@
 """What measuring leaves of one parameter point: replicas, faults and units. All that follows is a function of it."""
 
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,41 +9,53 @@ from ..sampling.runs import Run
 from ..sampling.witness import Witness
 from ..verdict.faults import Faults
 
-ONE = np.ones(1)  # as replicas: a number that has no error
 
+class Lines(NamedTuple):
+    """The lines y = a x + b of some g. The first axis of each field runs over the lines, the last over any replicas."""
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Line:
-    """The line y = a x + b of one g. The last axis of each array runs over the replicas."""
+    number: Any  # its place in the family
+    a: np.ndarray  # [line, observable, replica], in `unit`
+    b: np.ndarray  # [line, observable, replica]
+    g_mean: np.ndarray  # ⟨g⟩, in `unit`
+    unit: np.ndarray  # 1; or with `ratios`, the ⟨g⟩ of their reference line, which is NaN if it is not known
+    by_ratios: Any
 
-    a: np.ndarray  # [observable, replica], in the record's `unit`
-    b: np.ndarray  # [observable, replica]
-    g_mean: np.ndarray  # ⟨g⟩, in the record's `unit`
-    f_share: np.ndarray  # ⟨f/(f + g)⟩ in the run for f + g, for `cross_check`
-    faults: Faults  # why it cannot be used, each with the run that has it
-    value_g: Any = None  # ⟨O⟩_g, for the report
-    quenched_slope: bool = False  # whether it does without a run for g, so that `value_g` is NaN
-    alone: Any = None  # for the direct formula: what `direct.solve` makes of its runs
-    # What the run for f + g says of itself:
-    samples: int
-    controlled: bool = False  # whether control variates were asked for
-    step_bias: float = 0.0  # the relative size of the bias that its step may cause
-    nearness: float = 0.0  # how near it comes to the zeros of f + g, as the scatter of f/(f + g)
-    may_hide_tail: bool = False
+    # From the run for f + g.
+    f_share: np.ndarray  # ⟨f/(f + g)⟩, for `cross_check`
+    noise_floor: Any  # see `fit.noise_floor`
+    step_bias: Any  # the relative size of the bias that its step may cause
+    nearness: Any  # how near it comes to the zeros of f + g, as the scatter of f/(f + g)
+    may_hide_tail: Any
+
+    # From the run for g, or else from the quenched one.
+    quenched_slope: Any  # whether there is no run for g
+    value_g: np.ndarray  # ⟨O⟩_g, or NaN
+    f_alone: Any  # ⟨f⟩ and each ⟨fO⟩ by `direct.solve`, if the direct formula is to be used
+    f_observable_alone: Any
+
+    def only(self, which: Any) -> "Lines":
+        """Some of the lines, by their places or by a mask."""
+        return Lines(*(field[which] for field in self))
 
     @property
-    def is_finite(self) -> bool:
-        """False if one of its runs diverged."""
-        return bool(np.isfinite(self.a).all())
+    def are_finite(self) -> np.ndarray:
+        """For each line, False if one of its runs diverged."""
+        return np.isfinite(self.a).all(axis=(1, 2))
 
 
 class Record(NamedTuple):
     """The measurements at one parameter point."""
 
-    observables: list[str]  # their names
-    lines: list[Line]
-    unit: np.ndarray = ONE  # with `ratios`, the ⟨g⟩ of their reference line, or NaN if that is unknown
+    observables: Collection[str]  # their names
+    lines: Lines
+    faults: Sequence[Faults]  # for each line, why it cannot be used, each with the run that has it
+    samples: int  # in a run for f + g
     witness: Witness | None = None  # the same observables in the weight of f itself, on a contour
     runs: list[
         Run
     ] = []  # those for f + g. No estimate reads them; the report takes their histograms and samples
+
+    @property
+    def passing(self) -> Lines:
+        """The lines that have no fault."""
+        return self.lines.only([not faults for faults in self.faults])

@@ -1,10 +1,8 @@
-"""Choose a family of g when the user gives none, by short trial runs of many candidates."""
+"""Choose a family of g when the user gives none, by short trial runs of a few kinds of candidates."""
 
 import json
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,31 +11,28 @@ import sympy as sp
 from ..model.formulas import Formula
 from ..model.integrand import Model, Observables
 from ..model.parameters import Parameters, limit_runs
+from ..results.problem import Family, Problem
 from ..sampling.call import Call
 from ..sampling.plan import Request, plan
-from ..sampling.problem import Family, Problem
-from ..sampling.progress import SEARCH
-from ..sampling.runs import Run
-from ..sampling.sample import sample
 from ..sampling.schedule import time_and_step
-from ..stats.replicas import RESOLVED, UNKNOWN, is_known
-from ..survey.prepare import Case
+from ..stats.replicas import is_known
 from ..survey.survey import shape_of
 from ..verdict.faults import Check, Fault, Faults
-from .candidates import Kind, kinds
-from .estimators import away_from_the_edge
+from . import estimators
+from .candidates import Kind, rounds
+from .estimators import Solution
 from .family import measure_lines, members_of
-from .intersection import by_fit, crossings, fit_errors
 from .measurement import Protocol, request_for_f_plus_g, request_for_g
-from .record import Line
+from .record import Record
 
 _SHARE = 1 / 30  # of the real run's time
 _LEAST_TIME = 2e4  # in the model's unit of time, as is the burn-in
 _BURN_IN = 20
 _OWN_NOISE = 2**200  # added to the seed
-_POINTS = 3  # of a sweep, on which the candidates are tried
-_LINES = 6  # kept for each of those
+_LINES = 6  # that a search counts as, against the limit on a call's runs
 _DEAREST = 8  # a candidate may need this many times the steps of a run for f itself
+_FAILED = 1e4  # the score of a point at which the fit fails: more than the logarithm of any error
+_FAR_BETTER = 100  # a witness that is so many times more precise than the lines is worth a word
 
 
 class Choice(NamedTuple):
@@ -45,11 +40,19 @@ class Choice(NamedTuple):
 
     g: Formula | None
     candidates: Family | None
-    family: Family | None  # the most useful of those
+    family: Family | None  # those of them that passed
     slope: str
-    settings: Call
-    record: dict[str, str]  # the arguments that repeat the calculation without a search
+    record: dict[str, str] = {}  # the arguments that repeat the calculation without a search
     faults: Faults = []  # empty unless a search found nothing
+
+
+class Trial(NamedTuple):
+    """What the lines of one kind give in short runs."""
+
+    kind: Kind
+    passed: list[float]  # the values whose line passes at some point
+    score: float  # the summed logarithms of the errors: the lower the better
+    firm: bool  # whether they fix ⟨f⟩ well at every point; if not, losing one line in the real run may undo them
 
 
 def choose_lines(
@@ -58,170 +61,109 @@ def choose_lines(
     parameters: Parameters | None,
     g: Formula | None,
     family: Family | None,
-    settings: Call,
+    call: Call,
     protocol: Protocol,
 ) -> Choice:
     """The user's lines, or else those that a search finds."""
     if g is None and family is None:
-        return _search(Problem(model, observables, parameters), settings, protocol)
-    return Choice(g, family, family, protocol.slope, settings, {})
+        return _search(Problem(model, observables, parameters), call, replace(protocol, trial=True))
+    return Choice(g, family, family, protocol.slope)
 
 
-class Survivors(NamedTuple):
-    """The candidates of one kind whose run for f + g passed, at one point."""
-
-    values: list[float]
-    runs: list[Run]
-
-
-class Trial(NamedTuple):
-    """What the most useful lines of one kind give. The arrays are `[point, observable, part]`."""
-
-    kind: Kind
-    slope: str
-    chosen: list[float]
-    value: np.ndarray
-    error: np.ndarray  # infinite where they give nothing
-    firm: bool  # whether they fix ⟨f⟩ well at every point; if not, losing one line in the real run may undo them
-
-    @property
-    def score(self) -> float:
-        """The lower the better. An unbounded result counts as a huge error."""
-        return np.log(np.clip(np.linalg.norm(self.error, axis=-1), 1e-300, 1e300)).sum()
-
-
-def _search(problem: Problem, settings: Call, protocol: Protocol) -> Choice:
-    """The kind of g whose short runs give the least error, and its most useful lines."""
+def _search(problem: Problem, call: Call, protocol: Protocol) -> Choice:
+    """The kind whose short runs give the least error. It stops after the first round that has a firm one."""
     points = problem.sweep.points
     limit_runs(len(points) * _LINES)
-    spread = np.unique(np.linspace(0, len(points) - 1, _POINTS).round().astype(int))
-    cases = [problem.case(points[n]) for n in spread]
+    last = len(points) - 1
+    cases = [problem.case(points[n]) for n in sorted({0, last // 2, last})]
+    any_point, *_ = points
     unit = max(shape_of(case.model, case.point).unit for case in cases)
-    time, _ = time_and_step(settings, unit)
+    time, _ = time_and_step(call, unit)
     short = replace(
-        settings,
+        call,
         time=max(_SHARE * time, _LEAST_TIME * unit),
         burn_in=_BURN_IN * unit,
-        seed=settings.seed + _OWN_NOISE,
+        seed=call.seed + _OWN_NOISE,
         witness=False,
     )
-    name = _free_name({*points[0], *map(str, problem.model.variables)})
-    tried = [kind for kind in kinds(problem.model, cases, sp.Symbol(name)) if kind.values]
-    protocol = replace(protocol, trial=True)
-
-    def at(case: Case, kind: Kind, values: list[float]) -> Problem:
-        return Problem(problem.model, problem.observables, case.point, kind.g, {name: values})
-
-    def screen(kind: Kind) -> tuple[Kind, list[Survivors]]:
-        """Drop the candidates that are too dear at any point, and at each point those whose f + g fails."""
-        requests = [_affordable(at(case, kind, kind.values), short, protocol) for case in cases]
-        numbers = sorted(set.intersection(*map(set, requests)))
-        values = [kind.values[k] for k in numbers]
-        by_point = []
-        for own in requests:
-            runs = sample([own[k] for k in numbers], short, SEARCH)
-            passed = [not run.faults_in("observable") for run in runs]
-            by_point.append(Survivors(list(compress(values, passed)), list(compress(runs, passed))))
-        return kind._replace(values=values), by_point
-
-    def trial(kind: Kind, by_point: list[Survivors], slope: str) -> Trial:
-        chosen = set()
-        firm = 0
-        estimates = np.tile(UNKNOWN, (len(cases), len(problem.observables), 1, 1))
-        for n, (values, _) in enumerate(by_point):
-            if len(values) < 2:
-                continue
-            (record,) = measure_lines(at(cases[n], kind, values), short, replace(protocol, slope=slope))
-            row = record.lines
-            kept = _most_useful(row)
-            if len(kept) < 2:
-                continue
-            chosen |= {values[row.index(line)] for line in kept}
-            lines = away_from_the_edge(kept)
-            answers = by_fit(lines, record.unit, 0.95)
-            if not any(answer.faults for answer in answers):
-                estimates[n] = [answer.value for answer in answers]
-                firm += all(is_known(point.f) for point in crossings(lines))
-        value, error, _, _ = np.moveaxis(estimates, 2, 0)
-        return Trial(kind, slope, sorted(chosen), value, error, firm=firm == len(cases))
-
-    def choice(kind: Kind, chosen: list[float], slope: str) -> Choice:
-        g = str(kind.g)
-        record = {"g": g, "family": json.dumps({name: chosen}), "slope": slope}
-        return Choice(g, {name: kind.values}, {name: chosen}, slope, settings, record)
-
-    screened = []
-    trials = []
-    for last_resort in (False, True):
-        # In the last resort, the runs for g give way to the quenched slope.
-        slope = "quenched" if last_resort and protocol.slope == "auto" else protocol.slope
-        screened += [screen(kind) for kind in tried if kind.last_resort == last_resort]
-        trials += [trial(kind, by_point, slope) for kind, by_point in screened]
-        if any(each.firm for each in trials):
-            break
-    # Lines that pass but do not close in a trial may yet do so in the real run, so they come last but count.
-    credible = [each for each in trials if each.chosen and not _contradicted(each, trials)]
-    if credible:
-        best = min(credible, key=lambda each: each.score)
-        return choice(best.kind, best.chosen, best.slope)
-    listed = ", and ".join(f"{label} from {values[0]:g} to {values[-1]:g}" for label, _, values, _ in tried)
-    fallback = choice(tried[0], tried[0].values[-3:], protocol.slope)
-    # A long run would be in vain too.
-    return fallback._replace(settings=short, faults=[Fault(Check.NO_G, f"tried {listed}")])
-
-
-def _free_name(taken: set[str]) -> str:
     name = "c"
-    number = 0
-    while name in taken:
-        name = f"c{number}"
-        number += 1
-    return name
+    while name in any_point or sp.Symbol(name) in problem.model.variables:
+        name += "0"
+
+    def with_lines(g: sp.Expr, values: list[float]) -> Problem:
+        """The problem at the first, the middle and the last point of its sweep, with these lines."""
+        own = Problem(problem.model, problem.observables, any_point, g, {name: values})
+        own.cases = [own.case(case.point) for case in cases]
+        return own
+
+    def is_affordable(g: sp.Expr, value: float) -> bool:
+        try:
+            return _dearness(with_lines(g, [value]), short, protocol) <= _DEAREST
+        except ValueError:  # a moved parameter can make a weight that cannot be normalized, or divide by zero
+            return False
+
+    def choice(kind: Kind, chosen: list[float]) -> Choice:
+        g = str(kind.g)
+        slope = kind.slope if protocol.slope == "auto" else protocol.slope
+        record = {"g": g, "family": json.dumps({name: chosen}), "slope": slope}
+        return Choice(g, {name: kind.values}, {name: chosen}, slope, record)
+
+    tried = []
+    trials = []
+    for kinds in rounds(problem.model, cases, sp.Symbol(name)):
+        for kind in kinds:
+            tried.append(f"{kind.description} from {min(kind.values):g} to {max(kind.values):g}")
+            values = [value for value in kind.values if is_affordable(kind.g, value)]
+            if len(values) > 1:
+                own = replace(protocol, slope=choice(kind, values).slope)
+                records = measure_lines(with_lines(kind.g, values), short, own)
+                trials.append(_trial(kind._replace(values=values), records))
+        if any(trial.firm for trial in trials):
+            break
+
+    # Lines that pass but do not close in a trial may yet do so in the real run, so they come last but count.
+    credible = [trial for trial in trials if len(trial.passed) > 1]
+    if credible:
+        best = min(credible, key=lambda trial: trial.score)
+        return choice(best.kind, best.passed)
+    # The last kind is run all the same, so that the result shows how its lines fail.
+    return choice(kind, kind.values[:2])._replace(faults=[Fault(Check.NO_G, f"tried {', and '.join(tried)}")])
 
 
-def _affordable(problem: Problem, settings: Call, protocol: Protocol) -> dict[int, Request]:
-    """By the members' numbers, the runs for f + g of those that are worth a trial."""
-    (case,) = problem.cases
-    members = members_of(problem, case, settings, protocol)
+def _dearness(problem: Problem, call: Call, protocol: Protocol) -> float:
+    """How many times the steps of a run for f itself the dearest run of these lines takes."""
 
     def cost(request: Request) -> int:
-        return plan(request, settings).setup.schedule.cost
+        return plan(request, call).setup.schedule.cost
 
-    limit = _DEAREST * cost(Request(case.model, {}, case.point))
-    requests = {}
-    for member in members:
-        try:
-            request = request_for_f_plus_g(member, protocol)
-            if max(cost(request), cost(request_for_g(member, protocol))) <= limit:
-                requests[member.number] = request
-        except ValueError:  # a moved parameter can make a weight that cannot be normalized
-            continue
-    return requests
+    factors = []
+    for case in problem.cases:
+        (member,) = members_of(problem, case)
+        requests = request_for_f_plus_g(member, protocol), request_for_g(member, protocol)
+        factors.append(max(map(cost, requests)) / cost(Request.of(case)))
+    return max(factors)
 
 
-def _most_useful(row: list[Line]) -> list[Line]:
-    """A few of the lines that pass: the least useful are dropped one by one."""
-
-    @cache
-    def log_error(*lines: Line) -> float:
-        return np.log(fit_errors(lines) + 1e-300).mean()
-
-    def badness(lines: list[Line]) -> float:
-        """The real run may also see the line nearest the edge fail, and then leaves out the next."""
-        used = away_from_the_edge(lines)
-        return log_error(*used) + log_error(*away_from_the_edge(used))
-
-    kept = [line for line in row if not line.faults]
-    while len(kept) > _LINES:
-        one_fewer = [[line for line in kept if line is not dropped] for dropped in kept]
-        kept = min(one_fewer, key=badness)
-    return kept
+def _trial(kind: Kind, records: list[Record]) -> Trial:
+    passed = set()
+    score = 0.0
+    firm = True
+    for record in records:
+        passed.update(record.passing.number)
+        _, answer, faults = estimators.fit(record, 0.95)
+        errors = np.linalg.norm(answer.value.error, axis=1)
+        score += _FAILED if faults else np.log(errors + 1e-300).mean()
+        firm &= not faults and all(map(is_known, answer.point.f))
+    return Trial(kind, [kind.values[k] for k in sorted(passed)], score, firm)
 
 
-def _contradicted(trial: Trial, rivals: Sequence[Trial]) -> bool:
-    """Whether a kind that claims less precision finds another value. Too small an error is the likelier fault."""
-    for rival in rivals:
-        disagree = abs(trial.value - rival.value) > RESOLVED * np.hypot(trial.error, rival.error)
-        if np.any(disagree & (rival.error > trial.error)):
-            return True
-    return False
+def advice(records: Sequence[Record], solutions: Sequence[Solution], verdicts: Sequence[Faults]) -> str:
+    """What to use instead of the lines that a search chose, if they have done badly."""
+    if any(verdicts):
+        return "The search found no g that passes at every point. Use contour, which needs none."
+    for record, solution in zip(records, solutions, strict=True):
+        if record.witness and np.all(
+            _FAR_BETTER * record.witness.result.error.max(1) < solution.answer.value.error.max(1)
+        ):
+            return f"A short run on a contour was over {_FAR_BETTER} times as precise as these lines. Use contour."
+    return ""

@@ -1,33 +1,31 @@
 """Label a method's numbers as a dataset."""
 
-import logging
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from importlib import metadata
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..kernels.layout import EDGES
-from ..sampling.problem import Problem
+from ..model.numeric import quiet
+from ..sampling.progress import LOG
 from ..sampling.runs import Run
 from ..sampling.schedule import time_and_step
 from ..sampling.settings import Settings
-from ..stats.replicas import UNKNOWN, Estimate, Mean, covariance_matrix, parts, stacked
+from ..stats.replicas import Estimate, Mean, covariance_matrix, parts, stacked
 from ..survey.singularities import zeros
 from ..survey.survey import shape_of
 from ..verdict.faults import Faults, reason
-from .labels import DIMS, SECOND_DIMS
+from .labels import DIMS, RESERVED, SECOND_DIMS
+from .problem import Problem
 from .table import checks_named
 
 _FIRST = ("value", "error", "reliable", "reason")
+_PARTS = ["re", "im"]
 _LARGEST_SCALE = 500  # leaves room for an average that is exp(±200) times that size
-
-LOG = logging.getLogger("modsign")
-
-T = TypeVar("T")
-Grid = list[list[T]]  # a row for each parameter point
 
 
 class Result:
@@ -37,13 +35,9 @@ class Result:
         model = problem.model
         self.problem = problem
         self.sweep = problem.sweep
-        self.variables: dict[str, xr.Variable] = {}
-        self.coords: dict[str, Any] = {
-            "observable": list(problem.observables),
-            "part": ["re", "im"],
-            **self.sweep.axes,
-            **problem.coords,
-        }
+        self.variables: dict[str, Any] = dict.fromkeys(_FIRST)  # which keeps their places
+        self.observables = list(problem.observables)
+        self.coords: dict[str, Any] = {"observable": self.observables, "part": _PARTS, **self.sweep.axes}
         self.attrs = {
             "method": method,
             "action": str(model.action),
@@ -55,12 +49,13 @@ class Result:
         }
 
     def add(self, name: str, rows: Any, *dims: str, unit: Any = None) -> None:
-        """Add a variable, unless a swept parameter has its name. `rows` are in a `unit` for each point, if given."""
-        variable = self.sweep.variable(rows, *dims)
+        """Add a variable. `rows` are in a `unit` for each point, if one is given."""
+        data = np.moveaxis(np.asarray(rows), 0, -1)
         if unit is not None:
-            variable = variable * self.sweep.variable(unit)
-        if name not in self.coords:
-            self.variables[name] = variable
+            data = data * unit
+        *own_shape, _ = data.shape
+        sweep_shape = [axis.size for axis in self.sweep.axes.values()]
+        self.variables[name] = (*dims, *self.sweep.axes), data.reshape((*own_shape, *sweep_shape))
 
     def f_unit(self, log_factor: Any = 0) -> np.ndarray:
         """At each point, the unit in which the runs have f. Where a float cannot hold it, it is recorded instead."""
@@ -78,26 +73,28 @@ class Result:
         """Add `value`, `error` and so on, and the covariance that their `replicas[observable, replica]` give."""
         for field, rows in estimate._asdict().items():
             self.add(field, rows, *DIMS)
-        if self.coords.keys().isdisjoint(SECOND_DIMS):  # unless a parameter has such a name
-            matrices = list(map(covariance_matrix, np.array(replicas), estimate.error))
+        if {*self.sweep.axes, *self.problem.coords}.isdisjoint(
+            SECOND_DIMS
+        ):  # unless a parameter has such a name
+            matrices = list(map(covariance_matrix, replicas, estimate.error))
             self.add("covariance", matrices, *DIMS, *SECOND_DIMS)
-            self.coords |= {"observable2": self.coords["observable"], "part2": self.coords["part"]}
+            self.coords |= {"observable2": self.observables, "part2": _PARTS}
 
     def add_witness(self, witnesses: Sequence[Mean | None]) -> None:
         """Add what the witness found: no value and an infinite error where it was not asked."""
-        silent = stacked([UNKNOWN for _ in self.problem.observables]).mean
-        heard = [witness or silent for witness in witnesses]
-        self.add_estimate("witness", Mean(*np.stack(heard, axis=1)), "observable")
+        shape = len(self.observables), 2
+        silent = Mean(np.full(shape, np.nan), np.full(shape, np.inf))
+        self.add_estimate("witness", stacked([witness or silent for witness in witnesses]), "observable")
 
     def add_runs(self, runs: Sequence[Run], settings: Settings, *dims: str) -> None:
         """Add the protocol, and each run's histogram, samples and zeros. `runs` go by point, then by `dims`."""
         counts = np.array([run.histogram for run in runs])
-        filled = np.flatnonzero(counts.any(0))
-        kept = np.arange(filled[0], filled[-1] + 1)
+        _, filled = counts.nonzero()
+        kept = np.arange(filled.min(), filled.max() + 1)
         lower = EDGES[kept]
         upper = EDGES[kept + 1]
-        self.coords["drift"] = np.where(np.isfinite(upper), (lower + upper) / 2, lower)
-        self.coords |= {"drift_lower": ("drift", lower), "drift_upper": ("drift", upper)}
+        middle = np.where(np.isfinite(upper), (lower + upper) / 2, lower)
+        self.coords |= {"drift": middle, "drift_lower": ("drift", lower), "drift_upper": ("drift", upper)}
         points = len(self.sweep.points)
 
         def add(name: str, rows: Any, *own: str) -> None:
@@ -121,37 +118,45 @@ class Result:
             "replicas": settings.replicas,
         }
 
-    def dataset(self, faults: Iterable[Faults]) -> xr.Dataset:
-        """The result, with the verdict on each point. Logs one line if any is unreliable."""
+    def dataset(self, faults: Iterable[Faults], advice: str = "") -> xr.Dataset:
+        """The result, with the verdict on each point. Logs one line if any is unreliable, or if there is advice."""
         reasons = [reason(own, self.attrs["method"]) for own in faults]
-        log_failures(self.attrs["method"], reasons)
+        log_failures(self.attrs["method"], reasons, advice)
         return self.with_reasons(reasons)
 
     def with_reasons(self, reasons: Any, *dims: str) -> xr.Dataset:
         """The result, reliable wherever the reason is empty."""
         self.add("reliable", np.equal(reasons, ""), *dims)
         self.add("reason", reasons, *dims)
-        first = {name: self.variables[name] for name in _FIRST if name in self.variables}
-        return xr.Dataset(first | self.variables, self.coords, self.attrs)
+        for name, values in self.problem.coords.items():
+            is_taken = name in RESERVED and name in self.variables | self.coords
+            self.coords[f"family_{name}" if is_taken else name] = values
+        kept = {
+            name: variable
+            for name, variable in self.variables.items()
+            if variable and name not in self.coords
+        }
+        return xr.Dataset(kept, self.coords, self.attrs)
 
 
-def log_failures(method: str, reasons: Sequence[str]) -> None:
+def log_failures(method: str, reasons: Sequence[str], advice: str = "") -> None:
     """One line for a call with any unreliable point. A warning would raise in a program that makes them errors."""
+    message = advice
     if failed := list(filter(None, reasons)):
         where = f" at {len(failed)} of {len(reasons)} points" if len(reasons) > 1 else ""
-        message = "modsign: %s is not reliable%s: %s. See .reason."
-        LOG.warning(message, method, where, checks_named(" ".join(failed)))
+        message = f"{method} is not reliable{where}: {checks_named(' '.join(failed))}. See .reason. {advice}"
+    if message:
+        LOG.warning("modsign: %s", message.strip())
 
 
+@quiet  # a replica may have diverged
 def _samples(run: Run) -> np.ndarray:
     """The first variable's samples where they lie in the complex plane; an angle's within one turn."""
     z = run.cloud
     if shift := run.request.sampler.shift:
         z = z + 1j * shift[0]
     if run.request.model.periodic[0]:
-        turn = 2 * np.pi
-        with np.errstate(invalid="ignore"):  # a replica may have diverged
-            z = z - turn * np.round(z.real / turn)
+        z = z - math.tau * np.round(z.real / math.tau)
     return z
 
 

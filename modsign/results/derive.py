@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 import xarray as xr
 
-from ..model.calculus import holomorphic, nodes
+from ..model.calculus import holomorphic, nodes, under_logarithms
 from ..model.formulas import AVERAGE, Formula, canonical, parse
 from ..model.integrand import Observables, by_name
 from ..model.messages import brief, nearest
@@ -18,7 +18,7 @@ from ..stats.propagation import draws, spread
 from ..stats.replicas import RESOLVED, covariance_matrix, parts, student
 from ..verdict.faults import UNBOUNDED, Check, Fault, Faults, found_in, reason
 from .dataset import log_failures
-from .labels import DIMS, SECOND_DIMS, find, spelling
+from .labels import DIMS, SECOND_DIMS, find, holds, spelling
 
 _NOT_KNOWN = Fault(Check.NO_CORRELATIONS, "the error is only an upper bound")
 
@@ -59,9 +59,12 @@ def derive(result: xr.Dataset, formulas: Observables) -> xr.Dataset:
     both = [*DIMS, *SECOND_DIMS]
     value, error, covariance, reasons = xr.apply_ufunc(
         at_one_point,
-        *(data[name] for name in ("value", "error", "covariance", "reason")),
+        data.value,
+        data.error,
+        data.covariance,
+        data.reason,
         *parameters.values(),
-        input_core_dims=[DIMS, DIMS, both, *[[]] * (1 + len(parameters))],
+        input_core_dims=[DIMS, DIMS, both, [], *([] for _ in parameters)],
         output_core_dims=[DIMS, DIMS, both, []],
         exclude_dims={"observable", "observable2"},
         vectorize=True,
@@ -89,17 +92,17 @@ def derive(result: xr.Dataset, formulas: Observables) -> xr.Dataset:
 
 def _inputs(result: xr.Dataset) -> xr.Dataset:
     """What `derive` reads of a result, with a covariance that is NaN if it has none."""
-    needed = ["value", "error", "reliable", "reason"]
-    if not isinstance(result, xr.Dataset) or not {*needed, "observable"} <= set(result.variables):
+    if not holds(result, "value error reliable reason observable"):
         raise TypeError("derive takes the dataset that a method returns, and then the formulas.")
     if result.sizes.get("part") != 2:
         raise ValueError("derive needs the real and the imaginary part; use sel(part=...) after it.")
-    if "observable" not in result.dims:
-        result = result.assign({name: result[name].expand_dims("observable") for name in ("value", "error")})
-    data = result[needed].reindex(part=["re", "im"])
-    unknown = np.nan * data.error * data.error.rename(dict(zip(DIMS, SECOND_DIMS, strict=True)))
+    data = result[["value", "error", "reliable", "reason"]]
+    if not result.observable.dims:  # one has been selected
+        data = data.assign(data[["value", "error"]].expand_dims("observable"))
+    data = data.reindex(part=["re", "im"])
+    unknown = np.nan * data.error * data.error.rename(observable="observable2", part="part2")
     covariance = result.get("covariance", unknown)
-    if not set(SECOND_DIMS) <= set(covariance.dims):
+    if set(SECOND_DIMS).difference(covariance.dims):
         covariance = unknown
     if "observable" not in covariance.dims:
         covariance = covariance.expand_dims(observable=data.observable)
@@ -126,36 +129,37 @@ def _read(formula: Formula, names: list[str], parameters: Mapping[str, Any]) -> 
     meanings = {}
 
     def stand_in(brackets: re.Match[str]) -> str:
-        name = find(brackets[1], names)
+        typed = brackets[1]
+        name = find(typed, names)
         if name is None:
-            raise ValueError(
-                f"The result has no observable {brief(brackets[1])}; {nearest(brackets[1], names)}"
-            )
-        meanings[f"_average{names.index(name)}"] = name
-        return f" _average{names.index(name)} "
+            raise ValueError(f"The result has no observable {brief(typed)}; {nearest(typed, names)}")
+        plain = f"_average{names.index(name)}"
+        meanings[plain] = name
+        return f" {plain} "
 
     if isinstance(formula, str):
         formula = re.sub(AVERAGE, stand_in, formula)
         for name in names:  # the observable x^2 must not pass for the square of the observable x
-            is_plain = spelling(name).isidentifier() and name not in ("I", "i", "pi")
-            if not is_plain and re.search(
-                rf"(?<![\w.]){re.escape(spelling(name))}(?![\w.])", spelling(formula)
-            ):
+            spelt = spelling(name)
+            is_plain = spelt.isidentifier() and name not in ("I", "i", "pi")
+            if not is_plain and re.search(rf"(?<![\w.]){re.escape(spelt)}(?![\w.])", spelling(formula)):
                 raise ValueError(
                     f"In a formula, write the observable {brief(name)} in brackets, as <{name}>."
                 )
     expr = holomorphic(parse(formula), (), "a formula", True)  # which writes tan and the like as quotients
     for symbol in sorted(expr.free_symbols, key=str):
         meant = meanings.get(symbol.name) or find(symbol.name, names)
-        if meant is None and symbol.name not in parameters:
-            raise ValueError(
-                f"Unknown name {brief(symbol.name)}; {nearest(symbol.name, [*names, *parameters])}"
-            )
-        if meant is not None and symbol.name in parameters:
+        is_parameter = symbol.name in parameters
+        if meant is None:
+            if not is_parameter:
+                raise ValueError(
+                    f"Unknown name {brief(symbol.name)}; {nearest(symbol.name, [*names, *parameters])}"
+                )
+        elif is_parameter:
             raise ValueError(
                 f"{meant!r} names both an observable and a parameter; write the first as <{meant}>."
             )
-        if meant is not None:
+        else:
             expr = expr.xreplace({symbol: _average(meant)})
     return expr
 
@@ -168,19 +172,18 @@ def _evaluate(
 
     def drawn(expr: sp.Expr) -> np.ndarray:
         values = numeric(tuple(numbers), expr)(*columns)
-        return np.broadcast_to(np.asarray(values, complex), columns[0].shape)
+        return np.full_like(columns[0], values)
 
     def is_zero(expr: sp.Expr) -> bool:
         both = parts(drawn(expr), 0)
-        return bool(np.all(abs(both[:, 0]) <= RESOLVED * spread(both)))
+        return all(abs(both[:, 0]) <= RESOLVED * spread(both))
 
     results = np.array([drawn(expr) for expr in exprs.values()])
     error = spread(parts(results, 1))
     faults = []
     for n, (name, expr) in enumerate(exprs.items()):
         divisors = [power.base for power in nodes(expr, sp.Pow) if drawn(power.exp)[0].real < 0]
-        divisors += [logarithm.args[0] for logarithm in nodes(expr, sp.log)]
-        if any(map(is_zero, divisors)) or not np.isfinite(error[n]).all():
+        if any(map(is_zero, [*divisors, *under_logarithms(expr)])) or not np.isfinite(error[n]).all():
             error[n] = np.inf
             faults += found_in(name, [UNBOUNDED])
     return results, error, faults

@@ -3,11 +3,26 @@
 from collections.abc import Iterable
 
 import numpy as np
+import xarray as xr
 
 from ..model.formulas import canonical
 
 DIMS = "observable", "part"
 SECOND_DIMS = "observable2", "part2"  # the same again, for the covariance
+
+# Names that every release has used in its results, and that a swept parameter therefore cannot have. A variable
+# that is not listed came later, and gives way to a parameter of its name.
+RESERVED = """
+    observable part line drift drift_lower drift_upper drift_count sample samples zero zeros step value error
+    lower upper reliable reason f_mean f_mean_error f_mean_lower f_mean_upper a_g a_g_error b_g b_g_error
+    ab_covariance g_mean g_mean_error used line_reason quenched_slope chi2 dof p_value overlap gain
+    reweighting_factor reweighting_factor_error
+""".split()  # noqa: SIM905
+
+
+def holds(result: object, names: str) -> bool:
+    """Whether `result` is a dataset with all these variables."""
+    return isinstance(result, xr.Dataset) and set(names.split()).issubset(result.variables)
 
 
 def spelling(name: object) -> str:

@@ -1,6 +1,7 @@
 """A result as a small table to read."""
 
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,10 @@ from ..sampling.settings import SCHEMES
 from ..stats.notation import measured, needs_exponent
 from ..verdict.faults import Check
 from .export import Table
+from .labels import holds
 
 _CHECK_NAMES = re.compile("|".join(re.escape(check.label) for check in Check))
+_written = partial(xr.apply_ufunc, vectorize=True, output_dtypes=[object])  # a text for each entry
 
 
 @quiet
@@ -24,31 +27,28 @@ def table(result: xr.Dataset) -> pd.DataFrame:
 
     The table's `to_csv` and `to_latex(escape=True)` write it out; `result.reason` has the full reasons.
     """
-    if not isinstance(result, xr.Dataset) or "reliable" not in result or "reason" not in result:
+    if not holds(result, "reliable reason"):
         raise TypeError("table takes the dataset that a method returns, with its `reliable` and `reason`.")
     columns = {}
     if "gain" in result:
-        columns["gain"] = result["gain"].round(2)
+        columns["gain"] = result.gain.round(2)
     if "value" in result:
         exponent = any(map(needs_exponent, result.value.values.flat, result.error.values.flat))
-        numbers = result.value, result.error, exponent  # one notation for the whole table
-        text = xr.apply_ufunc(measured, *numbers, vectorize=True, output_dtypes=[object])
+        text = _written(measured, result.value, result.error, exponent)  # one notation for the whole table
         parts = text.transpose("part", ...) if "part" in text.dims else [text]
         for label, part in zip(("value", "imaginary"), parts, strict=False):
             columns[label] = part.drop_vars("part", errors="ignore")
-    columns["reliable"] = result.reliable
-    columns["reason"] = xr.apply_ufunc(checks_named, result.reason, vectorize=True, output_dtypes=[object])
+    columns |= {"reliable": result.reliable, "reason": _written(checks_named, result.reason)}
     is_langevin = result.attrs.get("scheme") in SCHEMES and "step" in result  # not a cut-down result
     if "value" in result and ("witness_error" in result or is_langevin):
         columns["confirmed"] = _confirmed(result)
     small = xr.Dataset(columns)
-    if "observable" in small.coords and "observable" not in small.dims:
+    if "observable" in small.coords and not small.observable.dims:
         small = small.expand_dims("observable")
     if not small.dims:
         small = small.expand_dims("row")
     frame = small.to_dataframe(sorted(small.dims, key=lambda dim: dim == "observable"))
-    labels = [name for name in frame if name not in columns]
-    return Table(frame[[*labels, *columns]])
+    return Table(frame[[*frame.columns.drop(columns), *columns]])
 
 
 def _confirmed(result: xr.Dataset) -> xr.DataArray:
@@ -56,7 +56,7 @@ def _confirmed(result: xr.Dataset) -> xr.DataArray:
     error = result.get("witness_error", xr.full_like(result.error, np.inf))
     if "part" in error.dims:
         error = error.max("part")
-    words = xr.apply_ufunc("±{:.1g}".format, error, vectorize=True, output_dtypes=[object])
+    words = _written("±{:.1g}".format, error)
     return words.where(result.reliable & np.isfinite(error), "no").drop_vars("part", errors="ignore")
 
 

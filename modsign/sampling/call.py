@@ -41,12 +41,9 @@ def calling(options: Options) -> Iterator[Call]:
 def sampling_method(method: _Method) -> _Method:
     """Spell out a method's `**options` for `help`."""
     *own, _ = inspect.signature(method).parameters.values()
-    shared = [
-        each.replace(kind=each.KEYWORD_ONLY) for each in inspect.signature(Settings).parameters.values()
-    ]
-    method.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
-        [each.replace(annotation=each.empty) for each in own + shared]
-    )
+    shared = inspect.signature(Settings).parameters.values()  # all of them keyword-only
+    plain = [each.replace(annotation=each.empty) for each in (*own, *shared)]
+    method.__signature__ = inspect.Signature(plain)  # type: ignore[attr-defined]
     return method
 
 

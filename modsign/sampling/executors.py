@@ -7,6 +7,8 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
+import numba
+
 from .. import fingerprint
 from . import jobs
 from .settings import Settings
@@ -25,7 +27,7 @@ def executor_for(settings: Settings) -> Iterator[Executor]:
         with connect(address) as client:
             yield client.get_executor()
     else:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        cores = numba.config.NUMBA_DEFAULT_NUM_THREADS  # type: ignore[attr-defined]  # those that we may use
         with ThreadPoolExecutor(settings.workers or cores) as threads:
             yield threads
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 import sympy as sp
@@ -12,9 +11,10 @@ from ..kernels import generate
 from ..kernels.layout import LANES
 from ..model.integrand import Model, Point
 from ..survey.conditioning import rounding
+from ..survey.prepare import Case
 from ..survey.wells import starts, wells
 from .jobs import NO_LIMIT, Inputs, Setup
-from .samplers import Dynamics, Langevin, Metropolis, Quantities
+from .samplers import Dynamics, Langevin, Metropolis, Quantities, all_of
 from .settings import Settings
 
 
@@ -32,10 +32,15 @@ class Request:
     trial: bool = False
     divisor: str | None = None  # a group that the caller will divide those before it by
 
+    @classmethod
+    def of(cls, case: Case) -> "Request":
+        """Langevin in the case's own weight, for its observables."""
+        return cls(case.model, {"observable": case.observables}, case.point)
+
     @property
     def observables(self) -> tuple[sp.Expr, ...]:
         """The quantities of all groups."""
-        return tuple(chain(*self.quantities.values()))
+        return all_of(self.quantities)
 
 
 @dataclass(frozen=True, eq=False)

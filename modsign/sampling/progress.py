@@ -2,6 +2,7 @@
 
 import io
 import json
+import logging
 import os
 import sys
 import threading
@@ -15,6 +16,7 @@ from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
+LOG = logging.getLogger("modsign")
 LOG_VARIABLE = "MODSIGN_PROGRESS"  # names a file that gets each report, as a line of JSON
 
 _DELAY = 1.0  # seconds before a call's bar appears
@@ -43,6 +45,7 @@ class Progress:
     stage: str = "setting up"
     share: float = 0.0  # of the whole call; it is 1 only when the call has ended
     steps: int = 0  # simulated so far
+    has_warned: bool = False  # of a costly run
 
     def begin(self, stage: Stage) -> Callable[[int, int], None]:
         """Enter a stage. The function returned is to be told its steps: those done, and those planned."""

@@ -15,6 +15,7 @@ import numpy as np
 from ..kernels.layout import EDGES
 from ..stats.averages import Averages, regress
 from ..stats.replicas import Mean, centred, is_known
+from ..survey.roots import COMPLEX_NAN
 from ..verdict.diagnostics import Diagnostics
 from ..verdict.faults import UNBOUNDED, Check, Fault, Faults
 from ..verdict.scatter import clearly_light_tail
@@ -28,7 +29,7 @@ ROUNDING = 1e-12  # no error is reported below this fraction of the averaged val
 _text = lru_cache(maxsize=256)(str)  # SymPy prints slowly
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(eq=False, kw_only=True)
 class Run:
     """One run's averages and verdict."""
 
@@ -60,7 +61,7 @@ class Run:
         """The same for these groups. Also a fault if they are divided by an average phase that is too imprecise."""
         faults = self.faults_of(*(self[group] for group in groups))
         divisor = self.request.sampler.divisor
-        if faults or not divisor or is_known(self.measured[divisor].best()[0]):
+        if faults or not divisor or is_known(self.measured[divisor].best()):
             return faults
         return [UNBOUNDED]
 
@@ -72,17 +73,17 @@ def assess(plan: Plan, jobs: Sequence[Measurements], settings: Settings) -> Run:
     rows = {}
     count = 0
     for name, quantities in plan.dynamics.quantities.items():
-        rows[name] = slice(count, count + len(quantities))
+        first = count
         count += len(quantities)
+        rows[name] = slice(first, count)
     run = _diagnostics(plan, jobs, slice(count, -plan.setup.variables), settings)
 
-    faults = [fault for check in request.sampler.fatal_checks if (fault := check(run))][:1]
+    faults = run.faults(request.sampler.fatal_checks)[:1]
     if faults:  # nothing else can be judged
-        averages = Averages(
-            np.full((1, count, settings.replicas), complex(np.nan, np.nan)), np.ones((1, count))
-        )
+        nothing = np.full((1, count, settings.replicas), COMPLEX_NAN)
+        averages = Averages(nothing, np.ones((1, count)))
     else:
-        faults = [fault for check in request.sampler.other_checks if (fault := check(run))]
+        faults = run.faults(request.sampler.other_checks)
         used = count
         # The controls assume the very identities that a wrong run breaks.
         if settings.control_variates and not faults:
@@ -100,7 +101,7 @@ def assess(plan: Plan, jobs: Sequence[Measurements], settings: Settings) -> Run:
         cloud=run.cloud[0, :_SHOWN].copy(),
         may_hide_tail=run.is_complex and not clearly_light_tail(run.drifts, EDGES),
         schedule=plan.setup.schedule,
-        controlled=bool(settings.control_variates),
+        controlled=settings.control_variates,
         step_bias=plan.dynamics.step_bias,
     )
 

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.layout import LANES
+from ..survey.profiles import at
 from .call import Call
 from .executors import SAME_CODE, submit
 from .jobs import Job, Measurements, Monitor, Setup, monitors
 from .plan import Plan, Request, plan
-from .progress import Stage
+from .progress import LOG, Stage
 from .runs import Run, assess
 from .schedule import limit_steps
 from .store import Store
@@ -25,6 +26,7 @@ _JOB_STEPS = 1e10
 _FEWEST_CHAINS = 32
 _MOST_CHAINS = 80
 _REPORT_SECONDS = 0.25
+_DEAR = 100  # times the usual number of steps
 
 Waiting = dict[tuple[Setup, int], list[Plan]]  # by what they share: the setup, and the group of replicas
 
@@ -54,19 +56,29 @@ def sample(requests: Iterable[Request], call: Call, stage: Stage) -> list[Run]:
         if len(by_group) == len(groups):
             runs[key] = assess(distinct[key], list(map(by_group.pop, groups)), call)
 
-    def keep(key: str, group: int, measurements: Measurements) -> None:
-        store.put(key, group, measurements)
-        collect(key, group, measurements)
-
     waiting: Waiting = defaultdict(list)
     for key, wanted in distinct.items():
         for group in groups:
             if stored := store.get(key, group):
                 collect(key, group, stored)
             else:
+                _warn_if_dear(wanted, call)
                 waiting[wanted.setup, group].append(wanted)
-    _execute(waiting, call, keep, advance)
+    _execute(waiting, call, store, collect, advance)
     return [runs[each.key] for each in plans]
+
+
+def _warn_if_dear(wanted: Plan, call: Call) -> None:
+    """Tell of a run that will cost far more than its time suggests, unless the call has told of one already."""
+    if wanted.dynamics.dearness >= _DEAR and not call.status.has_warned:
+        call.status.has_warned = True
+        LOG.warning(
+            "modsign: a Langevin run%s will cost %.0f times the usual, as its drift is so stiff that it needs a step "
+            "of %.0e. A far shorter time may already show that it fails. contour has no such cost.",
+            at(wanted.request.point),
+            wanted.dynamics.dearness,
+            wanted.setup.schedule.step,
+        )
 
 
 def _batches(waiting: Waiting, sweep: str) -> list[Batch]:
@@ -86,10 +98,11 @@ def _batches(waiting: Waiting, sweep: str) -> list[Batch]:
 def _execute(
     waiting: Waiting,
     call: Call,
-    keep: Callable[[str, int, Measurements], None],
+    store: Store,
+    collect: Callable[[str, int, Measurements], None],
     advance: Callable[[int, int], None],
 ) -> None:
-    """Run the jobs. As each ends, `keep` gets the key of each of its plans, its group and the measurements."""
+    """Run the jobs. As each ends, its chains' measurements are stored, and collected by their key and group."""
     sweep = uuid.uuid4().hex
     batches = _batches(waiting, sweep)
     planned = sum(batch.job.cost for batch in batches)
@@ -105,7 +118,8 @@ def _execute(
                 job, plans, _ = futures.pop(future)
                 monitor.done[job.number] = job.cost
                 for finished, measurements in zip(plans, future.result(), strict=True):
-                    keep(finished.key, job.group, measurements)
+                    store.put(finished.key, job.group, measurements)
+                    collect(finished.key, job.group, measurements)
             advance(sum(monitor.done.copy().values()), planned)
     except ImportError as error:
         raise RuntimeError(f"A worker cannot read this modsign's jobs ({error}). {SAME_CODE}") from error

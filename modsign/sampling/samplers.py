@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +14,16 @@ from ..model.integrand import Model, Point, Shift
 from ..survey.survey import survey
 from ..verdict import checks
 from .jobs import Schedule
-from .schedule import schedule
+from .schedule import DT, schedule
 from .settings import SCHEMES, Settings
 from .tuning import proposals, tune
 
 Quantities = Mapping[str, tuple[sp.Expr, ...]]  # what a run measures, in named groups
+
+
+def all_of(quantities: Quantities) -> tuple[sp.Expr, ...]:
+    """Those of every group, in order."""
+    return sum(quantities.values(), ())
 
 
 class Dynamics(NamedTuple):
@@ -34,6 +38,7 @@ class Dynamics(NamedTuple):
     scales: np.ndarray  # the chain holds each variable in this unit
     coarseness: float = 0.0  # step × stiffness
     step_bias: float = 0.0  # that to the scheme's order: the relative size of the bias that it may cause
+    dearness: float = 1.0  # how many times the usual number of steps its stiffness makes it take
     noise_scale: float = 1.0
     averaged: bool = False  # each step's noise is the mean of two successive deviates
 
@@ -62,22 +67,25 @@ class Langevin:
         """With `adaptive`, stiff variables get smaller units, and the step suits what stiffness is left."""
         weight = survey(model, point)
         size = model.dimension
-        scaled = bool(settings.adaptive and size > 1)
+        scaled = settings.adaptive and size > 1
         scales = weight.scales() if scaled else np.ones(size)
         stiffness = weight.stiffness(scales)
         clock = schedule(settings, weight.quenched.unit, stiffness)
-        observables = tuple(chain(*quantities.values()))
+        coarseness = clock.step * stiffness
+        usual_step = min(settings.dt or math.inf, DT * weight.quenched.unit)
+        observables = all_of(quantities)
         scheme = SCHEMES[settings.scheme]
         return Dynamics(
-            advance=generate.langevin_kernel(model, bool(settings.adaptive), scaled),
+            advance=generate.langevin_kernel(model, settings.adaptive, scaled),
             drift=generate.drift_kernel(model, False, scaled),
             measure=generate.measure_kernel(model, observables, (), False, scaled),
             quantities=quantities,
             constants=generate.values(centre=weight.quenched.mean, width=weight.quenched.width, scale=scales),
             schedule=clock,
             scales=scales,
-            coarseness=clock.step * stiffness,
-            step_bias=(clock.step * stiffness) ** scheme.order,
+            coarseness=coarseness,
+            step_bias=coarseness**scheme.order,
+            dearness=usual_step / clock.step,
             noise_scale=math.sqrt(2 * clock.step),  # the paper's Eq. (20)
             averaged=scheme.averaged,
         )
@@ -103,8 +111,8 @@ class Metropolis:
         clock = schedule(settings, weight.quenched.unit, weight.stiffness(scales))
         constants = tune(model, point, self.shift).constants
         quantities = {**quantities, "phase": (sp.S.One,)}
-        observables = tuple(chain(*quantities.values()))
-        if self.shift is not None:
+        observables = all_of(quantities)
+        if self.shift:
             constants |= generate.values(shift=self.shift)
             observables = tuple(generate.shift(model, observable) for observable in observables)
             model = generate.shifted(model)

@@ -24,7 +24,7 @@ def limit_steps(steps: float) -> None:
     """Refuse work that could only be a mistake."""
     if steps > MAX_STEPS:
         raise ValueError(
-            f"This call needs {float(steps):.1e} steps, past the limit of {MAX_STEPS:.0e}; "
+            f"This call needs {steps:.1e} steps, past the limit of {MAX_STEPS:.0e}; "
             "lower time, raise dt or split the sweep."
         )
 
@@ -38,7 +38,7 @@ def schedule(settings: Settings, unit: float, stiffness: float) -> Schedule:
     """The clock of a Langevin run."""
     time, step = time_and_step(settings, unit)
     longest = max(time, settings.burn_in or 0, settings.interval or 0)
-    limit_steps(float(longest) / step)
+    limit_steps(longest / step)
     if settings.adaptive and stiffness:
         # The bias goes as (step × stiffness)² and the statistical error as (time × stiffness)^-1/2,
         # so a very long run needs a shorter step.

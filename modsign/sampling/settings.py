@@ -6,7 +6,7 @@ import sys
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, Self, TypedDict
+from typing import Any, NamedTuple, Self, TypedDict
 
 from ..kernels.layout import LANES
 from ..model.messages import brief, nearest
@@ -45,7 +45,7 @@ class Options(TypedDict, total=False):
     progress: bool | None
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Settings:
     """`Options`, checked and with their defaults."""
 
@@ -53,9 +53,9 @@ class Settings:
     dt: float | None = None
     scheme: str = "leimkuhler-matthews"
     seed: int = 0
-    control_variates: bool | None = None
-    adaptive: bool | None = None
-    witness: bool | None = None
+    control_variates: Any = None
+    adaptive: Any = None
+    witness: Any = None
     burn_in: float | None = None
     interval: float | None = None
     start: float | None = None
@@ -86,13 +86,10 @@ class Settings:
             raise ValueError(f"time={self.time} is shorter than one step dt={self.dt}; raise time.")
         if self.start is not None and not _is_real(self.start):
             raise ValueError(f"start must be one real number, not {self.start!r}.")
-        for name, least in (("seed", 0), ("workers", 1), ("replicas", REPLICAS)):
-            value = getattr(self, name)
-            if name == "workers" and value is None:
-                continue
-            if not (_is_real(value) and value == int(value) and least <= value):
-                raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}.")
-            setattr(self, name, int(value))
+        self.seed = _whole("seed", self.seed, least=0)
+        self.replicas = _whole("replicas", self.replicas, least=REPLICAS)
+        if self.workers is not None:
+            self.workers = _whole("workers", self.workers, least=1)
         if self.replicas % LANES or self.replicas > _MOST_REPLICAS:
             raise ValueError(
                 f"replicas must be a multiple of {LANES} up to {_MOST_REPLICAS}, not {self.replicas}."
@@ -104,9 +101,7 @@ class Settings:
             value = getattr(self, name)
             if value not in (None, True, False):
                 raise ValueError(f"{name} must be True or False, not {value!r}.")
-            if value is None:
-                value = self.scheme != "euler"
-            setattr(self, name, bool(value))
+            setattr(self, name, self.scheme != "euler" if value is None else bool(value))
 
 
 def choose(name: str, value: str, *choices: str) -> None:
@@ -121,7 +116,12 @@ def check_confidence(confidence: float) -> None:
         raise ValueError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence!r}.")
 
 
-def _is_real(value: object) -> bool:
-    if isinstance(value, numbers.Integral):  # which may be too long for a float
-        return not isinstance(value, bool)
-    return isinstance(value, numbers.Real) and math.isfinite(value)
+def _whole(name: str, value: int, least: int) -> int:
+    if not _is_real(value) or value % 1 or value < least:
+        raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+    return int(value)
+
+
+def _is_real(value: Any) -> bool:
+    """Whether it is a finite, real number, and no truth value. An integer may be too long for a float."""
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < math.inf  # type: ignore[operator]

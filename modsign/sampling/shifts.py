@@ -1,5 +1,7 @@
 """Choose a contour x + i × shift: the one with the largest average phase that changes no average."""
 
+from typing import Any
+
 import numpy as np
 import sympy as sp
 
@@ -49,9 +51,8 @@ def _obstacle(
     z = np.hstack([near, far]) + 1j * shift[:, None]
     vanishing = singularity_passed(model, observables, point, z, Reach(beyond))
     if vanishing is not None:
-        return f"it passes a singularity, where {brief(vanishing)} = 0", [
-            vanishing.has(x) for x in model.variables
-        ]
+        blocked = [vanishing.has(x) for x in model.variables]
+        return f"it passes a singularity, where {brief(vanishing)} = 0", blocked
     contour = tuple(shift)
     try:
         starts(model, point, contour)
@@ -73,8 +74,8 @@ def _best_shift(model: Model, point: Point) -> np.ndarray:
     tuning = first_guess(model, point, tuple(shift), starts(model, point))
     longest = 4 * width.size**0.5  # of a step, in widths
 
-    def length(step: np.ndarray) -> float:
-        return float(np.linalg.norm(step / width))
+    def length(step: np.ndarray) -> Any:
+        return np.linalg.norm(step / width)
 
     for _ in range(_NEWTON_STEPS):
         suggested, drift = burst(model, point, tuple(shift), tuning)

@@ -29,6 +29,7 @@ _POWERS = np.arange(1 - _STRETCHES, _STRETCHES)[:, None]
 _OUTWARDS = slice(_STRETCHES - 1, None)
 
 
+@quiet
 def tails(plan: Plan, cloud: np.ndarray, count: int) -> Tails:
     """The first `count` quantities that the run measures, in the tails of its samples `cloud[variable, sample]`."""
     model = plan.request.model
@@ -45,8 +46,7 @@ def tails(plan: Plan, cloud: np.ndarray, count: int) -> Tails:
     # A point could have come from any of the factors, so its weight is shared among them.
     origins = sliding_window_view(log_mass, _STRETCHES, axis=0)
     own = log_mass[_OUTWARDS]
-    with np.errstate(all="ignore"):
-        weights = np.nan_to_num(1 / np.exp(origins - own[..., None]).sum(-1)).ravel() / _POINTS
+    weights = np.nan_to_num(1 / np.exp(origins - own[..., None]).sum(-1)).ravel() / _POINTS
     rarest_first = np.argsort(own - log_jacobian[_OUTWARDS], axis=None)
     rarest_first = rarest_first[weights[rarest_first] > 1e-100]
     weights = weights[rarest_first]
@@ -70,7 +70,6 @@ def _level(plan: Plan, z: np.ndarray) -> np.ndarray:
     return level(request.model, z + 1j * shift, request.point)
 
 
-@quiet
 def _unseen_wells(plan: Plan, samples: np.ndarray, typical: float) -> tuple[np.ndarray, np.ndarray]:
     """Places in the wells of the run's integrands that it cannot have sampled, and their probabilities.
 

@@ -55,7 +55,7 @@ def first_guess(model: Model, point: Point, shift: Shift | None, x: np.ndarray) 
 def burst(model: Model, point: Point, shift: Shift | None, start: Tuning) -> tuple[Tuning, np.ndarray]:
     """A short run from an earlier tuning: the one that it suggests, and the drift at its samples."""
     setup, inputs = _probe(model, point, shift)
-    advance = generate.metropolis_kernel(model if shift is None else generate.shifted(model))
+    advance = generate.metropolis_kernel(generate.shifted(model) if shift else model)
     source, lengths = advance.bind({**point, **generate.values(shift=shift or ()), **start.constants})
     chain = inputs._replace(advance=lengths, starts=start.cloud[:, -8 * LANES :])
     (measurements,) = jobs.run_job(jobs.Job(setup._replace(advance=source), 0, (chain,)))
@@ -65,7 +65,7 @@ def burst(model: Model, point: Point, shift: Shift | None, start: Tuning) -> tup
 def _probe(model: Model, point: Point, shift: Shift | None) -> tuple[jobs.Setup, jobs.Inputs]:
     """A burst's job, with the drift's kernel standing in for the others."""
     size = model.dimension
-    if shift is not None:
+    if shift:
         model = generate.shifted(model)
         point = {**point, **generate.values(shift=shift)}
     drift, constants = generate.drift_kernel(model, True, False).bind(point)
@@ -91,8 +91,9 @@ def _fit(model: Model, setup: jobs.Setup, inputs: jobs.Inputs, x: np.ndarray) ->
     """The tuning that suits the points x, and the drift there."""
     drifts, _ = jobs.evaluate(setup, inputs, x)
     sizes = abs(drifts)
-    rank = round(0.99 * (x.shape[1] - 1))  # a sample may lie next to a zero
-    largest = np.partition(sizes, rank, axis=1)[:, rank, None]
+    largest = np.quantile(
+        sizes, 0.99, axis=1, keepdims=True, method="nearest"
+    )  # a sample may lie next to a zero
     drifts = drifts * np.fmin(1, largest / sizes)
     centre, width = _moments(model, x)
     local_width = np.fmin(np.mean(drifts.real**2, axis=1) ** -0.5, width)

@@ -4,7 +4,7 @@ A claim ⟨O⟩ = y is tested by ⟨(O - y) × phase⟩ = 0 on the contour. That
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,7 +13,7 @@ import numpy as np
 from ..model.numeric import quiet
 from ..stats.averages import Averages
 from ..stats.notation import measured
-from ..stats.replicas import Mean, is_known, mean, tension
+from ..stats.replicas import Mean, is_known, mean, only_where, tension
 from ..verdict.faults import Check, Fault, Faults
 from .call import Call
 from .plan import Request
@@ -47,8 +47,7 @@ class Witness(NamedTuple):
     @property
     def result(self) -> Mean:
         """Its own values."""
-        (phase,) = self.phase.best()
-        return _found(self.times_phase / self.phase, sound=is_known(phase) and not self.faults)
+        return _found(self.times_phase / self.phase, sound=is_known(self.phase.best()) and not self.faults)
 
     def pulls(self, claim: Mean) -> np.ndarray:
         """How many errors the claim is off, as `[quantity, part]`; zero where the witness cannot tell."""
@@ -63,44 +62,47 @@ class Witness(NamedTuple):
         # Langevin may then have stayed in one well, without a sign of it.
         if any(fault.check is Check.NOT_MIXING for fault in self.faults):
             return [Fault(Check.NOT_MIXING, "the witness does not, so the weight has separate wells")]
-        value, error = self.result
+        result = self.result
         pulls = self.pulls(claim)
         worst = _, part = divmod(pulls.argmax(), 2)
-        if pulls[worst] > MAX_DISAGREEMENT:
+        pull, claimed, claimed_error, value, error = (numbers[worst] for numbers in (pulls, *claim, *result))
+        if pull > MAX_DISAGREEMENT:
             unit = "i" if part else ""
-            claimed = measured(claim.value[worst], claim.error[worst])
-            found = f"{measured(value[worst], error[worst])}{unit}"
-            if np.isinf(error[worst]):
-                found = f"rules that out by {pulls[worst]:.0f} errors"
-            return [Fault(Check.WITNESS, f"Langevin gives {claimed}{unit}, a contour {found}")]
-        if samples < MIN_UNWITNESSED and np.isinf(error).all():
+            found = (
+                f"rules that out by {pull:.0f} errors"
+                if error == np.inf
+                else f"{measured(value, error)}{unit}"
+            )
+            return [
+                Fault(
+                    Check.WITNESS,
+                    f"Langevin gives {measured(claimed, claimed_error)}{unit}, a contour {found}",
+                )
+            ]
+        if samples < MIN_UNWITNESSED and np.isinf(result.error).all():
             return [Fault(Check.SILENT_WITNESS)]
         return []
 
 
 def _found(averages: Averages, sound: bool = True) -> Mean:
     """A run's values. Where it has no power, the value is NaN and the error infinite."""
-    value, error = mean(averages.best())
-    speaks = averages.trusted()[:, None] & sound
-    return Mean(np.where(speaks, value, np.nan), np.where(speaks, error, np.inf))
+    return only_where(averages.trusted() & sound, mean(averages.best()))
 
 
-def sample_with_witness(requests: Sequence[Request], call: Call, stage: Stage = SAMPLING) -> list[Run]:
+def sample_with_witness(requests: Iterable[Request], call: Call, stage: Stage = SAMPLING) -> list[Run]:
     """`sample`, but a Langevin run that passes its own checks must then pass its witness too."""
     if not call.witness:
         return sample(requests, call, stage)
     runs = sample(requests, call, BEFORE_WITNESS)
-    questions = {}
-    for run in runs:
-        if run.request.sampler.needs_witness and not run.faults:
-            questions[run] = on_a_contour(run.request, run.schedule.samples)
-    witnesses = look(questions, call)
-    witnesses |= look_again({run: (witness, _found(run.asked)) for run, witness in witnesses.items()}, call)
-    checked = {}
-    for run, witness in witnesses.items():
-        faults = witness.objections(_found(run.asked), run.schedule.samples)
-        checked[run] = replace(run, witness=witness.result, faults=faults)
-    return [checked.get(run, run) for run in runs]
+    passed = [run for run in runs if run.request.sampler.needs_witness and not run.faults]
+    first = look({run: on_a_contour(run.request, run.schedule.samples) for run in passed}, call)
+    claims = {run: (witness, _found(run.asked)) for run, witness in first.items()}
+    second = look_again(claims, call)
+    for run, (witness, claim) in claims.items():
+        final = second.get(run, witness)
+        run.witness = final.result
+        run.faults = final.objections(claim, run.schedule.samples)
+    return runs
 
 
 def on_a_contour(request: Request, samples: int) -> Request:

@@ -97,15 +97,14 @@ def regress(means: np.ndarray, tails: Tails, count: int, divisor: int = 0) -> Av
 
     influence = 1 / size + running_sum @ (dual * at_zero)
     leverage = 1 / size + running_sum @ (dual * at_replicas).real
-    left_out = (size - 1) * influence * np.maximum(1 - leverage, 1e-9) ** -1
+    left_out = (size - 1) * influence / np.maximum(1 - leverage, 1e-9)
     replicas = estimates + left_out[:, None] * residue[..., :size]
 
     far = residue[..., size + 1 :]
-    if divisor and overall[divisor]:
-        below = overall[divisor]
+    if divisor and (below := overall[divisor]):
         ratios = overall[:divisor] / below
         # Turned so that its real and imaginary parts are those of the ratio.
-        far[:, :divisor] = (far[:, :divisor] - ratios * far[:, divisor, None]) * (abs(below) / below)
+        far[:, :divisor] = (far[:, :divisor] - ratios * far[:, divisor, None]) / np.sign(below)
     return Averages(replicas, _share_seen(far, tails))
 
 

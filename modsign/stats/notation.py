@@ -19,9 +19,10 @@ def measured(value: float, error: float, exponent: bool = False) -> str:
     last = math.floor(math.log10(error))  # the power of ten of the last digit shown
     if error < 2.95 * 10.0**last:
         last -= 1
-    bracket = round(error / 10.0**last)
+    unit = 10.0**last
+    bracket = round(error / unit)
     if exponent or needs_exponent(value, error):
-        first = max(last, math.floor(math.log10(abs(value) or 10.0**last)))
+        first = max(last, math.floor(math.log10(abs(value) or unit)))
         return f"{value / 10.0**first:z.{first - last}f}({bracket})e{first:+03d}"
     if last > 0:
         return f"{round(value, -last):z.0f}({bracket * 10**last})"

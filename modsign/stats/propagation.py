@@ -30,8 +30,7 @@ def draws(value: np.ndarray, error: np.ndarray, covariance: np.ndarray) -> np.nd
     moves = (root @ _deviates(count)).reshape(*value.shape, -1)
     offsets = error[..., None] * moves  # NaN if the error is infinite
     offsets[..., 0] = 0
-    real, imaginary = np.swapaxes(value[..., None] + offsets, 0, 1)
-    return real + 1j * imaginary
+    return [1, 1j] @ (value[..., None] + offsets)
 
 
 @cache

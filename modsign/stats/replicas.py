@@ -1,6 +1,7 @@
 """Means, errors, products and ratios of quantities given as one value for each replica."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import special
@@ -30,13 +31,24 @@ class Estimate(NamedTuple):
         return Mean(self.value, self.error)
 
 
-UNKNOWN = Estimate(*np.outer([np.nan, np.inf, -np.inf, np.inf], [1, 1]))  # it could be anything
-MISSING = Estimate(*np.full((4, 2), np.nan))  # a run diverged
+Found = TypeVar("Found", Mean, Estimate)
+
+_ANYTHING = np.nan, np.inf, -np.inf, np.inf  # the estimate of a number that is not known
 
 
-def stacked(estimates: Any) -> Estimate:
-    """A list of single numbers' estimates, or a list of such lists, as one estimate of arrays."""
-    return Estimate(*np.moveaxis(estimates, -2, 0))
+def stacked(items: Sequence[Any]) -> Any:
+    """Arrays as one, on a new first axis. Named tuples of arrays, such as estimates, are stacked field by field."""
+    first = items[0]
+    if isinstance(first, tuple):
+        return type(first)(*map(stacked, zip(*items, strict=True)))
+    return np.array(items)
+
+
+def only_where(known: Any, estimate: Found) -> Found:
+    """The estimate where it is `known`. Elsewhere it has no value, and an infinite error."""
+    both_parts = np.expand_dims(known, -1)
+    pairs = zip(estimate, _ANYTHING, strict=False)
+    return type(estimate)(*(np.where(both_parts, own, otherwise) for own, otherwise in pairs))
 
 
 def parts(z: np.ndarray, axis: int = -1) -> np.ndarray:
@@ -46,9 +58,7 @@ def parts(z: np.ndarray, axis: int = -1) -> np.ndarray:
 
 def error(replicas: np.ndarray) -> np.ndarray:
     """The standard error of the mean. For complex replicas, those of both parts in quadrature."""
-    count = replicas.shape[-1]
-    deviations = centred(replicas)
-    return np.sqrt(np.vecdot(deviations, deviations).real / (count * (count - 1)))
+    return np.sqrt(covariance(replicas, replicas).real)
 
 
 def mean(replicas: np.ndarray) -> Mean:
@@ -58,7 +68,7 @@ def mean(replicas: np.ndarray) -> Mean:
 
 
 def covariance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """The covariance of the means of real replicas."""
+    """The covariance of the means of two quantities. If they are complex, the first is conjugated."""
     count = a.shape[-1]
     return np.vecdot(centred(a), centred(b)) / (count * (count - 1))
 
@@ -82,44 +92,47 @@ def covariance_matrix(replicas: np.ndarray, errors: np.ndarray) -> np.ndarray:
 
 def centred(replicas: np.ndarray) -> np.ndarray:
     """The replicas less their mean."""
-    return replicas - replicas.sum(-1, keepdims=True) / replicas.shape[-1]
+    return replicas - _overall(replicas)
+
+
+def _overall(replicas: np.ndarray) -> np.ndarray:
+    """The mean of the replicas, in a shape that combines with them. NumPy's own `mean` is slower on so few."""
+    return replicas.sum(-1, keepdims=True) / replicas.shape[-1]
 
 
 def estimate(replicas: np.ndarray, confidence: float) -> Estimate:
-    """The mean of complex replicas, with Student's interval."""
-    value = parts(replicas.mean())
-    spread = error(parts(replicas, 0))
-    reach = student(replicas.size, confidence) * spread
-    return Estimate(value, spread, value - reach, value + reach)
-
-
-def is_zero(replicas: np.ndarray) -> bool:
-    """Whether both parts of every mean are consistent with zero."""
+    """The means of complex replicas, with Student's intervals. Where the replicas are NaN, it could be anything."""
     value, spread = mean(replicas)
-    return bool(np.all(abs(value) <= RESOLVED * spread))
+    reach = student(replicas.shape[-1], confidence) * spread
+    return only_where(np.isfinite(replicas).all(-1), Estimate(value, spread, value - reach, value + reach))
+
+
+def is_zero(replicas: np.ndarray, axis: int | None = None) -> Any:
+    """Whether both parts of every mean are consistent with zero. With `axis=-1`, the same for each mean."""
+    value, spread = mean(replicas)
+    return np.all(abs(value) <= RESOLVED * spread, axis)
 
 
 def product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Replicas of ⟨a⟩⟨b⟩, to first order in the fluctuations."""
-    mean_a = a.mean(-1, keepdims=True)
-    mean_b = b.mean(-1, keepdims=True)
-    return a * mean_b + mean_a * (b - mean_b)
+    mean_b = _overall(b)
+    return a * mean_b + _overall(a) * (b - mean_b)
 
 
+@np.errstate(all="ignore")
 def quotient(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Replicas of ⟨a⟩/⟨b⟩, to first order in the fluctuations."""
-    with np.errstate(all="ignore"):
-        mean_b = b.mean(-1, keepdims=True)
-        value = a.mean(-1, keepdims=True) / mean_b
-        return value + (a - value * b) / mean_b
+    mean_b = _overall(b)
+    value = _overall(a) / mean_b
+    return value + (a - value * b) / mean_b
 
 
-def relative_error(replicas: np.ndarray) -> float:
+def relative_error(replicas: np.ndarray) -> Any:
     """The error of a complex mean over its size; infinite if it is zero or missing."""
     size = abs(replicas.mean())
     if not 0 < size < np.inf:
         return np.inf
-    return float(error(replicas) / size)
+    return error(replicas) / size
 
 
 def is_known(replicas: np.ndarray) -> bool:
@@ -127,15 +140,15 @@ def is_known(replicas: np.ndarray) -> bool:
     return relative_error(replicas) < _KNOWN
 
 
+@np.errstate(all="ignore")
 def pulls(replicas: np.ndarray) -> np.ndarray:
     """|mean|/error of real replicas, less the part that skewness explains (Hall's transformation)."""
-    with np.errstate(all="ignore"):
-        t = replicas.mean(-1) / error(replicas)
-        deviations = centred(replicas)
-        squares = deviations**2
-        skew = (squares * deviations).sum(-1) / squares.sum(-1) ** 1.5
-        corrected = t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6
-        return np.nan_to_num(np.fmin(abs(t), abs(corrected)))
+    t = replicas.mean(-1) / error(replicas)
+    deviations = centred(replicas)
+    squares = deviations**2
+    skew = (squares * deviations).sum(-1) / squares.sum(-1) ** 1.5
+    corrected = t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6
+    return np.nan_to_num(np.fmin(abs(t), abs(corrected)))
 
 
 @np.errstate(all="ignore")
@@ -145,29 +158,31 @@ def tension(residue: np.ndarray, bottom: np.ndarray, y_error: np.ndarray) -> np.
     This is Fieller's test. It divides by nothing, so it has power even where ⟨bottom⟩ is lost in its noise.
     `y_error` is the claim's own error, as `[..., part]`.
     """
-    divisor = bottom.mean(-1, keepdims=True)
-    miss, noise = mean(residue * np.exp(-1j * np.angle(divisor)))  # turned so that its parts are those of y
+    divisor = _overall(bottom)
+    miss, noise = mean(residue / np.sign(divisor))  # turned so that its parts are those of y
     # Where the divisor's direction is in doubt, the error of either part of y can show in the other.
-    wobble = np.linalg.norm(mean(bottom).error, axis=-1, keepdims=True)
-    mixed = wobble * np.linalg.norm(y_error, axis=-1, keepdims=True)
-    variance = noise**2 + (y_error * abs(divisor)) ** 2 + mixed**2
+    mixed = error(bottom) * np.linalg.norm(y_error, axis=-1)
+    variance = noise**2 + (y_error * abs(divisor)) ** 2 + mixed[..., None] ** 2
     return np.nan_to_num(abs(miss) / np.sqrt(variance))
 
 
 def ratio(top: np.ndarray, bottom: np.ndarray, confidence: float) -> Estimate:
-    """⟨top⟩/⟨bottom⟩ with Fieller's interval: every y for which ⟨top - y bottom⟩ is consistent with zero.
+    """Each ⟨top⟩/⟨bottom⟩ with Fieller's interval: every y for which ⟨top - y bottom⟩ is consistent with zero.
 
     Where ⟨bottom⟩ is consistent with zero the ratio has no error to speak of: error and bounds are infinite.
     """
-    mean_top = top.mean()
+    for_each = np.vectorize(_fieller, signature="(r),(r),()->(p),(p),(p),(p)")
+    with np.errstate(all="ignore"):  # a run that diverged leaves NaN
+        return Estimate(*for_each(top, bottom, confidence))
+
+
+def _fieller(top: np.ndarray, bottom: np.ndarray, confidence: float) -> Estimate:
     mean_bottom = bottom.mean()
-    if not np.isfinite(mean_top + mean_bottom):
-        return MISSING
-    with np.errstate(all="ignore"):
-        value = mean_top / mean_bottom
+    value = top.mean() / mean_bottom
     centre = parts(value)
     if is_zero(bottom):
-        return UNKNOWN._replace(value=centre)
+        endless = np.full(2, np.inf)
+        return Estimate(centre, endless, -endless, endless)
     # In units of ⟨bottom⟩, a part of ⟨top - y bottom⟩ at y = value + d is residue - d × (1 + wobble).
     residue = parts((top - value * bottom) / mean_bottom, 0)
     wobble, turn = parts(bottom / mean_bottom - 1, 0)
@@ -175,14 +190,13 @@ def ratio(top: np.ndarray, bottom: np.ndarray, confidence: float) -> Estimate:
     def reach(quantile: float) -> np.ndarray:
         """The two roots d of Fieller's quadratic, as distances down and up."""
         weight = quantile**2 / (top.size * (top.size - 1))
-        a = 1 - weight * np.sum(wobble**2)
+        a = 1 - weight * (wobble @ wobble)
         if a <= 0:
             return np.full((2, 2), np.inf)
         b = weight * residue @ wobble
-        c = weight * np.sum(residue**2, axis=1)
-        c += (
-            weight * np.sum(turn**2) * c[::-1] / a
-        )  # a turn of ⟨bottom⟩ carries each part's miss into the other
+        c = weight * np.vecdot(residue, residue)
+        # A turn of ⟨bottom⟩ carries each part's miss into the other.
+        c += weight * (turn @ turn) * c[::-1] / a
         return (np.sqrt(b**2 + a * c) + [b, -b]) / a
 
     down, up = reach(student(top.size, confidence))

@@ -1,13 +1,11 @@
 """Tell a singular matrix from an ill-conditioned one, and say what rounding does to a determinant."""
 
-import math
-
 import mpmath
 import numpy as np
 import sympy as sp
 
 from ..model.calculus import nodes
-from ..model.determinants import Det, Trace, stacked
+from ..model.determinants import Det, Trace, as_matrix, stacked
 from ..model.integrand import Model, Point, as_fractions, per_point
 from ..model.numeric import quiet
 from .profiles import at
@@ -18,11 +16,9 @@ _HOPELESS = 1e-3  # a determinant with more relative rounding than this is refus
 _DIGITS = 300
 
 
-def _determinants(*exprs: sp.Expr) -> set[sp.Expr]:
-    found: set[sp.Expr] = set()
-    for expr in exprs:
-        found |= nodes(expr, Det) | {trace.determinant for trace in nodes(expr, Trace)}
-    return found
+def _determinants(*exprs: sp.Expr) -> frozenset[sp.Expr]:
+    together = sp.Tuple(*exprs)
+    return nodes(together, Det) | {trace.determinant for trace in nodes(together, Trace)}
 
 
 @quiet
@@ -56,13 +52,13 @@ def without_singular(model: Model, expr: sp.Expr, point: Point) -> sp.Expr:
 def _is_zero(model: Model, det: sp.Expr, x: np.ndarray, point: Point) -> bool:
     """Whether a determinant vanishes at x, to far more digits than a float has."""
     given = {**point, **dict(zip(map(str, model.variables), x, strict=True))}
-    size = math.isqrt(len(det.args))
-    matrix = sp.Matrix(size, size, det.args).xreplace(as_fractions(given))
+    matrix = as_matrix(det.args).xreplace(as_fractions(given))
     values = []
     for digits in (_DIGITS, 2 * _DIGITS):  # what is only rounding changes with them
         with mpmath.workdps(digits):
             values.append(mpmath.det(mpmath.matrix(matrix.evalf(digits).tolist())))
-    return abs(values[1]) <= 1e-10 * abs(values[0])
+    coarse, fine = values
+    return abs(fine) <= 1e-10 * abs(coarse)
 
 
 @per_point

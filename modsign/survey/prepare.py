@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from ..model import calculus
-from ..model.calculus import divisors, nodes
+from ..model.calculus import divisors, nodes, under_logarithms
 from ..model.formulas import MAX_EXPONENT
 from ..model.integrand import Model, Point
 from ..model.messages import brief
@@ -59,27 +59,21 @@ def _plain(model: Model, expr: sp.Expr, point: Point) -> sp.Expr:
     Whenever SymPy divides by one of those it tries to find its sign, at a cost that soars with the variables.
     """
     exponentials = {}
-    for wave in nodes(expr, sp.sinh) | nodes(expr, sp.cosh):
+    for wave in nodes(expr, (sp.sinh, sp.cosh)):
         if len(wave.free_symbols.intersection(model.variables)) > 1:
-            (u,) = wave.args
-            sign = 1 if wave.func is sp.cosh else -1
-            exponentials[wave] = (sp.exp(u) + sign * sp.exp(-u)) / 2
+            exponentials[wave] = wave.rewrite(sp.exp, deep=False)
     expr = expr.xreplace(exponentials)
     # A power may stand in the base of another, so one pass need not reach them all.
     while powers := [p for p in nodes(expr, sp.Pow) if not p.exp.is_Number and model.varies(p.base)]:
         expr = expr.xreplace({power: _whole_power(model, power, point) for power in powers})
-    for divisor in divisors(expr) | {logarithm.args[0] for logarithm in nodes(expr, sp.log)}:
-        if not model.evaluate(divisor, _generic(model), point).any() and _is_zero(divisor, point):
+    for divisor in divisors(expr) | under_logarithms(expr):
+        is_tiny = not model.evaluate(divisor, _generic(model), point).any()
+        if is_tiny and divisor.subs(point).is_zero:  # and not merely too small for a float
             raise ValueError(
                 f"A formula divides by {brief(divisor)} or takes its logarithm, and that is zero{at(point)}; "
                 "leave out that value."
             )
     return without_singular(model, expr, point)
-
-
-def _is_zero(expr: sp.Expr, point: Point) -> bool:
-    """Whether `expr` is zero itself, and not merely too small for a float."""
-    return expr.subs({sp.Symbol(name): value for name, value in point.items()}).is_zero is True
 
 
 def _generic(model: Model) -> np.ndarray:

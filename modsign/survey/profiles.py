@@ -1,6 +1,7 @@
 """The size of the weight f exp(-S_q) at given places and along straight lines."""
 
 from collections.abc import Callable
+from itertools import compress
 
 import numpy as np
 import sympy as sp
@@ -50,10 +51,16 @@ def level(model: Model, z: np.ndarray | list[np.ndarray], point: Point) -> np.nd
     return np.where(cancelled, np.nan, total)
 
 
+def finite_level(model: Model, z: np.ndarray | list[np.ndarray], point: Point) -> np.ndarray:
+    """The same, with -∞ wherever it is not a finite number."""
+    height = level(model, z, point)
+    return np.where(np.isfinite(height), height, -np.inf)
+
+
 def line(origin: np.ndarray, direction: np.ndarray, t: np.ndarray) -> list[np.ndarray]:
     """The places at the distances `t`. A variable that does not move stays one number, which is cheaper."""
     places = list(origin + 0j)
-    for moving in direction.nonzero()[0]:
+    for moving in np.flatnonzero(direction):
         places[moving] = places[moving] + direction[moving] * t
     return places
 
@@ -63,17 +70,17 @@ def along(model: Model, expr: sp.Expr, point: Point, origin: np.ndarray, directi
     return lambda t: model.evaluate(expr, line(origin, direction, t), point)
 
 
-def crosses_cut(model: Model, expr: sp.Expr, point: Point, start: np.ndarray, end: np.ndarray) -> bool:
+def crosses_cut(model: Model, expr: sp.Expr, point: Point, start: np.ndarray, end: np.ndarray) -> np.bool:
     """Whether `expr` passes zero or the negative real axis between any start and its end, as `[variable, point]`."""
     path = start[:, None] + (end - start)[:, None] * np.linspace(0, 1, 33)[:, None]
     phase = np.angle(model.evaluate(expr, path, point))
     jumps = abs(np.diff(phase, axis=0))
-    return bool(np.any(jumps >= np.pi))
+    return np.any(jumps >= np.pi)
 
 
 def is_circle(model: Model, direction: np.ndarray) -> bool:
     """Whether only angles change along `direction`."""
-    return all(model.periodic[moving] for moving in direction.nonzero()[0])
+    return all(compress(model.periodic, direction))
 
 
 def profile(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray) -> Pair:
@@ -84,9 +91,9 @@ def profile(model: Model, point: Point, origin: np.ndarray, direction: np.ndarra
     circle = is_circle(model, direction)
     t = _CIRCLE if circle else _LINE
     for zoom in range(_ZOOMS + 1):
-        height = level(model, line(origin, direction, t), point)
-        finite = np.isfinite(height)
-        if not finite.any():  # the line lies within a zero of the weight, so take what is left of that
+        height = finite_level(model, line(origin, direction, t), point)
+        top = height.max()
+        if np.isinf(top):  # the line lies within a zero of the weight, so take what is left of that
             simpler = model.smooth() if model.f == 1 else model.times(1)
             if simpler == model:
                 return t, np.zeros_like(t)
@@ -94,8 +101,6 @@ def profile(model: Model, point: Point, origin: np.ndarray, direction: np.ndarra
         even = zoom > 0 or circle
         if not even:
             _require_decay(height, point, dimensions=1)
-        height = np.where(finite, height, -np.inf)
-        top = height.max()
         inside = np.flatnonzero(height >= top - DEPTH)
         if zoom == _ZOOMS or (even and inside.size > 256):
             break
@@ -108,10 +113,10 @@ def profile(model: Model, point: Point, origin: np.ndarray, direction: np.ndarra
 def require_radial_decay(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray) -> None:
     """Along a typical direction, the weight must also outrun the growth of the volume."""
     height = level(model, line(origin, direction, _LINE), point)
-    _require_decay(height, point, dimensions=int(np.count_nonzero(direction)))
+    _require_decay(height, point, dimensions=np.count_nonzero(direction))
 
 
-def _require_decay(height: np.ndarray, point: Point, dimensions: int) -> None:
+def _require_decay(height: np.ndarray, point: Point, dimensions: int | np.integer) -> None:
     """Refuse a weight whose level on `_LINE` has not died out at both ends."""
     mass = height + dimensions * np.log(abs(_LINE) + 1e-300)  # the logarithm of the weight per unit of log|t|
     mass = mass[np.isfinite(mass)]

@@ -32,7 +32,7 @@ class Quenched:
 
     def width_along(self, direction: np.ndarray) -> float:
         """The scale of the weight on a line through the peak."""
-        return float(abs(direction) @ self.width)
+        return abs(direction) @ self.width
 
     def peak_on(self, shift: Shift | None) -> np.ndarray:
         """The peak, moved onto a shifted contour if there is one."""
@@ -55,7 +55,7 @@ class Survey:
     def stiffness(self, scales: np.ndarray) -> float:
         """The largest of the curvatures, with the variables in units of `scales`."""
         squared_lengths = np.sum((self.quenched.directions / scales) ** 2, axis=1)
-        return float(np.max(self.curvatures / squared_lengths))
+        return max(self.curvatures / squared_lengths)
 
 
 def shape_of(model: Model, point: Point) -> Quenched:
@@ -229,4 +229,4 @@ def _curvature(model: Model, point: Point, origin: np.ndarray, direction: np.nda
     # A quantile ignores the poles at zeros of f. A mean square notices a steep wall in the action.
     typical = quantiles(whole, weight, 0.9)
     steepness = np.average(wall**2, weights=weight) ** 0.5
-    return float(max(typical, steepness) / spacing**2)
+    return max(typical, steepness) / spacing**2

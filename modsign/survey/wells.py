@@ -1,12 +1,14 @@
 """The one search for wells: those of the weight, where replicas start, and those of it times each observable."""
 
+import math
+
 import numpy as np
 import sympy as sp
 
 from ..model.calculus import nodes
 from ..model.integrand import Model, Point, Shift, per_point
 from ..model.messages import brief
-from .profiles import DEPTH, at, crosses_cut, level, profile, quantiles, require_radial_decay
+from .profiles import DEPTH, at, crosses_cut, finite_level, level, profile, quantiles, require_radial_decay
 from .survey import refuse_poles, require_periodic, shape_of
 
 _POINTS = 128
@@ -19,20 +21,15 @@ _MOVES = 40  # that the search takes
 def about_centre(model: Model, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The middle of real points `[variable, point]`, and their offsets from it; for an angle, on the circle."""
     centre = x.mean(1)
-    if model.angles:
-        angles = list(model.periodic)
-        centre[angles] = np.angle(np.exp(1j * x[angles]).mean(1))
+    angles = list(model.periodic)
+    centre[angles] = np.angle(np.exp(1j * x[angles]).mean(1))
     return centre, shortest(model, x - centre[:, None])
 
 
 def shortest(model: Model, offsets: np.ndarray) -> np.ndarray:
     """Offsets `[variable, point]`, with those of angles taken the short way round."""
-    if not model.angles:
-        return offsets
-    angles = list(model.periodic)
-    wrapped = offsets.copy()
-    wrapped[angles] = (offsets[angles] + np.pi) % (2 * np.pi) - np.pi
-    return wrapped
+    wrapped = (offsets + np.pi) % math.tau - np.pi
+    return np.where(model.periodic, wrapped.T, offsets.T).T
 
 
 @per_point
@@ -87,17 +84,13 @@ def starts(model: Model, point: Point, shift: Shift | None = None) -> np.ndarray
         offsets += [widths * width * rng.normal(size=(dimension, _POINTS // 2)) for widths in _SCATTER]
         moves = _MOVES
 
-    def finite_level(z: np.ndarray) -> np.ndarray:
-        height = level(model, z, point)
-        return np.where(np.isfinite(height), height, -np.inf)
-
     z = origin[:, None] + np.hstack(offsets)
-    height = finite_level(z)
+    height = finite_level(model, z, point)
     for _ in range(moves):  # Metropolis moves of all sizes take each point down into its well
         step = width * rng.normal(size=z.shape)
         stretch = np.exp(rng.uniform(-3, 1, height.size))
         trial = z + step * stretch / dimension**0.5
-        trial_height = finite_level(trial)
+        trial_height = finite_level(model, trial, point)
         accept = trial_height > height - rng.exponential(size=height.size)
         z = np.where(accept, trial, z)
         height = np.where(accept, trial_height, height)

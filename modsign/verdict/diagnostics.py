@@ -1,5 +1,6 @@
 """What the checks of one run look at."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,7 @@ import sympy as sp
 
 from ..model.integrand import Model, Point
 from ..model.numeric import quiet
+from .faults import Fault, Faults
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,7 +19,7 @@ class Diagnostics:
     model: Model
     observables: tuple[sp.Expr, ...]
     point: Point
-    adaptive: bool | None
+    adaptive: bool
     start: float | None
     halves: np.ndarray  # the mean of every measured quantity, as [quantity, half, replica]
     controls: np.ndarray  # those among them that should be zero
@@ -29,8 +31,12 @@ class Diagnostics:
     coarseness: float  # step × stiffness; zero for Metropolis
     allowance: float  # the pull that the step's own bias can give the controls
 
+    def faults(self, checks: Iterable[Callable[["Diagnostics"], Fault | None]]) -> Faults:
+        """What these checks find."""
+        return [fault for check in checks if (fault := check(self))]
+
     @cached_property
     @quiet  # a replica may have diverged
     def is_complex(self) -> bool:
         """Whether the samples left the real axis."""
-        return bool(np.any(abs(self.cloud.imag).max(1) > 1e-6 * self.cloud.real.std(1)))
+        return any(abs(self.cloud.imag).max(1) > 1e-6 * self.cloud.real.std(1))

@@ -74,7 +74,7 @@ Faults = list[Fault]
 UNBOUNDED = Fault(Check.UNBOUNDED, "its divisor cannot be told from zero")
 
 
-def found_in(where: str, faults: Faults) -> Faults:
+def found_in(where: str, faults: Iterable[Fault]) -> Faults:
     """The same faults, marked with the run or the observable that has them."""
     return [fault._replace(where=where) for fault in faults]
 

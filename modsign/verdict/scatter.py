@@ -29,8 +29,8 @@ def _excesses(counts: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.nda
 def clearly_light_tail(counts: np.ndarray, edges: np.ndarray) -> bool:
     """Whether the largest samples of a histogram fall off so fast that no power law is likely to follow."""
     above, excess = _excesses(counts, edges)
-    enough = above >= FAR_SAMPLES
-    return not enough.any() or above[enough][0] / excess[enough][0] > CLEAR_POWER
+    powers = (above / excess)[above >= FAR_SAMPLES]
+    return all(powers[:1] > CLEAR_POWER)
 
 
 def heavy_tail(counts: np.ndarray, edges: np.ndarray) -> float | None:

@@ -21,7 +21,7 @@ def figures(tmp_path, monkeypatch):
     """A copy of the committed figures, and a check whose fresh run gives just the committed ones."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(
-        cli, "build", lambda f, p, out, e: shutil.copytree(ROOT / "figures", out, dirs_exist_ok=True)
+        cli, "build", lambda f, out, e: shutil.copytree(ROOT / "figures", out, dirs_exist_ok=True)
     )
     return shutil.copytree(ROOT / "figures", tmp_path / "figures")
 
@@ -32,7 +32,7 @@ def change_dataset(path, change):
 
 
 def change_fresh_run(monkeypatch, name, change):
-    def build(figures, parameters, out, environment):
+    def build(figures, out, environment):
         change_dataset(shutil.copytree(ROOT / "figures", out, dirs_exist_ok=True) / name, change)
         return True
 

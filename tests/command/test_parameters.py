@@ -81,9 +81,7 @@ def test_a_mistake_gets_one_line_before_anything_runs(arguments, message, tmp_pa
 )
 def test_only_a_default_run_goes_to_figures(arguments, out, monkeypatch):
     folders = []
-    monkeypatch.setattr(
-        cli, "build", lambda figures, injected, folder, environment: folders.append(str(folder))
-    )
+    monkeypatch.setattr(cli, "build", lambda figures, folder, environment: folders.append(str(folder)))
     cli.main(["figures", *arguments])
     assert folders == [out]
 

@@ -1,7 +1,5 @@
 """Choosing lines, the fit, the bands and the verdict, on made-up replicas of the paper's model. No kernel runs."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from common import BETAS
@@ -9,14 +7,16 @@ from common import BETAS
 from modsign import gaussian
 from modsign.kernels import compiler
 from modsign.modification import estimators
-from modsign.modification.fit import Intersection
-from modsign.modification.record import Line, Record
+from modsign.modification.record import Lines, Record
 from modsign.sampling.witness import Witness
 from modsign.stats.averages import Averages
+from modsign.stats.replicas import stacked
 from modsign.verdict.faults import Check, Fault
 
 ALPHA = 1.5
 F_MEAN, VALUE = -1.25, -0.6
+ALL = [0, 1, 2, 3, 4, 5]
+THIRD = np.eye(6)[2]  # picks out that line
 SINGULAR = [Fault(Check.SINGULAR_DRIFT, where="f+g run")]
 
 
@@ -30,25 +30,35 @@ def noisy(value, error, rng):
     return value + 16 * error * rng.standard_normal(512).view(complex)
 
 
-def made_up(**changes):
-    """Six lines with independent noise, as a record. `line3={...}` changes the fields of the one numbered 3."""
+def made_up(faulty=(), **changes):
+    """A record of six lines with independent noise. Those numbered in `faulty` fail, and `changes` add to fields."""
     rng = np.random.default_rng(0)
     lines = []
     for number, beta in enumerate(BETAS):
         a, b = gaussian.line(2, ALPHA, beta)
         g_mean = gaussian.mean(beta)
         f_over_g = F_MEAN / g_mean
-        line = Line(
+        line = Lines(
+            number=number,
             a=noisy(a, 1e-4, rng)[None],
             b=noisy(b, 1e-4, rng)[None],
             g_mean=noisy(g_mean, 1e-4, rng),
+            unit=np.ones(256),
+            by_ratios=False,
             f_share=noisy(F_MEAN / (F_MEAN + g_mean), 1e-3, rng),
-            alone=Intersection(noisy(f_over_g, 1e-6, rng), noisy(VALUE * f_over_g, 1e-4, rng)[None]),
-            faults=[],
-            samples=10**7,
+            noise_floor=0.0,
+            step_bias=0.0,
+            nearness=0.0,
+            may_hide_tail=False,
+            quenched_slope=False,
+            value_g=None,
+            f_alone=noisy(f_over_g, 1e-6, rng),
+            f_observable_alone=noisy(VALUE * f_over_g, 1e-4, rng)[None],
         )
-        lines.append(replace(line, **changes.get(f"line{number}", {})))
-    return Record(["x^2"], lines)
+        lines.append(line)
+    lines = stacked(lines)
+    lines = lines._replace(**{name: getattr(lines, name) + change for name, change in changes.items()})
+    return Record(["x^2"], lines, [SINGULAR if number in faulty else [] for number in ALL], samples=10**7)
 
 
 def witness_of(value, error):
@@ -56,6 +66,10 @@ def witness_of(value, error):
     return Witness(
         *(Averages(each[None, None], np.ones((1, 1))) for each in (times_phase, np.ones(256) + 0j))
     )
+
+
+def used(solution):
+    return solution.used.number.tolist()
 
 
 def checks(faults):
@@ -66,47 +80,52 @@ def checks(faults):
 def test_each_estimator_finds_the_point_and_leaves_the_record_as_it_was(estimator):
     record = made_up()
     solution = estimator(record, 0.9999)
-    assert solution.used == record.lines and not estimators.verdict(record, solution)
-    for estimate, exact in (solution.answers[0].value, VALUE), (solution.answers[0].f_mean, F_MEAN):
+    assert used(solution) == ALL and not estimators.verdict(record, solution)
+    for estimate, exact in (solution.answer.value, VALUE), (solution.answer.f_mean, F_MEAN):
         assert np.all(abs(estimate.value - [exact, 0]) < 5 * estimate.error) and estimate.error.max() < 0.01
-    np.testing.assert_array_equal(estimator(record, 0.9999).value, estimator(made_up(), 0.9999).value)
+    np.testing.assert_equal(record, made_up())
 
 
 def test_the_unit_changes_f_mean_and_not_the_value():
-    plain, doubled = (estimators.fit(made_up()._replace(unit=np.full(256, k)), 0.95) for k in (1.0, 2.0))
+    plain, doubled = (estimators.fit(made_up(unit=more), 0.95).answer for more in (0, 1))
     np.testing.assert_array_equal(doubled.value, plain.value)
-    np.testing.assert_allclose(doubled.answers[0].f_mean, 2 * np.array(plain.answers[0].f_mean))
+    np.testing.assert_allclose(doubled.f_mean, 2 * np.array(plain.f_mean))
 
 
 def test_a_failed_line_is_left_out_by_the_fit_and_spoils_the_bands():
-    record = made_up(line0={"faults": SINGULAR})
+    record = made_up(faulty=[0])
     fitted = estimators.fit(record, 0.95)
-    assert fitted.used == record.lines[1:] and not fitted.faults
+    assert used(fitted) == ALL[1:] and not fitted.faults
     (fault,) = estimators.bands(record, 0.9999).faults
     assert fault == Fault(Check.FAILED_BAND, "1 of 6 fail in their f+g runs, by singular drift")
 
 
 def test_one_good_line_is_enough_for_the_direct_formula_alone():
-    record = made_up(**{f"line{number}": {"faults": SINGULAR} for number in range(5)})
+    record = made_up(faulty=ALL[:5])
     assert checks(estimators.fit(record, 0.95).faults) == [Check.TOO_FEW_LINES]
     direct = estimators.direct_formula(record, 0.95)
-    assert direct.used == record.lines[5:] and not direct.faults
+    assert used(direct) == [5] and not direct.faults
 
 
 @pytest.mark.parametrize("may_hide_tail", [True, False])
 def test_the_line_nearest_the_edge_is_left_out_if_it_may_hide_a_tail(may_hide_tail):
-    record = made_up(line2={"nearness": 1.0, "may_hide_tail": may_hide_tail})
-    assert (record.lines[2] in estimators.fit(record, 0.95).used) != may_hide_tail
+    record = made_up(nearness=THIRD, may_hide_tail=may_hide_tail)
+    assert used(estimators.fit(record, 0.95)) == ([0, 1, 3, 4, 5] if may_hide_tail else ALL)
 
 
 def test_lines_that_disagree_fail():
-    record = made_up(line2={"a": made_up().lines[2].a + 0.002})
+    record = made_up(a=0.002 * THIRD[:, None, None])
     assert Check.LINES_DISAGREE in checks(estimators.fit(record, 0.95).faults)
     assert Check.NO_OVERLAP in checks(estimators.bands(record, 0.95).faults)
 
 
+def test_lines_that_coincide_fail():
+    _, b = gaussian.line(2, ALPHA, np.array(BETAS))
+    assert checks(estimators.fit(made_up(b=-b[:, None, None]), 0.95).faults) == [Check.LINES_COINCIDE]
+
+
 def test_a_crossing_that_one_run_contradicts_fails():
-    record = made_up(line0={"f_share": made_up().lines[0].f_share + 0.02})
+    record = made_up(f_share=0.02 * THIRD[:, None])
     assert checks(estimators.fit(record, 0.95).faults) == [Check.FALSE_CROSSING]
 
 

@@ -265,6 +265,36 @@ def test_a_family_of_several_parameters():
     assert_agrees(first(result), -0.6, 0.05)
 
 
+@pytest.mark.parametrize("name", ["value", "step", "observable", "gain"])
+def test_a_name_in_the_family_does_not_displace_the_results_own(name):
+    plain = fitted(1.5, family={"beta": [4, 6]}, time=1e4)
+    result = fitted(1.5, g=f"(x + I*{name})**2", family=[{name: 4}, {name: 6}], time=1e4)
+    assert result[f"family_{name}" if name in plain.variables else name].values.tolist() == [4, 6]
+    assert result.observable.equals(plain.observable) and result.step.values.tolist() == [0.01, 0.01]
+    assert np.all(abs(result.value - plain.value) < plain.error / 100)
+    with pytest.raises(ValueError, match="rename that parameter"):
+        fitted(1.5, g=f"(x + I*{name})**2", family={name: [4, 6]})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", [ms.multi_modification, ms.direct_modification, ms.pilot])
+@pytest.mark.parametrize(("p", "alpha", "betas"), [(50, 12.6, [14.2, 14.6, 15]), (2, 1.5, [4, 6, 9])])
+def test_only_what_has_the_unit_of_f_grows_with_it(method, p, alpha, betas):
+    def run(size):
+        model, g = ms.Model("x^2/2", f"{size}*(x + I*alpha)^{p}"), f"{size}*(x + I*beta)^{p}"
+        return method(
+            model, ["x^2"], {"alpha": alpha}, g=g, family={"beta": betas}, g_mean="ratios", time=3e4
+        )
+
+    plain, huge = run("1"), run("exp(200)")
+    is_known = np.isfinite(plain.g_mean).all()  # if not, a_g is in the unit of g_ratio
+    assert is_known == (p == 2)
+    factor = np.exp(200) if is_known else 1
+    assert np.all(abs(huge.a_g / factor - plain.a_g) < plain.a_g_error)
+    np.testing.assert_allclose(huge.a_g_error / factor, plain.a_g_error, rtol=0.2)
+    assert np.all(abs(huge.ab_covariance / factor) <= 1.2 * plain.a_g_error * huge.b_g_error)
+
+
 @pytest.mark.long
 def test_a_slice_of_the_random_models():
     table = pd.DataFrame([row for seed in range(3) for row in random_models.trial(seed, 1e4)])

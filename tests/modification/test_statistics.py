@@ -60,7 +60,7 @@ def test_overlap_holds_the_truth_as_often_as_it_says(confidence):
         first, second = rng.normal(size=(2, 6))
         a, b = A + 0.02 * (-0.6 * first + 0.8 * second), B + 0.01 * first
         drawn = banded(a, b, 0.02, 0.01, -0.6, bands.half_width(confidence, 6))
-        lower, upper = drawn.edges([-0.8])
+        lower, upper = drawn.edges(np.array([-0.8]))
         inside.append(lower.max() <= -0.6 <= upper.min())
         if inside[-1] and trial < 100:
             assert any(p.y_lower <= -0.6 <= p.y_upper for p in bands.overlap(drawn))
@@ -122,14 +122,15 @@ def test_no_overlap_of_made_up_lines_passes_with_a_wrong_value(noise):
         for_both, for_g = 16 * noise * rng.standard_normal((2, 6, 256, 2)).view(complex)[..., 0]
         a = A[:, None] + (for_both - for_g) * g_means
         b = B[:, None] + for_both
-        point = fit.fit_lines(a, b, 0)
+        point = replicas.stacked([fit.fit_lines(a, b, 0)])
         fitted = intersection.answer_at(point, point.f, 0.7)
-        answer = intersection.from_overlap(a.real, b.real, fitted, 0.7)
-        barely += any(fault.check is Check.BARELY_TOUCH for fault in answer.faults)
+        answer = intersection.from_overlaps(a.real[:, None], b.real[:, None], fitted, 0.7)
+        failed = [fault.check for fault, fails in answer.failed.items() if np.any(fails)]
+        barely += Check.BARELY_TOUCH in failed
         for estimate, exact in (answer.value, -0.6), (answer.f_mean, -1.25):
-            value, error, lower, upper = np.array(estimate)[:, 0]
-            if not answer.faults and np.isfinite(error):
+            value, error, lower, upper = np.array(estimate)[:, 0, 0]
+            if not failed and np.isfinite(error):
                 assert abs(value - exact) < 5 * error and 2 * error <= upper - lower
-        if not answer.faults:
-            passed.append(answer.f_mean.error[0])
+        if not failed:
+            passed.append(answer.f_mean.error[0, 0])
     assert barely > 10 and len(passed) > 100 and np.median(passed) < 600 * noise

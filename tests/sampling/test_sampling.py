@@ -1,11 +1,14 @@
 """The same digits however the work is shared out, kept or interrupted."""
 
+import io
 import os
+import re
 import signal
 import threading
 import time
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
+from itertools import groupby
 from multiprocessing import get_context
 
 import numpy as np
@@ -17,6 +20,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import modsign as ms
 from modsign import fingerprint
 from modsign.sampling import jobs as job_module
+from modsign.sampling import progress
 from modsign.sampling import sample as sampling
 
 
@@ -181,3 +185,54 @@ def test_progress_shows_before_the_first_step(monkeypatch, capsys):
     monkeypatch.setattr(sampling, "plan", slow_plan)
     ms.langevin(GAUSSIAN, ["x"], {"alpha": 4}, time=1e4, progress=True)
     assert "left: sampling" in "".join(shown)
+
+
+def test_a_call_has_one_executor_and_its_progress_never_goes_back(monkeypatch):
+    executors, reports, submit = set(), [], sampling.submit
+    begin = progress.Progress.begin
+
+    def watched(status, stage):
+        advance = begin(status, stage)
+        return lambda *steps: (advance(*steps), reports.append((status.stage, status.share)))
+
+    monkeypatch.setattr(
+        sampling, "submit", lambda executor, job: executors.add(executor) or submit(executor, job)
+    )
+    monkeypatch.setattr(progress.Progress, "begin", watched)
+    ms.multi_modification(GAUSSIAN, MOMENTS, {"alpha": 1.5}, **FAMILY, time=1e4)
+    stages, shares = zip(*reports, strict=True)
+    assert len(executors) == 1
+    assert [name for name, _ in groupby(stages)] == ["sampling <g>", "sampling", "asking the witness"]
+    assert list(shares) == sorted(shares) and 0.9 < shares[-1] < 1
+
+
+def test_the_bar_names_its_stage_gives_the_time_left_and_never_goes_back():
+    screen = io.StringIO()
+    with progress.Bar(file=screen, mininterval=0) as bar:
+        bar.start_t -= 30
+        bar.show(progress.Progress("first", 0.25))
+        bar.show(progress.Progress("second", 0.1))
+    assert re.search(r" 25%.* 00:3\d, 01:[345]\d left: second", screen.getvalue())
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "warnings"),
+    [
+        (ms.langevin, {}, 1),
+        (ms.direct_modification, {"g": "c*cos(8*x)^2", "family": {"c": [1, 2]}, "slope": "langevin"}, 1),
+        (ms.langevin, {"adaptive": False}, 0),
+        (ms.langevin, {"dt": 1e-5}, 0),
+        (ms.reweighting, {}, 0),
+    ],
+)
+def test_a_costly_run_says_so_before_it_starts(method, options, warnings, monkeypatch, caplog):
+    def stop(waiting, *rest, execute=sampling._execute):
+        if all(each.request.model.f == 1 for plans in waiting.values() for each in plans) and "g" in options:
+            return execute(waiting, *rest)  # the quenched runs
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(sampling, "_execute", stop)
+    with pytest.raises(KeyboardInterrupt):
+        method(ms.Model("-cos(x)", "cos(8*x)^2", periodic=True), ["cos(x)"], **options)
+    assert len(caplog.messages) == warnings
+    assert all(re.search(r"\d{3} times the usual.*stiff.*contour", message) for message in caplog.messages)

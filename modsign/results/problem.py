@@ -10,6 +10,7 @@ from ..model.formulas import Formula, canonical
 from ..model.integrand import Model, Observables, Point
 from ..model.parameters import Parameters, Sweep, limit_runs
 from ..survey.prepare import Case, prepare
+from .labels import RESERVED
 
 Family = Parameters | Sequence[Parameters] | str  # the last is JSON, in which a search records its choice
 
@@ -42,20 +43,20 @@ class Problem:
         varied = _names(entries[0])
         if shared := in_model.intersection(varied):
             raise ValueError(f"The family varies {min(shared)!r}, which the model uses too; rename it in g.")
-        held = only_in_g.difference(varied)
+        unvaried = only_in_g.difference(varied)
+        given = _names(parameters)
         if least > 1 and not varied:
-            if not only_in_g:
-                raise ValueError(
-                    "Two lines need a g with a parameter of its own, as g='c', family={'c': [3, 6, 12]}."
-                )
-            name = min(only_in_g.difference(_names(parameters)) or only_in_g)
+            name = min(unvaried.difference(given) or unvaried, default="c")
             raise ValueError(
-                f"An intersection needs at least two lines. Give the values of g's {name!r} as "
-                f"family={{{name!r}: [3, 6, 12]}}, and not among the parameters."
+                "An intersection needs at least two lines, and so a g with a parameter of its own, as in g='c'. "
+                f"Give its values as family={{{name!r}: [3, 6, 12]}}, and not among the parameters."
             )
-        left_to_family = only_in_g - held.intersection(_names(parameters))
-        families = [Sweep(entry, left_to_family) for entry in entries]
-        self.sweep = Sweep(parameters, in_model | held, reserved)
+        families = [Sweep(entry, only_in_g - unvaried.intersection(given)) for entry in entries]
+        self.sweep = Sweep(parameters, in_model | unvaried)
+        first, *others = families
+        for name in (*self.sweep.axes, *first.axes):
+            if name in (*RESERVED, *reserved):
+                raise ValueError(f"Results use the name {name!r} themselves; rename that parameter.")
 
         self.members: list[Point] = [member for each in families for member in each.points]
         count = len(self.members)
@@ -69,8 +70,7 @@ class Problem:
         limit_runs(len(self.sweep.points) * count)
 
         # The lines' dimension in a result takes the name of the family's one parameter, if it has just one.
-        axes = list(families[0].axes)
-        self.dim = axes[0] if len(families) == len(axes) == 1 else "line"
+        self.dim = min(first.axes) if len(first.axes) == 1 and not others else "line"
         self.coords = {}
         for name, typed in varied.items():
             self.coords[typed] = self.dim, [member[name] for member in self.members]

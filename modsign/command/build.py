@@ -54,7 +54,7 @@ def build(figures: Mapping[Figure, dict[str, Any]], out: Path, environment: dict
         done = sum(figure.weight for figure in rows)
         stages = []
         for figure, runner in running.items():
-            *_, latest = Progress(), *runner.reports()
+            latest = next(runner.reports(), Progress())
             done += figure.weight * _SIMULATING * latest.share
             stages.append(f"{figure.stem} {latest.stage}")
         return Progress(", ".join(stages), done / total_weight)

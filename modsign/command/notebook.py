@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 import tempfile
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -131,10 +132,10 @@ class Runner:
         nbformat.write(executed, notebook_file)
         return files
 
-    def reports(self) -> list[Progress]:
-        """What the notebook's calls have told of their progress, in order."""
+    def reports(self) -> Iterator[Progress]:
+        """What the notebook's calls have told of their progress, the latest first."""
         *whole_lines, _ = self._log.read_text().split("\n")  # the kernel may be in the middle of writing one
-        return [Progress(**json.loads(line)) for line in whole_lines]
+        return (Progress(**json.loads(line)) for line in reversed(whole_lines))
 
     def kill(self) -> None:
         """End the kernel at once. Any thread may call this."""

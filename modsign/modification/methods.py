@@ -133,6 +133,7 @@ def _solve(
 ) -> tuple[list[Record], list[Solution]]:
     """Measure, and then estimate. Only a witness that finds an estimate suspicious is run again after that."""
     records = measure(problem, call, protocol)
+    call.status.stage = "estimating"
     solutions = [estimator(record, confidence) for record in records]
 
     claims = {}

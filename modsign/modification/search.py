@@ -160,7 +160,7 @@ def _trial(kind: Kind, records: list[Record]) -> Trial:
 def advice(records: Sequence[Record], solutions: Sequence[Solution], verdicts: Sequence[Faults]) -> str:
     """What to use instead of the lines that a search chose, if they have done badly."""
     if any(verdicts):
-        return "The search found no g that passes at every point. Use contour, which needs none."
+        return "The search found no g that passes at every point. Use contour, which needs no g."
     for record, solution in zip(records, solutions, strict=True):
         if record.witness and np.all(
             _FAR_BETTER * record.witness.result.error.max(1) < solution.answer.value.error.max(1)

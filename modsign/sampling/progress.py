@@ -31,7 +31,7 @@ class Stage(NamedTuple):
 
 
 # The stages, in their order. A call leaves out those that it does not need.
-SEARCH = Stage("searching for g", 0.25)  # once for each round of candidates
+SEARCH = Stage("searching for g", 0.25)  # once for each kind of candidates
 QUENCHED = Stage("sampling <g>", 0.03)
 SAMPLING = Stage("sampling", 0.95)
 BEFORE_WITNESS = Stage("sampling", 0.75)  # the same, where a witness is to follow
@@ -128,6 +128,7 @@ def reporting(progress: Progress, show: bool | None) -> Iterator[None]:
     finally:
         finished.set()
         ticker.join()
+        progress.stage = "finishing"
         progress.share = 1
         display.show(progress)
         display.close()

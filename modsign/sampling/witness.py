@@ -5,8 +5,9 @@ A claim ⟨O⟩ = y is tested by ⟨(O - y) × phase⟩ = 0 on the contour. That
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from typing import Any, NamedTuple, TypeVar
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -36,15 +37,16 @@ _ARITHMETIC = 1e-9  # how far rounding in the regression can part two exact resu
 Key = TypeVar("Key")  # by which the caller knows a claim
 
 
-class Witness(NamedTuple):
+@dataclass
+class Witness:
     """What a run on a contour measured."""
 
     times_phase: Averages
     phase: Averages
-    faults: Faults = []
+    faults: Faults
     request: Any = None  # its own, from which a second look starts
 
-    @property
+    @cached_property
     def result(self) -> Mean:
         """Its own values."""
         return _found(self.times_phase / self.phase, sound=is_known(self.phase.best()) and not self.faults)
@@ -114,7 +116,7 @@ def on_a_contour(request: Request, samples: int) -> Request:
 def look(requests: Mapping[Key, Request], call: Call) -> dict[Key, Witness]:
     """Run these witnesses."""
     call = replace(call, control_variates=True, time=None, start=None, burn_in=None, interval=None)
-    runs = sample(requests.values(), call, WITNESS)
+    runs = sample(requests.values(), call, WITNESS) if requests else []
     witnesses = {}
     for (key, request), run in zip(requests.items(), runs, strict=True):
         witnesses[key] = Witness(run.asked, run.measured["phase"], run.faults, request)

@@ -25,9 +25,14 @@ from modsign.kernels import compiler
 
 ROUNDS = 5
 QUARTIC = ms.Model("x^2/2 + x^4/8", "(x + I*mu)^2*exp(I*h*x)")
+FIELD = ms.Model("4*x^2/K", "cosh(x + I*h)^8")
+ANGLE = ms.Model("-cos(x - I*mu)", periodic=True)
+POWERS = ["x", "x^2", "x^3", "x^4"]
 ONE = {"workers": 1}
 CASES = {
     "readme": lambda d: ms.multi_modification(GAUSSIAN, ["x^2"], {"alpha": [0.5 + d, 1.5 + d]}, **ONE),
+    "field": lambda d: ms.multi_modification(FIELD, POWERS, {"K": 0.7 + d, "h": np.arange(1, 7) / 20}, **ONE),
+    "angle": lambda d: ms.multi_modification(ANGLE, ["cos(x)"], {"mu": [0, 0.5 + d, 1 + d]}, **ONE),
     "quartic": lambda d: ms.multi_modification(QUARTIC, ["x", "x^2"], {"mu": 0.8 + d, "h": 0.3 + d}, **ONE),
     "langevin": lambda d: ms.langevin(GAUSSIAN, ["x^2"], {"alpha": np.linspace(3, 5, 100) + d}, **ONE),
     "lines": lambda d: ms.multi_modification(
@@ -88,7 +93,7 @@ def in_turns(case, packages):
         return np.median(rounds, axis=0)
 
 
-def main(commit="f88972a", *cases):
+def main(commit="6dee209", *cases):
     print(
         f"| call | {commit}, s | now, s | faster | in the kernels | error against then | set-up, s | memory, MB |"
     )

@@ -63,9 +63,8 @@ def made_up(faulty=(), **changes):
 
 def witness_of(value, error):
     times_phase = noisy(value, error, np.random.default_rng(1))
-    return Witness(
-        *(Averages(each[None, None], np.ones((1, 1))) for each in (times_phase, np.ones(256) + 0j))
-    )
+    top, phase = (Averages(each[None, None], np.ones((1, 1))) for each in (times_phase, np.ones(256) + 0j))
+    return Witness(top, phase, faults=[])
 
 
 def used(solution):

@@ -47,9 +47,10 @@ class Problem:
         given = _names(parameters)
         if least > 1 and not varied:
             name = min(unvaried.difference(given) or unvaried, default="c")
+            new_g = "" if unvaried else "g='c', "
             raise ValueError(
-                "An intersection needs at least two lines, and so a g with a parameter of its own, as in g='c'. "
-                f"Give its values as family={{{name!r}: [3, 6, 12]}}, and not among the parameters."
+                "An intersection needs at least two lines, and so a g with a parameter of its own. "
+                f"Give its values as {new_g}family={{{name!r}: [3, 6, 12]}}, and not among the parameters."
             )
         families = [Sweep(entry, only_in_g - unvaried.intersection(given)) for entry in entries]
         self.sweep = Sweep(parameters, in_model | unvaried)

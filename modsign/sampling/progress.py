@@ -70,7 +70,7 @@ class Bar(tqdm):
     def show(self, progress: Progress) -> None:
         """Draw the bar, unless it was drawn a moment ago."""
         self.desc = progress.stage
-        self.n: float = max(self.n, progress.share)
+        self.n: float = max(self.n, round(progress.share, 2))  # a mere start foretells no time left
         self.update(0)
 
 

@@ -111,7 +111,8 @@ def drift(result: xr.Dataset, ax: Axes | None = None, **line_style: Any) -> Axes
         keywords: dict[str, Any] = {"drawstyle": "steps-mid", "label": label, **line_style}
         ax.plot(run.drift, run.density.where(run.density > 0), **keywords)
     counts = result.drift_count.where(np.isfinite(result.drift_upper), 0)
-    cumulative = counts.groupby("drift").sum(...).cumsum().values
+    other_dims = set(counts.dims) - {"drift"}
+    cumulative = counts.sum(other_dims).cumsum().values
     total = cumulative.max()
     if total:  # not so if every run diverged before its first sample
         first_bin = np.searchsorted(cumulative, 0.02 * total)  # the smallest drifts would only widen the axis
@@ -216,9 +217,8 @@ def _draw_exact(ax: Axes, exact: Any, swept: xr.DataArray, places: np.ndarray, p
         if _is_number_line(swept):
             places = values = np.union1d(np.linspace(places.min(), places.max(), 600), places)
         exact = exact(values)
-    if _is_number_line(swept) and swept.name in getattr(
-        exact, "indexes", ()
-    ):  # it may have points of its own
+    has_own_points = swept.name in getattr(exact, "indexes", ())
+    if has_own_points and _is_number_line(swept):
         exact = exact.sortby(swept.name).transpose(swept.name, ...)
         places = exact[swept.name].values
     curve = np.array(np.imag(exact) if part == "Im" and np.iscomplexobj(exact) else np.real(exact), float)

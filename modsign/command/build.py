@@ -83,14 +83,14 @@ def build(figures: Mapping[Figure, dict[str, Any]], out: Path, environment: dict
                 try:
                     publish(files, out)
                 except OSError as error:
-                    failure = (
-                        f"cannot write to {out} ({error.strerror}); free some space or choose another --out"
-                    )
+                    remedy = "free some space or choose another --out"
+                    failure = f"cannot write to {out} ({error.strerror}); {remedy}"
                 if failure:
                     status = "FAILED"
                     runner.kill()
                 else:
                     status = "ok" if len(files) > 1 else "unchanged"
+                    runner.forget_reports()
                     idle.append(runner)
                 rows[figure] = _Row(seconds, steps, status, failure)
                 for warning in runner.warnings:

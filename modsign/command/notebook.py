@@ -92,7 +92,6 @@ class Runner:
 
     def execute(self, figure: Figure, parameters: dict[str, Any]) -> list[Path]:
         """Run the figure's notebook, and return its four files. After a failure, use a new runner."""
-        self._log.write_text("")
         self.warnings = []
         source = figure.read()
         metadata = copy.deepcopy(source.metadata)
@@ -136,6 +135,10 @@ class Runner:
         """What the notebook's calls have told of their progress, the latest first."""
         *whole_lines, _ = self._log.read_text().split("\n")  # the kernel may be in the middle of writing one
         return (Progress(**json.loads(line)) for line in reversed(whole_lines))
+
+    def forget_reports(self) -> None:
+        """Drop them before the next notebook begins, so that none can pass for one of its own."""
+        self._log.write_text("")
 
     def kill(self) -> None:
         """End the kernel at once. Any thread may call this."""

@@ -143,9 +143,8 @@ def convert(name: str, value: Any, default: Any) -> Any:
 def _split(text: str, are_words: bool) -> list[str]:
     """The entries of a typed list of words, or of numbers."""
     text = text.strip()
-    if re.fullmatch(
-        r"(?s)\[.*\]" if are_words else r"(?s)\[.*\]|\(.*\)", text
-    ):  # a formula keeps its parentheses
+    # A formula keeps its parentheses.
+    if re.fullmatch(r"(?s)\[.*\]" if are_words else r"(?s)\[.*\]|\(.*\)", text):
         text = text[1:-1]
     entries = [piece.strip(_PADDING) for piece in text.rstrip(f"{_PADDING},").split(",")]
     if are_words:

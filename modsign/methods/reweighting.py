@@ -68,9 +68,8 @@ def reweighted(
         factor = run.measured[bottom]
         quotients = run.measured[top] / factor
         values = quotients.best()
-        below = factor.best(
-            quotients.best_controls
-        )  # the same controls are subtracted above and below the line
+        # The same controls are subtracted above and below the line.
+        below = factor.best(quotients.best_controls)
         found = ratio(product(values, below), below, confidence)
         replicas.append(values)
         estimates.append(found)

@@ -33,9 +33,8 @@ def direct_f_mean(lines: Lines) -> np.ndarray:
 def contradicted(lines: Lines, value: Mean, f_mean: Mean) -> np.ndarray:
     """For each observable, whether any line rules out its value, or the ⟨f⟩ that went with it."""
     one, f, f_observable = shares(lines)
-    bias = (
-        lines.step_bias[:, None] + _ARITHMETIC
-    )  # a fit and a single line need not have the same from the step
+    # A fit and a single line need not have the same bias from the step.
+    bias = lines.step_bias[:, None] + _ARITHMETIC
 
     def rules_out(claim: Mean, top: np.ndarray, bottom: np.ndarray, beside: Any) -> np.ndarray:
         """Whether ⟨top⟩/⟨bottom⟩ does so, allowing for that bias in the claim and in a number `beside` it."""

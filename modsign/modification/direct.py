@@ -28,9 +28,8 @@ def combine(lines: Lines, confidence: float) -> Answer:
     variances = quotient(f_observable, f).var(2) + 1e-300
     weights = ~is_zero(f, axis=1) / (f.mean(1) * variances)  # [observable, line]
     weights /= abs(weights).max(1, keepdims=True)
-    weights[~np.isfinite(weights).all(1)] = np.eye(len(f))[
-        0
-    ]  # if no line resolves ⟨f⟩, the first stands for all
+    only_the_first, *_ = np.eye(len(f))  # it stands for all, if no line resolves ⟨f⟩
+    weights[~np.isfinite(weights).all(1)] = only_the_first
     point = Intersection(weights @ f, np.einsum("ol,olr->or", weights, f_observable))
 
     by_reweighting = equations.f_mean_by_reweighting(f, product(lines.g_mean, lines.unit))

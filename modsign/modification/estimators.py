@@ -60,8 +60,9 @@ def away_from_the_edge(lines: Lines) -> Lines:
 
 def _select(record: Record, least: int) -> tuple[Lines, Faults]:
     """The lines that pass, if there are enough. If not, failed ones too, and a fault."""
-    if record.passing.number.size >= least:
-        return record.passing, []
+    good = record.passing
+    if good.number.size >= least:
+        return good, []
     finite = record.lines.only(record.lines.are_finite)
     used = finite if finite.number.size >= least else record.lines
     return used, [Fault(Check.TOO_FEW_LINES, _failures(record))]

@@ -43,9 +43,9 @@ def measure_lines(problem: Problem, call: Call, protocol: Protocol) -> list[Reco
     members = []
     for case in problem.cases:
         row = members_of(problem, case)
-        members += (
-            ratios.with_neighbours(row, problem.members) if ratios.are_wanted(protocol, call, size) else row
-        )
+        if ratios.are_wanted(protocol, call, size):
+            row = ratios.with_neighbours(row, problem.members)
+        members += row
     quenched = sample([quenched_request(member, protocol) for member in members], call, QUENCHED)
 
     for_f_plus_g = [request_for_f_plus_g(member, protocol) for member in members]
@@ -53,9 +53,8 @@ def measure_lines(problem: Problem, call: Call, protocol: Protocol) -> list[Reco
     for n, run in enumerate(quenched):
         if quenched_slope.wants_run_for_g(run, protocol.slope):
             for_g[n] = request_for_g(members[n], protocol)
-    runs = witness.sample_with_witness(
-        [*for_f_plus_g, *for_g.values()], call, SEARCH if protocol.trial else SAMPLING
-    )
+    stage = SEARCH if protocol.trial else SAMPLING
+    runs = witness.sample_with_witness([*for_f_plus_g, *for_g.values()], call, stage)
     g_runs = dict(zip(for_g, runs[len(members) :], strict=True))
 
     records = []

@@ -84,9 +84,8 @@ def from_overlaps(slopes: np.ndarray, intercepts: np.ndarray, fitted: Answer, co
         Fault(Check.NO_OVERLAP): [not pieces for pieces in overlaps],
         Fault(Check.COMPLEX_MEAN): abs(f_mean.value[:, 1]) > MAX_PULL * f_mean.error[:, 1],
     }
-    replicas = (
-        fitted.replicas + np.nan
-    )  # the middle does not move with the fit, so its correlations are not known
+    # The middle does not move with the fit, so its correlations are not known.
+    replicas = fitted.replicas + np.nan
     return Answer(
         value, f_mean, fitted.point, replicas, fitted.failed | failed, list(map(bands.shape, overlaps))
     )

@@ -118,9 +118,8 @@ def direct_modification(
         result = Result("direct_modification", problem, confidence=confidence)
         add_solutions(result, records, solutions)
         lines = add_lines(result, records, call, protocol)
-        result.add_estimate(
-            "reweighting_factor", direct.reweighting_factors(lines, confidence).mean, problem.dim
-        )
+        factors = direct.reweighting_factors(lines, confidence)
+        result.add_estimate("reweighting_factor", factors.mean, problem.dim)
         return result.dataset(map(estimators.verdict, records, solutions))
 
 

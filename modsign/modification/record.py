@@ -51,9 +51,7 @@ class Record(NamedTuple):
     faults: Sequence[Faults]  # for each line, why it cannot be used, each with the run that has it
     samples: int  # in a run for f + g
     witness: Witness | None = None  # the same observables in the weight of f itself, on a contour
-    runs: list[
-        Run
-    ] = []  # those for f + g. No estimate reads them; the report takes their histograms and samples
+    runs: list[Run] = []  # those for f + g, of which the report alone reads the histograms and samples
 
     @property
     def passing(self) -> Lines:

@@ -86,8 +86,9 @@ def _search(problem: Problem, call: Call, protocol: Protocol) -> Choice:
         seed=call.seed + _OWN_NOISE,
         witness=False,
     )
+    taken = {*any_point, *map(str, problem.model.variables)}
     name = "c"
-    while name in any_point or sp.Symbol(name) in problem.model.variables:
+    while name in taken:
         name += "0"
 
     def with_lines(g: sp.Expr, values: list[float]) -> Problem:
@@ -162,8 +163,7 @@ def advice(records: Sequence[Record], solutions: Sequence[Solution], verdicts: S
     if any(verdicts):
         return "The search found no g that passes at every point. Use contour, which needs no g."
     for record, solution in zip(records, solutions, strict=True):
-        if record.witness and np.all(
-            _FAR_BETTER * record.witness.result.error.max(1) < solution.answer.value.error.max(1)
-        ):
+        of_lines = solution.answer.value.error.max(1)  # for each observable, in its worse part
+        if record.witness and all(_FAR_BETTER * record.witness.result.error.max(1) < of_lines):
             return f"A short run on a contour was over {_FAR_BETTER} times as precise as these lines. Use contour."
     return ""

@@ -73,9 +73,8 @@ class Result:
         """Add `value`, `error` and so on, and the covariance that their `replicas[observable, replica]` give."""
         for field, rows in estimate._asdict().items():
             self.add(field, rows, *DIMS)
-        if {*self.sweep.axes, *self.problem.coords}.isdisjoint(
-            SECOND_DIMS
-        ):  # unless a parameter has such a name
+        # There is no covariance if a parameter has the name of one of its dimensions.
+        if {*self.sweep.axes, *self.problem.coords}.isdisjoint(SECOND_DIMS):
             matrices = list(map(covariance_matrix, replicas, estimate.error))
             self.add("covariance", matrices, *DIMS, *SECOND_DIMS)
             self.coords |= {"observable2": self.observables, "part2": _PARTS}

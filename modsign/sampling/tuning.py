@@ -91,9 +91,8 @@ def _fit(model: Model, setup: jobs.Setup, inputs: jobs.Inputs, x: np.ndarray) ->
     """The tuning that suits the points x, and the drift there."""
     drifts, _ = jobs.evaluate(setup, inputs, x)
     sizes = abs(drifts)
-    largest = np.quantile(
-        sizes, 0.99, axis=1, keepdims=True, method="nearest"
-    )  # a sample may lie next to a zero
+    # A sample may lie next to a zero.
+    largest = np.quantile(sizes, 0.99, axis=1, keepdims=True, method="nearest")
     drifts = drifts * np.fmin(1, largest / sizes)
     centre, width = _moments(model, x)
     local_width = np.fmin(np.mean(drifts.real**2, axis=1) ** -0.5, width)

@@ -70,17 +70,11 @@ class Witness:
         pull, claimed, claimed_error, value, error = (numbers[worst] for numbers in (pulls, *claim, *result))
         if pull > MAX_DISAGREEMENT:
             unit = "i" if part else ""
-            found = (
-                f"rules that out by {pull:.0f} errors"
-                if error == np.inf
-                else f"{measured(value, error)}{unit}"
-            )
-            return [
-                Fault(
-                    Check.WITNESS,
-                    f"Langevin gives {measured(claimed, claimed_error)}{unit}, a contour {found}",
-                )
-            ]
+            langevin = f"{measured(claimed, claimed_error)}{unit}"
+            contour = f"{measured(value, error)}{unit}"
+            if error == np.inf:
+                contour = f"rules that out by {pull:.0f} errors"
+            return [Fault(Check.WITNESS, f"Langevin gives {langevin}, a contour {contour}")]
         if samples < MIN_UNWITNESSED and np.isinf(result.error).all():
             return [Fault(Check.SILENT_WITNESS)]
         return []

@@ -2,7 +2,6 @@
 
 import argparse
 import logging
-import os
 import re
 import signal
 import sys
@@ -78,8 +77,8 @@ def _selection(arguments: argparse.Namespace) -> list[catalog.Figure]:
 def _environment(arguments: argparse.Namespace) -> dict[str, str]:
     """What the notebooks' kernels must know. They run in other folders, so paths are made absolute."""
     environment = {
-        STORE_VARIABLE: os.path.abspath(store_folder()),
-        CACHE_VARIABLE: os.path.abspath(cache_folder()),
+        STORE_VARIABLE: f"{store_folder().absolute()}",
+        CACHE_VARIABLE: f"{cache_folder().absolute()}",
     }
     if arguments.scheduler:
         connect(arguments.scheduler).close()  # finds a wrong address before anything runs

@@ -50,7 +50,7 @@ class Result:
 
     def add(self, name: str, rows: Any, *dims: str, unit: Any = None) -> None:
         """Add a variable. `rows` are in a `unit` for each point, if one is given."""
-        data = np.moveaxis(np.asarray(rows), 0, -1)
+        data = np.moveaxis(rows, 0, -1)
         if unit is not None:
             data = data * unit
         *own_shape, _ = data.shape

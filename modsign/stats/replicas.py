@@ -70,7 +70,9 @@ def mean(replicas: np.ndarray) -> Mean:
 def covariance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """The covariance of the means of two quantities. If they are complex, the first is conjugated."""
     count = a.shape[-1]
-    return np.vecdot(centred(a), centred(b)) / (count * (count - 1))
+    of_a = centred(a)
+    of_b = of_a if b is a else centred(b)  # every error is a covariance with itself
+    return np.vecdot(of_a, of_b) / (count * (count - 1))
 
 
 @np.errstate(all="ignore")
@@ -108,7 +110,7 @@ def estimate(replicas: np.ndarray, confidence: float) -> Estimate:
 
 
 def is_zero(replicas: np.ndarray, axis: int | None = None) -> Any:
-    """Whether both parts of every mean are consistent with zero. With `axis=-1`, the same for each mean."""
+    """Whether both parts of every mean are consistent with zero. With `axis=1`, the same for each row."""
     value, spread = mean(replicas)
     return np.all(abs(value) <= RESOLVED * spread, axis)
 

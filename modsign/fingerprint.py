@@ -13,6 +13,7 @@ _MODULES = (
     "kernels.complexes",
     "kernels.driver",
     "kernels.elementary",
+    "kernels.jumps",
     "kernels.layout",
     "kernels.matrices",
     "kernels.noise",

@@ -4,6 +4,7 @@ A model is a form, which decides its formulas, and numbers for the form's parame
 form, so that most of the time goes into sampling and not into compiling. Each thousand seeds has forms of its own.
 """
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -54,6 +55,20 @@ ON_A_CIRCLE = {
     "sign": "t + cos({x})",
     "hopping": "exp(kappa*cos({x} - I*mu)/2)",
 }
+# From seed 7000 on, the last forms of each sixty have a rare region in their first variable: a second well that has
+# the share `rare` of the weight, a pole that lies `gap` from the axis, or a tail that falls as x^(-2 tail).
+PLAIN_FORMS = 42
+RARE = {
+    "tilted well": "barrier*({x}^2 - 1)^2 - log(rare)*{x}/2",
+    "far well": "-log(exp(-{x}^2/2) + rare/narrow*exp(-({x} - distance)^2/(2*narrow^2)))",
+    "dip": "{x}^2/2 - (place^2/2 + log(15*rare))*exp(-10*({x} - place)^2)",
+    "angle's well": "-barrier*cos(2*{x}) + log(rare)*cos({x})/2",
+    "near pole of f": "{x}^2/2",
+    "near pole of O": "{x}^2/2",
+    "power-law tail": "tail*log(1 + {x}^2)",
+    "power-law tail and phase": "tail*log(1 + {x}^2)",
+    "power-law tail of O": "(1.5 + tail)*log(1 + {x}^2)",
+}
 SKEWED = {
     False: ["{x}^4", "{x}^6", "exp(k*{x})", "1/(b^2 + {x}^2)", "tanh({x})"],
     True: ["exp(2*I*{x})", "exp(2*cos({x}))"],
@@ -69,7 +84,14 @@ class Drawn(NamedTuple):
 
 
 def draw(seed):
-    form = np.random.default_rng([2026, seed // 1000, seed % 1000 % FORMS])
+    number = seed % 1000 % FORMS
+    form = np.random.default_rng([2026, seed // 1000, number])
+    if seed >= 7000 and number >= PLAIN_FORMS:
+        return with_numbers(seed, *rare_form(form, list(RARE)[number % len(RARE)]))
+    return with_numbers(seed, *plain_form(form, seed))
+
+
+def plain_form(form, seed):
     size = form.choice([1, 1, 2, 2, 3])
     factors = [*ON_A_LINE, *ON_A_CIRCLE, "edge, p=2", "edge, p=4", *(HARDER if seed >= 2000 else ())]
     factors += 2 * [*HIDDEN] if seed >= 4000 else []
@@ -99,14 +121,48 @@ def draw(seed):
     if "mass" in model.parameters:
         response = model.response("mass")
         observables = {"plain": observables[0], "response": response ** int(form.choice([1, 1, 2]))}
+    return f"{', '.join(kinds)}; {factor}", model, observables
 
+
+def rare_form(form, kind):
+    """One variable with a rare region, alone or coupled to an ordinary one."""
+    is_angle = "angle" in kind
+    has_tail = "tail" in kind
+    x = "u0" if is_angle else "(u0/w0)"
+    plain = "cos(u0)" if is_angle else f"1/(1 + {x}^2)" if has_tail else x
+    action, names, mixed = RARE[kind].format(x=x), ["u0"], x
+    other = str(form.choice(["", "", "Gaussian", "quartic"]))
+    if other:
+        y = "(u1/w1)"
+        action += f" + {ACTIONS[other].format(x=y, k=1)} + j0*{plain}*{y}/{4 if 'far' in kind else 1}"
+        names = list(form.permutation(["u0", "u1"]))
+        mixed = x if is_angle or has_tail else f"({x} + m*{y})"
+    factors = [ON_A_LINE[name] for name in ("phase", "phase", "linear", "cosine")] + ["1"]
+    f = str(form.choice(list(ON_A_CIRCLE.values()) if is_angle else factors))
+    observables = [plain, str(form.choice(SKEWED[is_angle])).format(x=x)]
+    if kind == "near pole of f":
+        f = "exp(I*k*{x}/2)/({x} - place + 1 - I*gap)"
+    if kind == "near pole of O":
+        observables[1] = f"1/({mixed} - anywhere - I*gap)"
+    if has_tail:
+        f = "exp(I*k*{x}/2)" if "phase" in kind else str(form.choice(["1", "({x} - r1)/({x} - pole)"]))
+        observables[1] = f"{x}^2" if "of O" in kind else f"({x} - t)^2/(b^2 + {x}^2)"
+    model = ms.Model(action, f.format(x=mixed), names, ["u0"] if is_angle else [])
+    return f"{other}; {kind}", model, observables
+
+
+def with_numbers(seed, kind, model, observables):
     rng = np.random.default_rng([2027, seed])
     ranges = {"s": (-1, 2), "q": (0.2, 2), "h": (0.5, 8), "t": (-1.5, 1.5), "n": (-1, 2), "b": (0.7, 2.5)}
     ranges |= {"beta": (0.5, 4), "k": (0.3, 2), "kappa": (0.1, 2), "mu": (0, 1.2), "edge": (0.92, 1.08)}
     ranges |= {"j": (-0.3, 0.3), "m": (-0.3, 0.3), "far": (1.1, 2.1)}
     ranges |= {"mass": (0.8, 4), "height": (6, 25), "drop": (3, 14)}
+    ranges |= {"barrier": (8, 25), "narrow": (0.3, 1.5), "distance": (9, 13), "place": (4.5, 6)}
+    ranges |= {"anywhere": (0, 4.5), "tail": (1, 4)}
     special = {
         "w": lambda: 10 ** rng.uniform(-1.5, 0),
+        "rare": lambda: 10 ** rng.uniform(-7, -2),
+        "gap": lambda: 10 ** rng.uniform(-3, -1),
         "r": lambda: complex(rng.normal(0, 1.5), rng.normal(0, 3)),
         "pole": lambda: complex(rng.normal(), rng.choice([-1, 1]) * rng.uniform(0.7, 3)),
         "sigma": lambda: complex(rng.uniform(0, 2), rng.uniform(-2, 2)),
@@ -116,8 +172,25 @@ def draw(seed):
     values = {name: special[s]() if s in special else rng.uniform(*ranges[s]) for name, s in stems.items()}
     if widths := [name for name, stem in stems.items() if stem == "w"]:
         values[rng.choice(widths)] = 1.0  # so that the times below mean about the same for every model
-    reach = {f"u{k}": None if angle[k] else values[f"w{k}"] for k in range(size)}
-    return Drawn(f"{', '.join(kinds)}; {factor}", model, observables, values, reach)
+    reach = {x.name: None if x in model.angles else values[f"w{x.name[1:]}"] for x in model.variables}
+    return Drawn(kind, model, observables, values, reach)
+
+
+def nodes(drawn, name, count):
+    """The places of the trapezoidal rule on one variable's axis, and their weights."""
+    scale, point = drawn.reach[name], drawn.parameters
+    if name == "u0" and drawn.kind.split("; ")[1] in RARE:
+        count *= 6
+    if scale is None:
+        return (np.arange(count // 3) + 0.3) * 6 * np.pi / count, 1
+    x = scale * np.linspace(-10.1, 10, count)
+    if name != "u0":
+        return x, 1
+    if "tail" in point:  # to 10⁹ scales
+        return scale * np.sinh(2.1 * x / scale), np.cosh(2.1 * x / scale)
+    if "gap" in point:  # by Cauchy's theorem, on a line that keeps away from the pole
+        return x - 0.3j * scale, 1
+    return x * (0.22 if "drop" in point else 3 if "distance" in point else 1), 1
 
 
 def truth(drawn):
@@ -128,14 +201,10 @@ def truth(drawn):
     model, point = drawn.model, drawn.parameters
 
     def on_grid(count):
-        axes = [
-            (np.arange(count // 3) + 0.3) * 6 * np.pi / count
-            if scale is None
-            else scale * np.linspace(-10.1, 10, count) * (0.22 if name == "u0" and "drop" in point else 1)
-            for name, scale in ((x.name, drawn.reach[x.name]) for x in model.variables)
-        ]
+        axes, weights = zip(*(nodes(drawn, x.name, count) for x in model.variables), strict=True)
         z = np.meshgrid(*axes, indexing="ij", sparse=True)
-        quenched = np.exp(-model.evaluate(model.action, z, point))
+        cells = math.prod(np.meshgrid(*weights, indexing="ij", sparse=True))
+        quenched = cells * np.nan_to_num(np.exp(-model.evaluate(model.action, z, point)))
         weight = quenched * model.evaluate(model.f, z, point)
         sums = [
             np.sum(weight * model.evaluate(o, z, point))
@@ -169,7 +238,8 @@ def trial(seed, time, only=None, **options):
     drawn = draw(seed)
     (exact, slack), size = truth(drawn)
     # One narrow well has a far shorter unit of time, and so would take a hundred times the samples.
-    unit = shape_of(drawn.model, drawn.parameters).unit if "rescue" in drawn.kind else 1
+    factor = drawn.kind.split("; ")[1]
+    unit = shape_of(drawn.model, drawn.parameters).unit if factor in ("rescue", *RARE) else 1
     rows = []
     for name, method in methods(seed, size).items():
         if only in (None, name):

@@ -14,7 +14,7 @@ from numba import types
 
 from .. import fingerprint
 from ..files import cache_folder, write_atomically
-from .driver import OPTIONS
+from .layout import OPTIONS
 
 _POINTER = types.CPointer(types.float64)
 _KERNEL = types.int64(_POINTER, _POINTER, _POINTER, types.int64)

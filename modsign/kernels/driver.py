@@ -6,23 +6,17 @@ It is the same for every model and for Metropolis, and calls the kernels by addr
 import math
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from .layout import BIN_SHIFT, BINS, DRIFT, FIRST_BIN, LANES, PREVIOUS, SIZES, STEP_LIMIT
+from .jumps import propose, region_of
+from .layout import BIN_SHIFT, BINS, DRIFT, FIRST_BIN, LANES, PREVIOUS, SIZES, STEP_LIMIT, internal
 
 NOISE_ROWS = 100  # drawn at a time, and used by every chain while they are in the processor's cache
 MAX_PIECES = 20_000  # a step that needs more pieces than this is a runaway
 _LAST_BIN = BINS - 1  # where a replica that has diverged is counted
-
-# For all compiled code. Nothing here allocates, so numba's reference counting (_nrt) is off.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-# For functions that only compiled code calls. Leaving out their Python wrappers halves the time to compile.
-_INTERNAL: dict[str, Any] = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-internal: Any = numba.njit(**_INTERNAL)
 
 
 class Stepping(NamedTuple):
@@ -35,6 +29,7 @@ class Stepping(NamedTuple):
     variables: int
     noise_rows: int  # for one step
     averaged: bool  # each step's noise is the mean of two successive deviates
+    jumps: bool  # a chain with several regions ends each interval with a jump; for Metropolis
     step: float
     steps: int  # between two samples
     most_pieces: int  # that the split steps of one chain may take in all
@@ -50,6 +45,10 @@ class Chains(NamedTuple):
     histograms: np.ndarray  # [chain, drift or height, bin]
     lost: np.ndarray  # set once a replica has diverged; the chain then rests
     bridged: np.ndarray  # how many deviates its split steps have used
+    regions: np.ndarray  # [chain, region, column], each as `jumps` lays it out
+    region_counts: np.ndarray  # how many rows of that are in use
+    last_region: np.ndarray  # [chain, replica]: where each was at the last sample
+    visits: np.ndarray  # [chain, region]: how often a sample lay there, and the one before it did not
 
 
 class Noise(NamedTuple):
@@ -197,6 +196,43 @@ def _advance(
 
 
 @internal
+def _jump(how: Stepping, chains: Chains, chain: int, noise: np.ndarray) -> None:
+    """A Metropolis step of one chain between its regions, with the noise of an ordinary step."""
+    cells = 2 * how.variables * LANES
+    z = chains.work[chain]
+    level = z[PREVIOUS * cells + LANES :]
+    before = z[DRIFT * cells :]  # these cells are free until the next sample
+    needed = z[SIZES * cells :]
+    table = chains.regions[chain, : chains.region_counts[chain]]
+    deviates = noise[how.variables * LANES :]
+    constants = chains.advance_constants[chain]
+
+    _copy(z, before, cells)
+    for replica in range(LANES):
+        rise = propose(table, how.variables, z, replica, deviates[replica])
+        # Half the sum of two squared normal deviates is distributed as -log(uniform).
+        squares = deviates[LANES + replica] ** 2 + deviates[2 * LANES + replica] ** 2
+        needed[replica] = level[replica] + rise - 0.5 * squares
+        level[replica] = -math.inf  # so the next step has length 0, and only fills in the level and the drift
+    _call(how.advance, z, constants, noise, 1)
+    for replica in range(LANES):
+        if not level[replica] > needed[replica]:
+            for cell in range(replica, cells, LANES):
+                z[cell] = before[cell]
+        level[replica] = -math.inf
+    _call(how.advance, z, constants, noise, 1)
+
+
+@internal
+def _count_visits(how: Stepping, chains: Chains, chain: int) -> None:
+    table = chains.regions[chain, : chains.region_counts[chain]]
+    for replica in range(LANES):
+        region = region_of(table, how.variables, chains.work[chain], replica)
+        chains.visits[chain, region] += region != chains.last_region[chain, replica]
+        chains.last_region[chain, replica] = region
+
+
+@internal
 def _sample(how: Stepping, chains: Chains, chain: int, sums: np.ndarray) -> None:
     """Measure one chain: add to its sums, and to its histograms of the drift and the height."""
     drifts = chains.histograms[chain, 0]
@@ -204,6 +240,8 @@ def _sample(how: Stepping, chains: Chains, chain: int, sums: np.ndarray) -> None
     if chains.lost[chain]:
         drifts[_LAST_BIN] += LANES
         return
+    if chains.region_counts[chain] > 1:
+        _count_visits(how, chains, chain)
     work = chains.work[chain]
     _call(how.drift, work, chains.drift_constants[chain], work, 1)
     _call(how.measure, work, chains.measure_constants[chain], sums, 1)
@@ -237,12 +275,17 @@ def run(
         for first in range(0, how.steps, chunk):
             steps = min(chunk, how.steps - first)
             _draw(how, noise, steps)
+            is_last = first + steps == how.steps
             for chain in range(chains.lost.size):
+                is_jumping = how.jumps and is_last and chains.region_counts[chain] > 1
+                ordinary = steps - 1 if is_jumping else steps
                 done = 0
-                while done < steps and not chains.lost[chain]:
+                while done < ordinary and not chains.lost[chain]:
                     if stop[0]:
                         return
                     unused = noise.buffer[done * stride :]
-                    done += _advance(how, chains, chain, unused, noise.bridge, steps - done)
-                if measure and first + steps == how.steps:
+                    done += _advance(how, chains, chain, unused, noise.bridge, ordinary - done)
+                if is_jumping:
+                    _jump(how, chains, chain, noise.buffer[ordinary * stride :])
+                if measure and is_last:
                     _sample(how, chains, chain, sums[chain])

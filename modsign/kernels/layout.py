@@ -1,4 +1,4 @@
-"""The memory layout that the generated code and the driver agree on.
+"""The memory layout and the compiler's options that the generated code and the driver agree on.
 
 A chain's workspace is a stack of rows, each with one entry for each of LANES replicas. Every kernel
 works on vectors along a row, so a single parameter point vectorizes as well as a sweep does. With N
@@ -7,6 +7,9 @@ drift, and then the two sizes that are histogrammed. A Metropolis step leaves th
 and beside it the logarithm of the weight's modulus. A Langevin step leaves nothing, and a split one works there.
 """
 
+from typing import Any
+
+import numba
 import numpy as np
 
 LANES = 64  # replicas in a group, which is a job of its own
@@ -23,3 +26,9 @@ BINS = 160 << 3
 EDGES = np.sqrt(((FIRST_BIN + np.arange(BINS + 1)) << BIN_SHIFT).view(np.float64))
 EDGES[0] = 0.0
 EDGES[-1] = np.inf
+
+# For all compiled code. Nothing in it allocates, so numba's reference counting (_nrt) is off.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+# For functions that only compiled code calls. Leaving out their Python wrappers halves the time to compile.
+_INTERNAL: dict[str, Any] = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+internal: Any = numba.njit(**_INTERNAL)

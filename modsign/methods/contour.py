@@ -1,6 +1,7 @@
 """Metropolis sampling of the weight's modulus on a shifted contour, reweighted by its phase."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
@@ -103,7 +104,7 @@ def _bridged(case: Case, given: Shift | None) -> tuple[Request, Request]:
         return (1 / (1 + sp.exp(log_odds, evaluate=False)),)
 
     return (
-        Request(model, {"observable": case.observables}, point, Metropolis(shift, bridge=share(excess))),
+        replace(Request.of(case), point=point, sampler=Metropolis(shift, share(excess)), by_halves=True),
         Request(quenched, {}, point, Metropolis(bridge=share(-excess)), stream=1),
     )
 

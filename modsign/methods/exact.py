@@ -1,8 +1,11 @@
 """Exact values by quadrature, for plots and tests. No estimate reads them."""
 
 from functools import partial
+from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 import xarray as xr
 from scipy import integrate
 
@@ -12,21 +15,47 @@ from ..model.parameters import Parameters
 from ..results.dataset import Result
 from ..results.labels import DIMS
 from ..results.problem import Problem
-from ..stats.replicas import Mean, only_where, parts, stacked
+from ..stats.replicas import RESOLVED, Mean, only_where, parts, stacked
 from ..survey.conditioning import rounding
 from ..survey.prepare import Case
+from ..survey.profiles import level, phase
+from ..survey.regions import Region, regions
 from ..survey.survey import shape_of
-from ..survey.wells import starts, wells
+from ..survey.wells import wells
 from ..verdict.faults import UNBOUNDED, Check, Fault, Faults
+from ..verdict.scatter import MAX_PULL
 
 MAX_VARIABLES = 3
 _TOLERANCE = {1: 1e-12, 2: 1e-10, 3: 1e-8}  # by the number of variables, relative to ∫|integrand|
+_MOST_BOXES = 256  # roughly
+_UNDERFLOW = 700  # exp(-this) is about the smallest float
+
+
+class Fold(NamedTuple):
+    """One way to map the domain into a cube, and to cut that into boxes."""
+
+    stretch: float  # the length that fills half of the cube, in widths of the quenched weight
+    offset: float  # of the cube's middle from the weight's, in the same unit
+    margin: float  # cuts enclose each region of an integrand, so many of its own widths from its centre
+
+
+# They share no node and no cut. An adaptive rule can be sure of a wrong answer, where its nodes miss a thin part.
+_FOLDS = Fold(3, 0, 8), Fold(7, 0.6, 11)
+
+
+class Integrals(NamedTuple):
+    """Those of exp(-S_q) × (1, f, fO, ...), each in a unit of its own, and whether they converged."""
+
+    value: np.ndarray
+    error: np.ndarray
+    converged: bool
 
 
 def exact(model: Model, observables: Observables, parameters: Parameters | None = None) -> xr.Dataset:
     """⟨O⟩_f and `f_mean` = ⟨f⟩ by adaptive quadrature, for up to three variables.
 
-    `error` is the quadrature's own estimate. Where it cannot tell ⟨f⟩ from zero, `value` is NaN.
+    Every integral is done twice, on different subdivisions. `error` is the quadrature's own estimate, or the
+    difference between the two if that is larger. Where it cannot tell ⟨f⟩ from zero, `value` is NaN.
     """
     if model.dimension > MAX_VARIABLES:
         raise ValueError(
@@ -34,65 +63,105 @@ def exact(model: Model, observables: Observables, parameters: Parameters | None 
             "compare with reweighting instead."
         )
     problem = Problem(model, observables, parameters)
-    found, f_means, verdicts = zip(*map(_averages, problem.cases), strict=True)
+    found, f_means, log_f_units, verdicts = zip(*map(_averages, problem.cases), strict=True)
     values, errors = stacked(found)
     result = Result("exact", problem)
     result.add("value", values, *DIMS)
     result.add("error", errors, *DIMS)
-    result.add("f_mean", f_means, *DIMS, unit=result.f_unit())
+    result.add("f_mean", f_means, *DIMS, unit=result.f_unit(log_f_units))
     return result.dataset(verdicts)
 
 
 @quiet
-def _averages(case: Case) -> tuple[Mean, np.ndarray, Faults]:
-    """Each ⟨O⟩_f, ⟨f⟩ beside each, and the faults."""
-    (z_quenched, z_f, *numerators), (_, z_f_error, *numerator_errors), converged = _integrals(case)
-    value = numerators / z_f
-    error = (numerator_errors + abs(value) * z_f_error) / abs(z_f)
-    is_bounded = abs(z_f) > 10 * z_f_error
-    faults = [] if is_bounded else [UNBOUNDED]
-    if not converged:
-        faults.append(Fault(Check.QUADRATURE))
-    found = Mean(parts(value), np.transpose([error, error]))
-    return only_where(is_bounded, found), parts(np.full_like(value, z_f / z_quenched)), faults
-
-
-def _integrals(case: Case) -> tuple[np.ndarray, np.ndarray, bool]:
-    """The integrals of exp(-S_q) × (1, f, fO, ...), their errors, and whether they converged."""
+def _averages(case: Case) -> tuple[Mean, np.ndarray, float, Faults]:
+    """Each ⟨O⟩_f, ⟨f⟩ beside each and the logarithm of its unit, and the faults."""
     model = case.model
-    point = case.point
+    members = [*regions(model.times(1), case.point).members, *regions(model, case.point).members]
+    for observable in filter(model.varies, case.observables):
+        wells(model, case.point, observable)  # for its refusals
+        members += regions(model.times(model.f * observable), case.point).members
+    levels, _ = _integrands(case, np.transpose([region.centre for region in members]))
+    log_units = np.max(levels, axis=1, where=np.isfinite(levels), initial=-1e300).round()
+    first, second = (_integrals(case, members, log_units, fold) for fold in _FOLDS)
+    difference = abs(first.value - second.value)
+
+    z_quenched, z_f, *numerators = first.value
+    _, z_f_error, *numerator_errors = np.fmax(first.error, difference)
+    units = np.exp(log_units[2:] - log_units[1])
+    value = numerators / z_f
+    error = units * (numerator_errors + abs(value) * z_f_error) / abs(z_f)
+    is_bounded = abs(z_f) > RESOLVED * z_f_error
+    faults = [] if is_bounded else [UNBOUNDED]
+    if not (first.converged and second.converged):
+        faults.append(Fault(Check.QUADRATURE))
+    elif np.any(difference > MAX_PULL * (first.error + second.error)):
+        faults.append(Fault(Check.QUADRATURE, "two subdivisions disagree"))
+    found = Mean(parts(units * value), np.transpose([error, error]))
+    f_mean = parts(np.full_like(value, z_f / z_quenched))
+    return only_where(is_bounded, found), f_mean, log_units[1] - log_units[0], faults
+
+
+def _integrands(case: Case, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The logarithm of the modulus of each integrand at the places x, and its phase. So no factor can underflow."""
+    model = case.model
+    action = model.evaluate(model.action, x, case.point).real
+    levels = []
+    phases = []
+    for factor in (sp.S.One, model.f, *(model.f * observable for observable in case.observables)):
+        alone = model.with_parts(sp.S.Zero, factor)
+        levels.append(level(alone, x, case.point) - action)
+        phases.append(phase(alone, x, case.point))
+    return np.array(levels), np.array(phases)
+
+
+def _cuts(members: list[Region], axis: int, margin: float, most: int) -> np.ndarray:
+    """Places on one axis that enclose each region, so that no narrow well falls between the nodes."""
+    cuts: list[float] = []
+    for region in members:
+        reach = margin * region.width[axis]
+        for cut in region.centre[axis] + np.array([-reach, reach]):
+            if all(abs(cut - earlier) > reach / 2 for earlier in cuts):
+                cuts.append(cut)
+    return np.array(cuts[:most])
+
+
+def _integrals(case: Case, members: list[Region], log_units: np.ndarray, fold: Fold) -> Integrals:
+    """The integrals in these units. `members` are the regions of all the integrands."""
+    model = case.model
     size = model.dimension
-    of_observables = [wells(model, point, observable) for observable in case.observables]
-    shape = shape_of(model, point)
+    shape = shape_of(model, case.point)
     is_angle = np.array(model.periodic)[:, None]
-    peak = shape.peak[:, None]
-    middle = shape.mean[:, None]
-    stretch = 3 * shape.width[:, None]
-    least_action = model.evaluate(model.action, peak, point).real
+    middle = (np.where(model.periodic, shape.peak, shape.mean) + fold.offset * shape.width)[:, None]
+    stretch = fold.stretch * shape.width[:, None]
 
     def integrand(nodes: np.ndarray) -> np.ndarray:
-        # Each real line is folded into (-1, 1), with the bulk of the weight in the middle half.
+        # Each real line is folded into (-1, 1).
         u = nodes.T
         gap = 1 - u**2
-        x = np.where(is_angle, peak + np.pi * u, middle + stretch * u / gap)
-        jacobian = np.where(is_angle, 1, (1 + u**2) / gap**2).prod(0)
-        quenched = jacobian * np.exp(least_action - model.evaluate(model.action, x, point).real)
-        weight = quenched * model.evaluate(model.f, x, point)
-        weighted = [weight * model.evaluate(observable, x, point) for observable in case.observables]
-        return np.where(quenched > 0, [quenched, weight, *weighted], 0).T
+        x = middle + np.where(is_angle, np.pi * u, stretch * u / gap)
+        jacobian = np.where(is_angle, 1, fold.stretch * (1 + u**2) / gap**2).prod(0)
+        levels, phases = _integrands(case, x)
+        values = jacobian * np.exp(levels - log_units[:, None]) * phases
+        # A factor may overflow far out, where the action has long won.
+        is_far_out = levels[0] < log_units[0] - _UNDERFLOW
+        return np.where(is_far_out & ~np.isfinite(values), 0, values).T
 
-    # Cuts at a few points of the weight, so that no narrow well falls between the nodes.
-    x = np.hstack([starts(model.times(1), point), starts(model, point), *of_observables])
-    x = x[:, :: x.shape[1] // ((2 + len(of_observables)) * 8 // size**3 + 1)]
-    twice = 2 * (x - middle) / stretch
-    cuts = np.where(is_angle, (x - peak) / np.pi, twice / (1 + np.hypot(1, twice)))
-    ends = np.ones(size)
-    integral = partial(integrate.cubature, a=-ends, b=ends, points=list(cuts.T))
-    sizes = integral(lambda u: abs(integrand(u)), rtol=0.05, max_subdivisions=50).estimate
+    intervals = []  # of u, for each axis
+    for axis in range(size):
+        offsets = _cuts(members, axis, fold.margin, most=round(_MOST_BOXES ** (1 / size))) - middle[axis]
+        twice = 2 * offsets / stretch[axis]
+        cuts = (offsets / np.pi + 1) % 2 - 1 if is_angle[axis] else twice / (1 + np.hypot(1, twice))
+        intervals.append(pairwise(np.unique([-1, *cuts, 1])))
+    # Each box is integrated alone. Given the cuts as `points`, SciPy can leave the worst box unrefined.
+    boxes = [np.transpose(box) for box in product(*intervals)]
+
+    sizes = sum(integrate.cubature(lambda u: abs(integrand(u)), *box, atol=np.inf).estimate for box in boxes)
     sizes = np.where(sizes > 0, sizes, 1)
-    found = integral(
-        lambda u: parts(integrand(u) / sizes), rtol=0, atol=_TOLERANCE[size], max_subdivisions=2000
-    )
-    errors = sizes * (found.error.sum(1) + 1e-14 + rounding(model, point, *case.observables))
-    converged = found.status == "converged" and found.estimate[0, 0] > 0 and np.isfinite(found.estimate).all()
-    return sizes * (found.estimate @ [1, 1j]), errors, converged
+    integral = partial(integrate.cubature, rtol=0, atol=_TOLERANCE[size], max_subdivisions=500)
+    found = [integral(lambda u: parts(integrand(u) / sizes), *box) for box in boxes]
+    value = sum(each.estimate for each in found) @ np.array([1, 1j])
+    error = np.sum([each.error for each in found], axis=(0, 2))
+    # A level is rounded in proportion to its size.
+    arithmetic = 1e-14 + 1e-15 * abs(log_units.clip(-1e4)) + rounding(model, case.point, *case.observables)
+    converged = all(each.status == "converged" for each in found) and np.isfinite(value).all()
+    return Integrals(sizes * value, sizes * (error + arithmetic), converged and value[0].real > 0)

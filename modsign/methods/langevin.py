@@ -1,5 +1,6 @@
 """Plain complex Langevin."""
 
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
@@ -50,15 +51,19 @@ def langevin(
 
     Returns:
         `value` and `error` on (observable, part, ...); `reliable` and `reason` for each point; the
-        `covariance` that `derive` needs; and the drift histogram and samples that `modsign.plot` draws.
+        `covariance` that `derive` needs; `replica_value`, and `half_value` with its error, which show whether
+        the run has thermalized; and the drift histogram and samples that `modsign.plot` draws.
     """
     with calling(options) as call:
         problem = Problem(model, observables, parameters)
-        runs = sample_with_witness(map(Request.of, problem.cases), call)
+        requests = [replace(Request.of(case), by_halves=True) for case in problem.cases]
+        runs = sample_with_witness(requests, call)
 
         result = Result("langevin", problem)
         replicas = np.array([run.asked.best() for run in runs])
         result.add_values(mean(replicas), replicas)
+        halves = [[half["observable"].best(run.asked.best_controls) for half in run.halves] for run in runs]
+        result.add_replicas(replicas, halves)
         if call.witness:
             result.add_witness([run.witness for run in runs])
         result.add_runs(runs, call)

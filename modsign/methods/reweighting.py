@@ -1,6 +1,7 @@
 """Metropolis sampling of the quenched weight, and the quotients that undo a reweighting."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -45,7 +46,9 @@ def reweighting(
                 "f_times_observable": tuple(f * observable for observable in case.observables),
                 "f": (f,),
             }
-            requests.append(Request(case.model.times(1), quantities, case.point, Metropolis(), divisor="f"))
+            names = tuple(name if f == 1 else f"f*({name})" for name in case.names)
+            request = Request(case.model.times(1), quantities, case.point, Metropolis(), divisor="f")
+            requests.append(replace(request, names=names, by_halves=True))
         runs = sample(requests, call, SAMPLING)
 
         result = Result("reweighting", problem, confidence=confidence)
@@ -63,6 +66,7 @@ def reweighted(
     confidence = result.attrs["confidence"]
     estimates = []
     replicas = []
+    halves = []
     faults = []
     for run in runs:
         factor = run.measured[bottom]
@@ -72,9 +76,11 @@ def reweighted(
         below = factor.best(quotients.best_controls)
         found = ratio(product(values, below), below, confidence)
         replicas.append(values)
+        halves.append([(half[top] / half[bottom]).best(quotients.best_controls) for half in run.halves])
         estimates.append(found)
         faults.append(run.faults_of(quotients) or ([] if np.isfinite(found.error).all() else [UNBOUNDED]))
     result.add_values(stacked(estimates), replicas)
+    result.add_replicas(replicas, halves)
     for_each_observable = np.repeat(f_means, len(result.problem.observables), axis=1)
     result.add_estimate("f_mean", estimate(for_each_observable, confidence).mean, "observable", unit=f_unit)
     result.add_runs(runs, call)

@@ -15,7 +15,7 @@ from ..sampling.progress import LOG
 from ..sampling.runs import Run
 from ..sampling.schedule import time_and_step
 from ..sampling.settings import Settings
-from ..stats.replicas import Estimate, Mean, covariance_matrix, parts, stacked
+from ..stats.replicas import Estimate, Mean, covariance_matrix, mean, parts, stacked
 from ..survey.singularities import zeros
 from ..survey.survey import shape_of
 from ..verdict.faults import Faults, reason
@@ -78,6 +78,16 @@ class Result:
             matrices = list(map(covariance_matrix, replicas, estimate.error))
             self.add("covariance", matrices, *DIMS, *SECOND_DIMS)
             self.coords |= {"observable2": self.observables, "part2": _PARTS}
+
+    def add_replicas(self, replicas: Any, halves: Any) -> None:
+        """Add the values of each replica, `[observable, replica]`, and of each half, `[half, observable, replica]`."""
+        # As the covariance does, each gives way to a parameter that has the name of its dimension.
+        if "replica" not in self.sweep.axes:
+            self.add("replica_value", parts(np.array(replicas), 2), *DIMS, "replica")
+            self.coords["replica"] = np.arange(np.shape(replicas)[-1])
+        if "half" not in self.sweep.axes:
+            self.add_estimate("half_value", mean(np.array(halves)), "half", "observable")
+            self.coords["half"] = ["first", "second"]
 
     def add_witness(self, witnesses: Sequence[Mean | None]) -> None:
         """Add what the witness found: no value and an infinite error where it was not asked."""

@@ -78,7 +78,7 @@ class Problem:
 
     def case(self, point: Point) -> Case:
         """The model as the engine runs it, at one point."""
-        return prepare(self.model, self.observables.values(), point, self.g, self.members)
+        return prepare(self.model, self.observables, point, self.g, self.members)
 
     @cached_property
     def cases(self) -> list[Case]:

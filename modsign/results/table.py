@@ -22,8 +22,8 @@ _written = partial(xr.apply_ufunc, vectorize=True, output_dtypes=[object])  # a 
 def table(result: xr.Dataset) -> pd.DataFrame:
     """A row for each parameter point and observable: the value as -0.5999(3), the verdict, and a short reason.
 
-    `imaginary` is the value's imaginary part. `confirmed` is the error of the witness that agreed with a Langevin
-    result, or "no" if there was none. For `pilot` the rows are the candidates, with their `gain`.
+    `imaginary` is the value's imaginary part. `confirmed` is the error, in each part, of the witness that agreed
+    with a Langevin result, or "no" if there was none. For `pilot` the rows are the candidates, with their `gain`.
 
     The table's `to_csv` and `to_latex(escape=True)` write it out; `result.reason` has the full reasons.
     """
@@ -52,12 +52,14 @@ def table(result: xr.Dataset) -> pd.DataFrame:
 
 
 def _confirmed(result: xr.Dataset) -> xr.DataArray:
-    """The witness's error in the worse part, as ±0.003; or "no" if it had no number or the result failed."""
+    """The witness's error in each part, as "±0.003, ±0.0002i"; or "no" if it had no number or the result failed."""
     error = result.get("witness_error", xr.full_like(result.error, np.inf))
+    has_numbers = np.isfinite(error)
+    words = _written("±{:.1g}{}".format, error, xr.where(error.coords.get("part", "") == "im", "i", ""))
     if "part" in error.dims:
-        error = error.max("part")
-    words = _written("±{:.1g}".format, error)
-    return words.where(result.reliable & np.isfinite(error), "no").drop_vars("part", errors="ignore")
+        has_numbers = has_numbers.all("part")
+        words = _written(", ".join, words, input_core_dims=[["part"]])
+    return words.where(result.reliable & has_numbers, "no").drop_vars("part", errors="ignore")
 
 
 def checks_named(reason: str) -> str:

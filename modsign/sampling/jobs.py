@@ -67,6 +67,7 @@ class Setup(NamedTuple):
     sum_rows: int
     noise_scale: float
     averaged: bool  # each step's noise is the mean of two successive deviates
+    jumps: bool  # whether chains jump between their regions
     schedule: Schedule
     seed: int
     stream: tuple[int, ...]
@@ -80,6 +81,7 @@ class Inputs(NamedTuple):
     drift: np.ndarray
     measure: np.ndarray
     starts: np.ndarray  # [variable, point]
+    regions: np.ndarray  # [region, column], as `kernels.jumps` lays them out
 
 
 class Measurements(NamedTuple):
@@ -88,6 +90,7 @@ class Measurements(NamedTuple):
     means: np.ndarray  # [quantity, half, replica], NaN if a replica diverged
     histograms: np.ndarray  # [drift or height, bin]
     cloud: np.ndarray  # [variable, sample]
+    visits: np.ndarray  # to each region, if there are several
 
 
 @dataclass(frozen=True)
@@ -113,7 +116,7 @@ def run_job(job: Job) -> list[Measurements]:
     count = len(job.chains)
     stop, done = monitors.get(job.sweep, Monitor(np.zeros(1, bool), {}))
     addresses = map(compiler.address, (setup.advance, setup.drift, setup.measure, NOISE_SOURCE))
-    shape = setup.variables, setup.noise_rows, setup.averaged
+    shape = setup.variables, setup.noise_rows, setup.averaged, setup.jumps
     how = Stepping._make([*addresses, *shape, clock.step, clock.steps, setup.most_pieces])
     chains, noise = prepare(job)
     sums = _aligned(2, count, setup.sum_rows * LANES)
@@ -142,7 +145,8 @@ def run_job(job: Job) -> list[Measurements]:
     means = _complex(sums / clock.half).transpose(1, 2, 0, 3)
     means[chains.lost] = complex(np.nan, np.nan)
     clouds = _complex(np.array(snapshots)).transpose(1, 2, 0, 3).reshape(count, setup.variables, -1)
-    return list(map(Measurements, means, chains.histograms, clouds))
+    visits = [own[:regions] for own, regions in zip(chains.visits, chains.region_counts, strict=True)]
+    return list(map(Measurements, means, chains.histograms, clouds, visits))
 
 
 def prepare(job: Job) -> tuple[Chains, Noise]:
@@ -153,9 +157,10 @@ def prepare(job: Job) -> tuple[Chains, Noise]:
     states, picks, last, bridge = _seeded(setup.seed, (*setup.stream, job.group), setup.noise_rows)
     work = _aligned(count, SIZES * parts + 2, LANES)
     work[:, PREVIOUS * parts + 1] = -np.inf  # a Metropolis chain's level
-    advance, drift, measure, starts = zip(*job.chains, strict=True)
+    advance, drift, measure, starts, tables = zip(*job.chains, strict=True)
     for rows, places in zip(work, starts, strict=True):
         rows[:parts:2] = places[:, (picks * places.shape[1]).astype(int)]
+    most_regions = max(map(len, tables))
     chains = Chains(
         work=work.reshape(count, -1),
         advance_constants=np.array(advance),
@@ -164,6 +169,10 @@ def prepare(job: Job) -> tuple[Chains, Noise]:
         histograms=np.zeros((count, 2, BINS), np.int64),
         lost=np.zeros(count, bool),
         bridged=np.zeros(count, np.int64),
+        regions=np.array([np.resize(table, (most_regions, table.shape[1])) for table in tables]),
+        region_counts=np.array(list(map(len, tables))),
+        last_region=np.full((count, LANES), -1),
+        visits=np.zeros((count, most_regions), np.int64),
     )
     noise = Noise(
         generators=states.copy(),

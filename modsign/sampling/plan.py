@@ -12,7 +12,8 @@ from ..kernels.layout import LANES
 from ..model.integrand import Model, Point
 from ..survey.conditioning import rounding
 from ..survey.prepare import Case
-from ..survey.wells import starts, wells
+from ..survey.regions import Regions, regions
+from ..survey.wells import starts
 from .jobs import NO_LIMIT, Inputs, Setup
 from .samplers import Dynamics, Langevin, Metropolis, Quantities, all_of
 from .settings import Settings
@@ -31,11 +32,13 @@ class Request:
     # A trial gives up, as if it had diverged, once its split steps cost more than its whole ones.
     trial: bool = False
     divisor: str | None = None  # a group that the caller will divide those before it by
+    names: tuple[str, ...] = ()  # the user's own, for the first quantities
+    by_halves: bool = False  # whether the finished run is to keep the averages of each half too
 
     @classmethod
     def of(cls, case: Case) -> "Request":
         """Langevin in the case's own weight, for its observables."""
-        return cls(case.model, {"observable": case.observables}, case.point)
+        return cls(case.model, {"observable": case.observables}, case.point, names=case.names)
 
     @property
     def observables(self) -> tuple[sp.Expr, ...]:
@@ -51,7 +54,7 @@ class Plan:
     dynamics: Dynamics
     setup: Setup
     inputs: Inputs
-    wells: list[np.ndarray]  # places where the integrand of each average matters
+    regions: Regions  # of the weight, and of the integrand of each average
     rounding: float  # the relative error that ill-conditioned determinants cause
     key: str  # a hash of every input and of the code: equal keys, equal digits
 
@@ -61,7 +64,7 @@ def plan(request: Request, settings: Settings) -> Plan:
     model = request.model
     point = request.point
     sampler = request.sampler
-    places_that_matter = [wells(model, point, each, sampler.shift) for each in request.observables]
+    own_regions = regions(model, point, sampler.shift, *request.observables)
     dynamics = sampler.dynamics(model, request.quantities, point, settings)
     clock = dynamics.schedule
     if request.samples:
@@ -72,7 +75,13 @@ def plan(request: Request, settings: Settings) -> Plan:
     advance, advance_constants = dynamics.advance.bind(constants)
     drift, drift_constants = dynamics.drift.bind(constants)
     measure, measure_constants = dynamics.measure.bind(constants)
-    inputs = Inputs(advance_constants, drift_constants, measure_constants, places / dynamics.scales[:, None])
+    inputs = Inputs(
+        advance=advance_constants,
+        drift=drift_constants,
+        measure=measure_constants,
+        starts=places / dynamics.scales[:, None],
+        regions=own_regions.table(dynamics.scales),
+    )
     setup = Setup(
         advance=advance,
         drift=drift,
@@ -82,6 +91,7 @@ def plan(request: Request, settings: Settings) -> Plan:
         sum_rows=dynamics.measure.rows,
         noise_scale=dynamics.noise_scale,
         averaged=dynamics.averaged,
+        jumps=sampler.jumps and len(regions(model, point, sampler.shift).members) > 1,
         most_pieces=clock.cost // LANES if request.trial else NO_LIMIT,
         schedule=clock,
         seed=settings.seed,
@@ -93,7 +103,7 @@ def plan(request: Request, settings: Settings) -> Plan:
         dynamics,
         setup,
         inputs,
-        places_that_matter,
+        own_regions,
         rounding(model, point, *request.observables),
         key,
     )

@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..kernels.layout import EDGES
-from ..stats.averages import Averages, regress
+from ..stats.averages import MIN_SEEN, Averages, regress
 from ..stats.replicas import Mean, centred, is_known
 from ..survey.roots import COMPLEX_NAN
 from ..verdict.diagnostics import Diagnostics
@@ -36,6 +36,9 @@ class Run:
     request: Request
     measured: dict[str, Averages]  # each group, not yet divided by the phase; NaN if a replica diverged
     asked: Averages  # the groups of the request, as one
+    halves: list[
+        dict[str, Averages]
+    ]  # `measured` for the first and the second half, if the request wants them
     faults: Faults  # of the run as a whole
     histogram: np.ndarray  # of |D|, on the bins of `EDGES`
     cloud: np.ndarray  # samples of the first variable
@@ -55,7 +58,10 @@ class Run:
         """Why these of the run's averages cannot be trusted; empty if they can."""
         if self.faults or all(averages.trusted().all() for averages in used):
             return self.faults
-        return [Fault(Check.POOR_OVERLAP)]
+        has_seen_enough = all(np.all(averages.seen.max(0) >= MIN_SEEN) for averages in used)
+        return [
+            Fault(Check.POOR_OVERLAP, "one or two replicas carry the whole error" if has_seen_enough else "")
+        ]
 
     def faults_in(self, *groups: str) -> Faults:
         """The same for these groups. Also a fault if they are divided by an average phase that is too imprecise."""
@@ -82,19 +88,24 @@ def assess(plan: Plan, jobs: Sequence[Measurements], settings: Settings) -> Run:
     if faults:  # nothing else can be judged
         nothing = np.full((1, count, settings.replicas), COMPLEX_NAN)
         averages = Averages(nothing, np.ones((1, count)))
+        lead = nothing
     else:
         faults = run.faults(request.sampler.other_checks)
         used = count
         # The controls assume the very identities that a wrong run breaks.
         if settings.control_variates and not faults:
             used += len(run.controls)
-        means = run.halves[:used].mean(1)
         divisor = request.divisor or request.sampler.divisor
-        averages = regress(means, tails(plan, run.cloud, used), count, rows[divisor].start if divisor else 0)
-        averages = Averages(averages.replicas + _rounding(means[:count], plan), averages.seen)
+        averages, lead = _averages(plan, run, used, count, rows[divisor].start if divisor else 0)
+
+    def by_name(shift: np.ndarray) -> dict[str, Averages]:
+        moved = Averages(averages.replicas + shift, averages.seen)
+        return {name: moved[own] for name, own in rows.items()}
+
     return Run(
         request=request,
         measured={name: averages[own] for name, own in rows.items()},
+        halves=[by_name(lead), by_name(-lead)] if request.by_halves else [],
         asked=averages[: len(request.observables)],
         faults=faults,
         histogram=run.drifts,
@@ -109,7 +120,7 @@ def assess(plan: Plan, jobs: Sequence[Measurements], settings: Settings) -> Run:
 def _diagnostics(
     plan: Plan, jobs: Sequence[Measurements], controls: slice, settings: Settings
 ) -> Diagnostics:
-    means, histograms, clouds = zip(*jobs, strict=True)
+    means, histograms, clouds, visits = zip(*jobs, strict=True)
     halves = np.concatenate(means, axis=-1)
     drifts, heights = np.sum(histograms, axis=0)
     with np.errstate(invalid="ignore"):  # a replica may have diverged
@@ -120,6 +131,7 @@ def _diagnostics(
     return Diagnostics(
         model=plan.request.model,
         observables=plan.request.observables,
+        names=plan.request.names,
         point=plan.request.point,
         adaptive=settings.adaptive,
         start=settings.start,
@@ -128,6 +140,7 @@ def _diagnostics(
         drifts=drifts,
         heights=heights,
         cloud=cloud,
+        visits=np.sum(visits, axis=0),
         samples=clock.samples,
         has_long_burn_in=clock.burn_in >= clock.half,
         coarseness=coarseness,
@@ -135,20 +148,29 @@ def _diagnostics(
     )
 
 
-def _rounding(values: np.ndarray, plan: Plan) -> np.ndarray:
-    """Scatter, of zero mean, that stands for rounding error in everything computed from `values`.
+def _averages(
+    plan: Plan, run: Diagnostics, used: int, count: int, divisor: int
+) -> tuple[Averages, np.ndarray]:
+    """`regress` on the first `used` quantities, with scatter added for what the run's own cannot show.
 
-    Control variates can make an average exact; its error must then still cover the arithmetic.
+    That is the separate regions, and rounding: control variates can make an average exact, and its error must then
+    still cover the arithmetic.
     """
-    count, replicas = values.shape
+    halves = run.halves[:used]
+    replicas = halves.shape[-1]
+    far = tails(plan, run, used)
     # Each run gets a scatter of its own. `plan.key` is no seed for it: that changes with the code and the processor.
     point = [f"{value:.6g}" for value in plan.request.point.values()]
     asked = zlib.crc32(f"{_text(plan.request.model.f)} {point}".encode())
     rng = np.random.default_rng([asked, plan.setup.seed, *plan.setup.stream])
-    scatter = rng.standard_normal((count, 2 * replicas)).view(complex)
-    return (
-        max(ROUNDING, plan.rounding)
-        * np.sqrt(replicas)
-        * abs(values).mean(-1, keepdims=True)
-        * centred(scatter)
-    )
+    scatter = rng.standard_normal((count + len(far.one_visit), 2 * replicas)).view(complex)
+    for_rounding, for_regions = np.split(np.sqrt(replicas) * centred(scatter), [count])
+    if (
+        not run.is_complex
+    ):  # complex Langevin does not know the phase of a region's weight, so it may move either part
+        for_regions = for_regions.real
+
+    averages, lead = regress(halves, far, for_regions, count, divisor)
+    sizes = abs(halves[:count].mean(1)).mean(-1, keepdims=True)
+    rounding = max(ROUNDING, plan.rounding) * sizes * for_rounding
+    return Averages(averages.replicas + rounding, averages.seen), lead

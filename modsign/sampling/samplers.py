@@ -50,6 +50,7 @@ class Langevin:
     stream = 0
     shift = None
     divisor = None
+    jumps = False
     needs_witness = True
     fatal_checks = (checks.start_on_a_zero, checks.diverged)
     other_checks = (
@@ -100,6 +101,7 @@ class Metropolis:
 
     stream = 1
     divisor = "phase"
+    jumps = True
     needs_witness = False
     fatal_checks = (checks.diverged,)
     other_checks = (checks.too_short, checks.not_mixing, checks.identities)

@@ -8,6 +8,7 @@ import sympy as sp
 from ..model.integrand import Model, Point, Shift, per_point
 from ..model.messages import brief
 from ..survey.profiles import at
+from ..survey.regions import regions
 from ..survey.singularities import Reach, singularity_passed
 from ..survey.survey import shape_of
 from ..survey.wells import starts, wells
@@ -78,7 +79,7 @@ def _best_shift(model: Model, point: Point) -> np.ndarray:
         return np.linalg.norm(step / width)
 
     for _ in range(_NEWTON_STEPS):
-        suggested, drift = burst(model, point, tuple(shift), tuning)
+        suggested, drift = burst(regions(model, point), tuple(shift), tuning)
         if not np.isfinite(drift).all():  # the weight overflows there, so go half way back
             step = step / 2
             shift = shift - step

@@ -1,87 +1,153 @@
-"""What a run would have measured far beyond its samples, and with what probability.
+"""What a run would have measured where it has few samples or none, and with what probability.
 
-Some samples are stretched away from their middle by several factors. The modulus of the weight there says how
-rare each such point is: exactly for Metropolis and for a real chain, and roughly for complex Langevin. To those come
-the wells that only a measured quantity favours, which no stretch need reach.
+Samples of the region that the run has seen best are stretched away from their middle by several factors, and carried
+to the matching places of every other region. The modulus of the weight there says how rare each such point is: exactly
+for Metropolis and for a real chain, and roughly for complex Langevin. Points near a pole are also moved up to it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+import sympy as sp
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..model.numeric import quiet
+from ..model.poles import singular_powers
 from ..stats.averages import Tails
-from ..survey.profiles import level
+from ..survey.regions import Regions
+from ..survey.roots import newton
+from ..survey.survey import shape_of
 from ..survey.wells import about_centre, shortest
+from ..verdict.diagnostics import Diagnostics
 from . import jobs
 from .plan import Plan
 
 _POINTS = 192
 _STRETCH = 1.5
 _STRETCHES = 5  # so the factors are 1, 1.5, ..., 1.5⁴
-_NEEDED = 1  # a region counts as seen if the run should have this many samples in it or beyond
-# The same for a well of a measured quantity. One behind a barrier is visited rarely and for long. One on the slope
-# is the stretches' matter, unless it lies too far out for them.
-_NEEDED_BEHIND_A_BARRIER = 100
-_NEEDED_ON_THE_SLOPE = 1e-12
+_NEEDED_AT_A_POLE = (
+    30  # samples. Elsewhere one is enough, since many that are nearly as far out come before it
+)
 
 # The weights also need the level where each sample would lie if it were shrunk by the same factors.
 _POWERS = np.arange(1 - _STRETCHES, _STRETCHES)[:, None]
 _OUTWARDS = slice(_STRETCHES - 1, None)
 
 
+class Points(NamedTuple):
+    """Weighted places. The last axis of each field runs over them."""
+
+    z: np.ndarray  # [variable, point]
+    level: np.ndarray
+    weight: np.ndarray  # the probability that each stands for
+    region: np.ndarray
+
+    def with_weight(self) -> "Points":
+        """Those that stand for anything."""
+        return Points(*(field[..., self.weight > 0] for field in self))
+
+    def beyond(self) -> np.ndarray:
+        """For each, the probability of it and of all whose level is lower."""
+        order = np.argsort(self.level)
+        return np.cumsum(self.weight[order])[np.argsort(order)]
+
+
 @quiet
-def tails(plan: Plan, cloud: np.ndarray, count: int) -> Tails:
-    """The first `count` quantities that the run measures, in the tails of its samples `cloud[variable, sample]`."""
-    model = plan.request.model
-    size, samples = cloud.shape
-    z = cloud[:, :: samples // _POINTS][:, :_POINTS]
+def tails(plan: Plan, run: Diagnostics, count: int) -> Tails:
+    """The first `count` quantities that the run measures, far from its samples."""
+    regions = plan.regions
+    owners = regions.of(run.cloud.real)
+    home = np.bincount(owners).argmax()
+    stretched = _stretched(regions, home, run.cloud[:, owners == home], share=np.mean(owners == home))
+
+    # A point is within the run's reach if it should have a sample there or further out.
+    groups = [stretched]
+    seen = [stretched.beyond() * run.samples >= 1]
+    for base, _ in singular_powers(run.model, *run.observables):
+        on_the_peak, distance = _on_the_peak(plan, base, stretched)
+        hits = on_the_peak.beyond() * run.samples
+        seen[0] &= ~(hits * distance < 1)  # one of the stretched points may happen to lie on the peak
+        seen.append(hits[on_the_peak.weight > 0] >= _NEEDED_AT_A_POLE)
+        groups.append(on_the_peak.with_weight())
+    points = _joined(groups)
+    _, values = jobs.evaluate(plan.setup, plan.inputs, points.z / plan.dynamics.scales[:, None])
+    values = values[:count]
+
+    visits = run.visits
+    was_visited = (visits[points.region] > 0) | (points.region == home)
+    others = np.delete(np.arange(visits.size), home)[:, None]
+    return Tails(
+        values=np.where(abs(values) < 1e100, values, 1e100),
+        weights=was_visited * points.weight * [np.hstack(seen), np.ones_like(was_visited)],
+        one_visit=(points.region == others) * points.weight / (visits[others] + 1),
+    )
+
+
+def _joined(groups: list[Points]) -> Points:
+    return Points(*map(np.hstack, zip(*groups, strict=True)))
+
+
+def _stretched(regions: Regions, home: int, samples: np.ndarray, share: float) -> Points:
+    """Points all over every region, from the `samples` in the region `home`, which has this `share` of them all."""
+    model = regions.model
+    angles = list(model.periodic)
+    z = samples[:, :: max(1, samples.shape[1] // _POINTS)][:, :_POINTS]
+    size, count = z.shape
     middle, offset = about_centre(model, z.real)
     offsets = offset[:, None] * _STRETCH**_POWERS  # [variable, power, point]
-    places = middle[:, None, None] + offsets + 1j * z.imag[:, None]
     log_jacobian = size * np.log(_STRETCH) * _POWERS
-    log_mass = _level(plan, places) + log_jacobian
-    past_half_a_turn = np.any(abs(offsets[list(model.periodic)]) > np.pi, axis=0)
-    log_mass[past_half_a_turn | ~np.isfinite(log_mass)] = -np.inf
+    source = regions.members[home]
+    from_the_centre = shortest(model, middle - source.centre)
+
+    def carried(number: int, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The matching places in one region and their level, which is -∞ where they fall outside it."""
+        target = regions.members[number]
+        ratio = target.width / source.width
+        moves = ratio[:, None, None] * offsets
+        x = (target.centre + ratio * from_the_centre)[:, None, None] + moves
+        is_inside = (regions.of(x) == number) & np.all(abs(moves[angles]) <= np.pi, axis=0)
+        if number == home:
+            x = x + 1j * z.imag[:, None]
+            height = regions.level(x)
+        else:  # where complex Langevin would lie there is not known, so the weights are compared on the real axis
+            height = regions.level(x) + regions.level(z) - regions.level(z.real)
+        return x, np.where(is_inside, height, -np.inf)
 
     # A point could have come from any of the factors, so its weight is shared among them.
-    origins = sliding_window_view(log_mass, _STRETCHES, axis=0)
-    own = log_mass[_OUTWARDS]
-    weights = np.nan_to_num(1 / np.exp(origins - own[..., None]).sum(-1)).ravel() / _POINTS
-    rarest_first = np.argsort(own - log_jacobian[_OUTWARDS], axis=None)
-    rarest_first = rarest_first[weights[rarest_first] > 1e-100]
-    weights = weights[rarest_first]
-    places = places[:, _OUTWARDS].reshape(size, -1)[:, rarest_first]
-    seen = np.cumsum(weights) * plan.setup.schedule.samples >= _NEEDED
-
-    in_wells, well_weights = _unseen_wells(plan, z, typical=np.median(log_mass[_STRETCHES - 1]))
-    places = np.hstack([places, in_wells])
-    seen_weights = np.append(weights * seen, np.zeros_like(well_weights))
-    weights = np.append(weights, well_weights)
-
-    _, values = jobs.evaluate(plan.setup, plan.inputs, places / plan.dynamics.scales[:, None])
-    values = values[:count]
-    return Tails(np.where(abs(values) < 1e100, values, 1e100), np.array([seen_weights, weights]))
+    _, at_home = carried(home, offsets)
+    origins = sliding_window_view(at_home + log_jacobian, _STRETCHES, axis=0)
+    groups = []
+    for number, target in enumerate(regions.members):
+        x, height = carried(number, offsets[:, _OUTWARDS])
+        log_mass = height + log_jacobian[_OUTWARDS] + np.log(target.width / source.width).sum()
+        weight = np.nan_to_num(1 / np.exp(origins - log_mass[..., None]).sum(-1), posinf=0) * share / count
+        weight[weight < 1e-100] = 0
+        groups.append(
+            Points(x.reshape(size, -1), height.ravel(), weight.ravel(), np.full(weight.size, number))
+        )
+    return _joined(groups).with_weight()
 
 
-def _level(plan: Plan, z: np.ndarray) -> np.ndarray:
-    """The level of the run's weight at the places `z[variable, :, :]`, on its contour if it has one."""
-    request = plan.request
-    shift = np.reshape(request.sampler.shift or 0, (-1, 1, 1))
-    return level(request.model, z + 1j * shift, request.point)
+def _on_the_peak(plan: Plan, denominator: sp.Expr, points: Points) -> tuple[Points, np.ndarray]:
+    """The points, moved onto the narrow peak that a pole near the contour makes; and how far off they were.
 
-
-def _unseen_wells(plan: Plan, samples: np.ndarray, typical: float) -> tuple[np.ndarray, np.ndarray]:
-    """Places in the wells of the run's integrands that it cannot have sampled, and their probabilities.
-
-    Those are rough: a well is taken to be as wide as the one with the `samples`, whose level is `typical`.
+    A pole at a + ib on a line gives a peak that counts for a length of 2π|b|, with its height taken at a ± b. The points
+    within one width of it cover a length of two widths. The others get no weight, and a distance of NaN. Distances are
+    in halves of the peak's length.
     """
-    model = plan.request.model
-    x = np.hstack([np.empty((model.dimension, 0)), *plan.wells])
-    partners = samples[:, np.arange(x.shape[1]) % samples.shape[1]]
-    way = shortest(model, x - partners.real)
-    path = partners[:, None] + way[:, None] * np.array([[0.25], [0.5], [0.75], [1]])
-    *on_the_way, there = _level(plan, path)
-    needed = np.where(np.min(on_the_way, axis=0) < there - 2, _NEEDED_BEHIND_A_BARRIER, _NEEDED_ON_THE_SLOPE)
-    probability = np.exp(there - typical)
-    unseen = probability * plan.setup.schedule.samples < needed
-    return path[:, -1, unseen], probability[unseen] * len(plan.wells) / max(x.shape[1], 1)
+    request = plan.request
+    model = request.model
+    direction = np.random.default_rng(0).normal(size=points.z.shape)
+    direction *= shape_of(model, request.point).width[:, None] / np.linalg.norm(direction, axis=0)
+    on_the_contour = points.z + 1j * np.reshape(request.sampler.shift or 0, (-1, 1))
+
+    def on_lines(t: np.ndarray) -> np.ndarray:
+        return model.evaluate(denominator, on_the_contour[:, None] + direction[:, None] * t, request.point)
+
+    t = newton(on_lines, np.full(points.weight.size, 0.01j))
+    half_length = np.pi * abs(t.imag)
+    is_near = (abs(t.real) < 1) & (half_length < 1)
+    z = points.z + direction * (t.real + abs(t.imag))  # the direction's sign decides the side
+    height = plan.regions.level(z)
+    weight = np.where(is_near, points.weight * half_length * np.exp(height - points.level), 0)
+    return Points(z, height, weight, points.region), np.where(is_near, abs(t.real) / half_length, np.nan)

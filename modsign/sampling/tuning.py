@@ -9,6 +9,7 @@ from ..kernels import generate
 from ..kernels.layout import LANES
 from ..model.integrand import Model, Point, Shift, per_point
 from ..model.numeric import quiet
+from ..survey.regions import Regions, regions
 from ..survey.wells import about_centre, starts
 from . import jobs
 
@@ -40,8 +41,9 @@ def proposals(model: Model) -> int:
 def tune(model: Model, point: Point, shift: Shift | None = None) -> Tuning:
     """The tuning on the contour x + i × `shift`, or for None on the real domain."""
     spread = starts(model, point, shift)
-    rough, _ = burst(model, point, shift, first_guess(model, point, shift, spread))
-    tuning, _ = burst(model, point, shift, rough)
+    own_regions = regions(model, point, shift)
+    rough, _ = burst(own_regions, shift, first_guess(model, point, shift, spread))
+    tuning, _ = burst(own_regions, shift, rough)
     _, reach = _moments(model, spread)  # leaps must stay long enough for wells that the bursts have left
     return tuning._replace(leap=np.maximum(tuning.leap, _leap(reach) / 2))
 
@@ -52,12 +54,18 @@ def first_guess(model: Model, point: Point, shift: Shift | None, x: np.ndarray) 
     return tuning
 
 
-def burst(model: Model, point: Point, shift: Shift | None, start: Tuning) -> tuple[Tuning, np.ndarray]:
-    """A short run from an earlier tuning: the one that it suggests, and the drift at its samples."""
+def burst(known: Regions, shift: Shift | None, start: Tuning) -> tuple[Tuning, np.ndarray]:
+    """A short run from an earlier tuning: the one that it suggests, and the drift at its samples.
+
+    It samples the weight of the `known` regions, which may be those of another contour.
+    """
+    model = known.model
+    point = known.point
     setup, inputs = _probe(model, point, shift)
     advance = generate.metropolis_kernel(generate.shifted(model) if shift else model)
     source, lengths = advance.bind({**point, **generate.values(shift=shift or ()), **start.constants})
-    chain = inputs._replace(advance=lengths, starts=start.cloud[:, -8 * LANES :])
+    table = known.table(np.ones(model.dimension))
+    chain = inputs._replace(advance=lengths, starts=start.cloud[:, -8 * LANES :], regions=table)
     (measurements,) = jobs.run_job(jobs.Job(setup._replace(advance=source), 0, (chain,)))
     return _fit(model, setup, inputs, measurements.cloud.real)
 
@@ -79,11 +87,12 @@ def _probe(model: Model, point: Point, shift: Shift | None) -> tuple[jobs.Setup,
         sum_rows=0,
         noise_scale=1.0,
         averaged=False,
+        jumps=True,
         schedule=jobs.Schedule(0.0, proposals(model), burn_in=16, half=snapshots, snapshots=snapshots),
         seed=0,
         stream=(_BURST_STREAM,),
     )
-    return setup, jobs.Inputs(constants, constants, constants, starts=np.empty(0))
+    return setup, jobs.Inputs(constants, constants, constants, starts=np.empty(0), regions=np.empty(0))
 
 
 @quiet

@@ -62,8 +62,9 @@ class Witness:
     def objections(self, claim: Mean, samples: int) -> Faults:
         """The faults of a claim that rests on so many samples, in the light of this run."""
         # Langevin may then have stayed in one well, without a sign of it.
-        if any(fault.check is Check.NOT_MIXING for fault in self.faults):
-            return [Fault(Check.NOT_MIXING, "the witness does not, so the weight has separate wells")]
+        for check, finding, _ in self.faults:
+            if check is Check.NOT_MIXING:
+                return [Fault(check, f"the weight has separate wells, as in the witness {finding}")]
         result = self.result
         pulls = self.pulls(claim)
         worst = _, part = divmod(pulls.argmax(), 2)
@@ -104,7 +105,8 @@ def sample_with_witness(requests: Iterable[Request], call: Call, stage: Stage = 
 def on_a_contour(request: Request, samples: int) -> Request:
     """The request of a witness for one that Langevin has answered with so many samples."""
     contour = Metropolis(choose_shift(request.model, request.observables, request.point, None))
-    return replace(request, sampler=contour, stream=_STREAM, samples=max(_LEAST, round(_SHARE * samples)))
+    own_samples = max(_LEAST, round(_SHARE * samples))
+    return replace(request, sampler=contour, stream=_STREAM, samples=own_samples, by_halves=False)
 
 
 def look(requests: Mapping[Key, Request], call: Call) -> dict[Key, Witness]:

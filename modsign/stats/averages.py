@@ -2,6 +2,9 @@
 
 Each control leaves a residue that is smaller but rests on rarer excursions. The run's own scatter cannot tell
 what it has not seen, so the residue is also worked out at points far beyond the samples, with known weights.
+
+A separate region, such as a second well, is another matter: a run gives it the right weight only if it goes there often.
+So the scatter is widened by what one more visit to each would change.
 """
 
 from dataclasses import dataclass
@@ -10,18 +13,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .replicas import centred, error, parts, quotient
+from .replicas import carriers, centred, error, parts, quotient
 
 # An average is trusted if the run can have seen this share of its variance. This, and the power by which `best`
 # widens an error, are sized on small models so that 95% intervals hold in 95%.
 MIN_SEEN = 1 / 3
+MIN_CARRIERS = (
+    2.5  # replicas; an error that fewer carry is the trace of one or two events, whose rate it cannot tell
+)
 
 
 class Tails(NamedTuple):
     """Quantities at weighted points that reach far beyond a run's samples."""
 
     values: np.ndarray  # [quantity, point]
-    weights: np.ndarray  # [seen or all, point]: the probability that each point stands for
+    weights: np.ndarray  # [seen or all, point]: the probability that each stands for, in the regions visited
+    # [region, point]: the same in each region but the run's main one, over one more than the visits that it had
+    one_visit: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,15 +56,19 @@ class Averages:
 
     def trusted(self) -> np.ndarray:
         """For each quantity, whether it can be trusted with any number of controls."""
-        return self.seen.max(0) >= MIN_SEEN
+        return self._usable.any(0)
+
+    @cached_property
+    def _usable(self) -> np.ndarray:
+        too_few = carriers(self.replicas) < MIN_CARRIERS
+        return (self.seen >= MIN_SEEN) & ~too_few
 
     @cached_property
     def best_controls(self) -> np.ndarray:
         """For each quantity, the number of controls that gives the least error that can be trusted."""
         with np.errstate(all="ignore"):
             variance = error(self.replicas) ** 2 / self.seen
-        usable = (self.seen >= MIN_SEEN) & np.isfinite(variance)
-        return np.where(usable, variance, np.inf).argmin(0)
+        return np.where(self._usable & np.isfinite(variance), variance, np.inf).argmin(0)
 
     def best(self, controls: np.ndarray | int | None = None) -> np.ndarray:
         """`[quantity, replica]` with that many controls, and the scatter widened for the variance not seen.
@@ -72,20 +84,26 @@ class Averages:
         return chosen + (seen**-0.25 - 1) * centred(chosen)
 
 
-def regress(means: np.ndarray, tails: Tails, count: int, divisor: int = 0) -> Averages:
-    """The first `count` of `means[quantity, replica]`, less what the rest, whose averages are zero, explain.
+def regress(
+    halves: np.ndarray, tails: Tails, deviates: np.ndarray, count: int, divisor: int = 0
+) -> tuple[Averages, np.ndarray]:
+    """The first `count` of `halves[quantity, half, replica]`, less what the rest, whose averages are zero, explain.
 
-    The replicas are those of a jackknife, so that their scatter includes that of the coefficients. The
-    quantities before the one numbered `divisor` are to be divided by it, and are judged as those ratios.
+    Also how far each replica's first half lies above that, and its second half below.
+
+    The replicas are those of a jackknife, so that their scatter includes that of the coefficients. They scatter for
+    each separate region too, as its row of `deviates`, whose mean is zero with an error of one. The quantities before
+    the one numbered `divisor` are to be divided by it, and are judged as those ratios.
     """
-    size = means.shape[-1]
+    size = halves.shape[-1]
+    means = halves.mean(1)
     overall = means.mean(-1, keepdims=True)
-    # Each quantity is carried at the replicas, at the point where every control is zero, and in the tails.
-    rows = np.hstack([means, np.zeros_like(overall), tails.values]) - overall
+    # Each quantity is carried at the replicas, at their first halves, where every control is zero, and in the tails.
+    rows = np.hstack([means, halves[:, 0], np.zeros_like(overall), tails.values]) - overall
     measured, controls = np.split(rows, [count])
     basis = _orthonormal(controls, size)
     at_replicas = basis[:, :size]
-    at_zero = basis[:, size, None]
+    at_zero = basis[:, 2 * size, None]
 
     # A running sum over the basis gives the fit for every number of controls at once.
     running_sum = np.tri(len(basis))
@@ -93,19 +111,27 @@ def regress(means: np.ndarray, tails: Tails, count: int, divisor: int = 0) -> Av
     coefficients = measured[:, :size] @ dual.T
     fitted = running_sum[:, None] * coefficients @ basis
     residue = measured - fitted
-    estimates = overall[:count] + fitted[..., size, None]
+    estimates = overall[:count] + fitted[..., 2 * size, None]
+    near, first_half, _, far = np.split(residue, [size, 2 * size, 2 * size + 1], axis=-1)
 
     influence = 1 / size + running_sum @ (dual * at_zero)
     leverage = 1 / size + running_sum @ (dual * at_replicas).real
     left_out = (size - 1) * influence / np.maximum(1 - leverage, 1e-9)
-    replicas = estimates + left_out[:, None] * residue[..., :size]
+    replicas = estimates + left_out[:, None] * near + far @ tails.one_visit.T @ deviates
+    lead = first_half - near
 
-    far = residue[..., size + 1 :]
+    judged = slice(divisor or count)
     if divisor and (below := overall[divisor]):
-        ratios = overall[:divisor] / below
-        # Turned so that its real and imaginary parts are those of the ratio.
-        far[:, :divisor] = (far[:, :divisor] - ratios * far[:, divisor, None]) / np.sign(below)
-    return Averages(replicas, _share_seen(far, tails))
+        ratios = overall[judged] / below
+        # Turned so that its real and imaginary parts are those of the ratio. `near` and `far` are views of it.
+        residue[:, judged] = (residue[:, judged] - ratios * residue[:, divisor, None]) / np.sign(below)
+    seen = _share_seen(far, tails)
+
+    # The weights of the regions are too rough to make most of a plain average's error.
+    own = error(near[0]) ** 2 + 1e-20 * abs(overall[:count, 0]) ** 2
+    of_regions = np.sum(abs(far[0] @ tails.one_visit.T) ** 2, axis=-1)
+    seen[:, judged] *= (own >= MIN_SEEN * (own + of_regions))[judged]
+    return Averages(replicas, seen), lead
 
 
 def _share_seen(residue: np.ndarray, tails: Tails) -> np.ndarray:

@@ -61,6 +61,17 @@ def error(replicas: np.ndarray) -> np.ndarray:
     return np.sqrt(covariance(replicas, replicas).real)
 
 
+@np.errstate(all="ignore")
+def carriers(replicas: np.ndarray) -> np.ndarray:
+    """How many replicas carry the error of complex ones, in the worse part: (Σd²)²/Σd⁴ of their deviations d.
+
+    That is a third of them if they are Gaussian, and 1 if one lies far from all the others. NaN if none scatters.
+    """
+    squares = parts(centred(replicas), 0) ** 2
+    shares = squares / squares.sum(-1, keepdims=True)
+    return np.fmin(*(1 / np.vecdot(shares, shares)))
+
+
 def mean(replicas: np.ndarray) -> Mean:
     """The mean of complex replicas, with its error."""
     both = parts(replicas, -2)

@@ -3,7 +3,7 @@
 Exponents become numbers, the complex part of the action moves into f, and f gets a size that cannot overflow.
 """
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
@@ -28,13 +28,14 @@ class Case(NamedTuple):
 
     model: Model
     observables: tuple[sp.Expr, ...]
+    names: tuple[str, ...]  # of the observables
     point: Point
     gs: list[sp.Expr]  # one for each member of the family
     log_scale: float
 
 
 def prepare(
-    model: Model, observables: Iterable[sp.Expr], point: Point, g: sp.Expr, family: list[Point]
+    model: Model, observables: Mapping[str, sp.Expr], point: Point, g: sp.Expr, family: list[Point]
 ) -> Case:
     """The case at `point`. Refuses a model that defines no average there."""
     action = _plain(model, model.action, point)
@@ -44,13 +45,13 @@ def prepare(
     for member in family:
         member_point = {**point, **member}
         weights.append((_plain(model, g, member_point), member_point))
-    measured = [_plain(model, observable, point) for observable in observables]
+    measured = [_plain(model, observable, point) for observable in observables.values()]
     scaled, measured, log_scale = common_unit(model, weights, measured)
     f, *gs = scaled
     model = model.times(f)
     rounding(model, point)  # these two for their refusals
     survey(model, point)
-    return Case(model=model, observables=tuple(measured), point=point, gs=gs, log_scale=log_scale)
+    return Case(model, tuple(measured), tuple(observables), point, gs, log_scale)
 
 
 def _plain(model: Model, expr: sp.Expr, point: Point) -> sp.Expr:

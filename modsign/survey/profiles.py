@@ -51,6 +51,19 @@ def level(model: Model, z: np.ndarray | list[np.ndarray], point: Point) -> np.nd
     return np.where(cancelled, np.nan, total)
 
 
+@quiet
+def phase(model: Model, x: np.ndarray, point: Point) -> np.ndarray:
+    """f/|f| at `x[variable, ...]`, factor by factor; 0 at a zero of f."""
+    total = np.ones(x.shape[1:], complex)
+    for base, power in factors(model.f):
+        values = model.evaluate(base, x, point)
+        if power.is_Integer:
+            total *= np.sign(values) ** int(power)
+        else:
+            total *= np.exp(1j * (model.evaluate(power, x, point) * np.log(values)).imag)
+    return total
+
+
 def finite_level(model: Model, z: np.ndarray | list[np.ndarray], point: Point) -> np.ndarray:
     """The same, with -∞ wherever it is not a finite number."""
     height = level(model, z, point)
@@ -84,9 +97,9 @@ def is_circle(model: Model, direction: np.ndarray) -> bool:
 
 
 def profile(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray) -> Pair:
-    """An even grid over the part of a line that carries weight, and the level on it, relative to its top.
+    """A grid over the part of a line that carries weight, and the level on it, relative to its top.
 
-    Refuses a weight that does not decay.
+    It is even, but finer round a peak that is far narrower than its tails are long. Refuses a weight that does not decay.
     """
     circle = is_circle(model, direction)
     t = _CIRCLE if circle else _LINE
@@ -107,7 +120,27 @@ def profile(model: Model, point: Point, origin: np.ndarray, direction: np.ndarra
         first = max(inside[0] - 1, 0)
         last = min(inside[-1] + 1, t.size - 1)
         t = np.linspace(t[first], t[last], _CIRCLE.size)
-    return t, height - top
+    for _ in range(_ZOOMS):
+        if masses(t, height - height.max()).max() < 0.5:
+            break
+        t = _finer(t, height.argmax())
+        height = finite_level(model, line(origin, direction, t), point)
+    return t, height - height.max()
+
+
+def masses(t: np.ndarray, height: np.ndarray) -> np.ndarray:
+    """The share of the weight that each point of a profile stands for."""
+    mass = np.exp(height) * np.gradient(t)
+    return mass / mass.sum()
+
+
+def _finer(t: np.ndarray, peak: np.integer) -> np.ndarray:
+    """The grid with its points near the one numbered `peak` replaced by many that close in on it geometrically."""
+    first = max(peak - 8, 0)
+    last = min(peak + 8, t.size - 1)
+    shrinking = _HALF_LINE[_HALF_LINE < 0.99]
+    sides = t[peak] + np.outer(t[[first, last]] - t[peak], shrinking)
+    return np.unique(np.hstack([t[: first + 1], *sides, t[last:]]))
 
 
 def require_radial_decay(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray) -> None:

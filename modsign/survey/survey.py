@@ -16,7 +16,7 @@ from ..model.integrand import Model, Point, Shift, per_point
 from ..model.messages import brief
 from ..model.numeric import quiet
 from ..model.poles import singular_powers
-from .profiles import DEPTH, Pair, along, at, is_circle, level, line, profile, quantiles
+from .profiles import DEPTH, Function, Pair, along, at, is_circle, level, line, masses, profile, quantiles
 from .roots import real_roots
 
 
@@ -83,10 +83,11 @@ def _moments(model: Model, point: Point, origin: np.ndarray, directions: np.ndar
     moments = []
     for direction in directions:
         t, height = profile(model, point, origin, direction)
-        weight = np.exp(height)
-        mean = np.average(t, weights=weight)
-        variance = np.average((t - mean) ** 2, weights=weight)
-        moments.append((mean, variance))
+        weight = masses(t, height)
+        mean = weight @ t
+        variance = weight @ (t - mean) ** 2
+        bulk = np.ptp(quantiles(t, weight, np.array([0.05, 0.95])))  # a heavy tail leaves no other scale
+        moments.append((mean, min(variance, bulk**2)))
     means, variances = np.transpose(moments)
     return means, variances
 
@@ -137,23 +138,32 @@ def _oblique(model: Model, peak: np.ndarray, width: np.ndarray, softest: np.ndar
 
 
 @quiet
+def climb(height: Function, start: np.ndarray, width: np.ndarray) -> np.ndarray:
+    """The maximum near `start` of a function of places `[variable, point]`, whose scale is `width`."""
+    nudges = 1e-5 * np.diag(width)
+    stencil = np.hstack([np.zeros((start.size, 1)), nudges, -nudges])
+
+    def depth_and_gradient(u: np.ndarray) -> tuple[float, np.ndarray]:
+        """At `u` widths from the start. The search needs a finite depth, also at a zero of the weight."""
+        depths = np.fmin(-height((start + width * u)[:, None] + stencil), 1e100)
+        ahead, behind = np.split(depths[1:], 2)
+        return depths[0], (ahead - behind) / 2e-5
+
+    bounds = [(-1e3, 1e3)] * start.size
+    return (
+        start + width * optimize.minimize(depth_and_gradient, np.zeros(start.size), jac=True, bounds=bounds).x
+    )
+
+
+@quiet
 def _valley(model: Model, point: Point, start: np.ndarray, width: np.ndarray) -> Pair:
     """The minimum of the action near `start`, and the direction in which it rises most slowly."""
     steps = np.diag(width)
-    nudges = 1e-5 * steps
 
     def action(z: np.ndarray) -> np.ndarray:
         return model.evaluate(model.action, z, point).real
 
-    def action_and_gradient(u: np.ndarray) -> tuple[float, np.ndarray]:
-        """At `u` widths from the start."""
-        z = (start + width * u)[:, None]
-        gradient = (action(z + nudges) - action(z - nudges)) / 2e-5
-        return action(z)[0], gradient
-
-    bounds = [(-1e3, 1e3)] * start.size
-    minimum = optimize.minimize(action_and_gradient, np.zeros(start.size), jac=True, bounds=bounds)
-    peak = start + width * minimum.x
+    peak = climb(lambda z: -action(z), start, width)
 
     # The Hessian by central differences, up to a factor; a few rows at a time, to bound the memory.
     z = peak[:, None, None]
@@ -208,25 +218,30 @@ def _curvature(model: Model, point: Point, origin: np.ndarray, direction: np.nda
     refuse_poles(model, point, origin, direction)
     t, height = profile(model, point, origin, direction)
     z = line(origin, direction, t)
-    spacing = t[1] - t[0]
-    weight = np.exp(height[1:-1])
+    spacings = np.diff(t)
+    cells = (spacings[1:] + spacings[:-1]) / 2
+    weight = masses(t, height)[1:-1]
 
-    def second_difference(expr: sp.Expr) -> np.ndarray:
-        return np.diff(model.evaluate(expr, z, point).real, 2)
+    def second_derivative(changes: np.ndarray) -> np.ndarray:
+        """From the changes between neighbouring points."""
+        return np.diff(changes / spacings) / cells
+
+    def curvature_of(expr: sp.Expr) -> np.ndarray:
+        return second_derivative(np.diff(model.evaluate(expr, z, point).real))
 
     def size(difference: np.ndarray) -> np.ndarray:
         return np.nan_to_num(abs(difference), posinf=0) * (weight > 0)
 
     logarithms = nodes(model.action, sp.log)  # each is a factor of f in disguise
     smooth = model.action.xreplace(dict.fromkeys(logarithms, sp.S.One))
-    wall = size(second_difference(smooth))
+    wall = size(curvature_of(smooth))
     whole = wall
     if np.any(level(model, z, point) > floor):
         f = model.evaluate(model.f, z, point)
-        middle = f[1:-1]
-        of_f = np.log(f[2:] / middle * f[:-2] / middle)  # the second difference of ln f, free of its cut
-        whole = size(of_f - second_difference(model.action))
+        changes = np.log(f[1:] / f[:-1])
+        changes.imag = np.unwrap(np.nan_to_num(changes.imag))  # which frees ln f of its cut
+        whole = size(second_derivative(changes) - curvature_of(model.action))
     # A quantile ignores the poles at zeros of f. A mean square notices a steep wall in the action.
     typical = quantiles(whole, weight, 0.9)
     steepness = np.average(wall**2, weights=weight) ** 0.5
-    return max(typical, steepness) / spacing**2
+    return max(typical, steepness)

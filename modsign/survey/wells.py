@@ -8,7 +8,18 @@ import sympy as sp
 from ..model.calculus import nodes
 from ..model.integrand import Model, Point, Shift, per_point
 from ..model.messages import brief
-from .profiles import DEPTH, at, crosses_cut, finite_level, level, profile, quantiles, require_radial_decay
+from .profiles import (
+    DEPTH,
+    Pair,
+    at,
+    crosses_cut,
+    finite_level,
+    level,
+    masses,
+    profile,
+    quantiles,
+    require_radial_decay,
+)
 from .survey import refuse_poles, require_periodic, shape_of
 
 _POINTS = 128
@@ -57,9 +68,15 @@ def wells(model: Model, point: Point, observable: sp.Expr, shift: Shift | None =
     return x
 
 
-@per_point
 def starts(model: Model, point: Point, shift: Shift | None = None) -> np.ndarray:
     """Real points `[variable, point]` where |f exp(-S_q)| matters, on the real domain or on a shifted contour."""
+    _, settled = scouts(model, point, shift)
+    return settled
+
+
+@per_point
+def scouts(model: Model, point: Point, shift: Shift | None = None) -> Pair:
+    """The search's points as they set out, and as they have settled. Some leave a shallow well on the way."""
     dimension = model.dimension
     rng = np.random.default_rng(0)
     shape = shape_of(model, point)
@@ -74,7 +91,7 @@ def starts(model: Model, point: Point, shift: Shift | None = None) -> np.ndarray
     distances = []  # [direction, point]
     for direction in shape.directions:
         t, height = profile(model, point, origin, direction)
-        heated = np.exp(height / _HEAT) * (height > -_DEEPEST)
+        heated = masses(t, height) ** (1 / _HEAT) * (height > -_DEEPEST)
         distances.append(quantiles(t, heated, shares))
     offsets = [rng.permuted(distances[:dimension], axis=1)]  # each variable from its own axis
     moves = 0
@@ -84,8 +101,8 @@ def starts(model: Model, point: Point, shift: Shift | None = None) -> np.ndarray
         offsets += [widths * width * rng.normal(size=(dimension, _POINTS // 2)) for widths in _SCATTER]
         moves = _MOVES
 
-    z = origin[:, None] + np.hstack(offsets)
-    height = finite_level(model, z, point)
+    z = first = origin[:, None] + np.hstack(offsets)
+    height = first_height = finite_level(model, z, point)
     for _ in range(moves):  # Metropolis moves of all sizes take each point down into its well
         step = width * rng.normal(size=z.shape)
         stretch = np.exp(rng.uniform(-3, 1, height.size))
@@ -94,7 +111,8 @@ def starts(model: Model, point: Point, shift: Shift | None = None) -> np.ndarray
         accept = trial_height > height - rng.exponential(size=height.size)
         z = np.where(accept, trial, z)
         height = np.where(accept, trial_height, height)
-    return z.real[:, height >= height.max() - _DEEPEST - dimension]
+    floor = height.max() - _DEEPEST
+    return first.real[:, first_height >= floor], z.real[:, height >= floor - dimension]
 
 
 def support(model: Model, point: Point) -> np.ndarray:

@@ -8,7 +8,7 @@ from ..survey.profiles import DEPTH
 from ..survey.singularities import Reach, singularity_passed
 from .diagnostics import Diagnostics
 from .faults import Check, Fault
-from .scatter import MAX_PULL, heavy_tail, remembers_start, violation
+from .scatter import MAX_PULL, heavy_tail, memory, violation
 from .walls import walls
 
 MIN_SAMPLES = 1000  # fewer say nothing about a tail
@@ -16,8 +16,7 @@ MAX_COARSENESS = 0.5  # step × stiffness
 # The correlation between the two halves of a replica. A memory that long does no harm after a far longer burn-in.
 # Without one, or in sectors, which never mix, any significant correlation fails: 256 replicas give ±0.06.
 MAX_MEMORY = 0.6
-SIGNIFICANT_MEMORY = 0.3  # among the hundreds of quantities that many variables bring
-MAX_SECTOR_MEMORY = 0.25  # among the observables alone
+SIGNIFICANT_MEMORY = 0.3
 _REACH = Reach(margin=0.3, depth=DEPTH / 2)
 
 
@@ -81,8 +80,8 @@ def too_short(run: Diagnostics) -> Fault | None:
 def not_mixing(run: Diagnostics) -> Fault | None:
     """Every replica must forget where it started."""
     limit = MAX_MEMORY if run.has_long_burn_in else SIGNIFICANT_MEMORY
-    if run.samples >= MIN_SAMPLES and remembers_start(run.halves, limit):
-        return Fault(Check.NOT_MIXING)
+    if run.samples >= MIN_SAMPLES and (finding := _remembered(run, len(run.halves), limit)):
+        return Fault(Check.NOT_MIXING, finding)
     return None
 
 
@@ -90,9 +89,33 @@ def not_mixing_in_sectors(run: Diagnostics) -> Fault | None:
     """Zeros part a real Langevin chain into sectors. That does no harm if the observables are alike in them all."""
     if run.samples < MIN_SAMPLES or run.is_complex or not walls(run.model, run.point):
         return not_mixing(run)
-    if remembers_start(run.halves[: len(run.observables)], MAX_SECTOR_MEMORY):
-        return Fault(Check.NOT_MIXING, "the sectors between the weight's zeros disagree")
+    if finding := _remembered(run, len(run.observables), SIGNIFICANT_MEMORY):
+        return Fault(Check.NOT_MIXING, f"the sectors between the weight's zeros disagree, as {finding}")
     return None
+
+
+def _remembered(run: Diagnostics, count: int, limit: float) -> str:
+    """Which of the first `count` quantities shows a memory of the start, and how much; empty if none does."""
+    correlations, differences = memory(run.halves[:count])
+    failing = np.flatnonzero((correlations > limit) | (differences > MAX_PULL))
+    if not failing.size:
+        return ""
+    # An observable says most to the user, and then a variable. Those are the first and the last quantities.
+    variables = range(len(run.halves) - run.model.dimension, len(run.halves))
+    row = min(failing, key=lambda row: row >= len(run.observables) and row not in variables)
+    if row < len(run.observables):
+        name = brief(run.names[row] if row < len(run.names) else run.observables[row])
+    elif row in variables:
+        name = f"the variable {run.model.variables[row - variables.start]}"
+    else:
+        name = (
+            "a control variate"
+            if row >= variables.start - len(run.controls)
+            else "the weight's phase or size"
+        )
+    if correlations[row] > limit:
+        return f"the two halves of a replica have a correlation of {correlations[row]:.2f} in {name}"
+    return f"the two halves of the run differ by {differences[row]:.0f} errors in {name}"
 
 
 def identities(run: Diagnostics) -> Fault | None:

@@ -18,6 +18,7 @@ class Diagnostics:
 
     model: Model
     observables: tuple[sp.Expr, ...]
+    names: tuple[str, ...]  # the user's own, for the first of those
     point: Point
     adaptive: bool
     start: float | None
@@ -26,6 +27,7 @@ class Diagnostics:
     drifts: np.ndarray  # a histogram of |D|
     heights: np.ndarray  # and one of the distance from the real axis
     cloud: np.ndarray  # samples, as [variable, sample]
+    visits: np.ndarray  # to each region that the survey found, if there are several
     samples: int
     has_long_burn_in: bool  # at least as long as half of what follows it
     coarseness: float  # step × stiffness; zero for Metropolis

@@ -54,7 +54,11 @@ class Check(Enum):
     # Of `derive`.
     NO_CORRELATIONS = "the correlations are not known", "run again with this release, and not with bands"
     # Of `exact`.
-    QUADRATURE = "the quadrature did not converge", "does the average exist?"
+    QUADRATURE = (
+        "the quadrature did not converge",
+        "check that the average exists",
+        "change variables to straighten a bent valley",
+    )
 
     def __init__(self, label: str, *remedies: str) -> None:
         self.label = label

@@ -48,23 +48,31 @@ def heavy_tail(counts: np.ndarray, edges: np.ndarray) -> float | None:
     return above[worst] / excess[worst]
 
 
-def remembers_start(halves: np.ndarray, memory: float) -> bool:
-    """Whether replicas, given as `[quantity, half, replica]`, are stuck apart or are still drifting."""
-    first, second = _varying(halves).swapaxes(0, 1)
+@np.errstate(all="ignore")
+def memory(halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Two signs that replicas, given as `[quantity, half, replica]`, have not forgotten where they started.
+
+    For each quantity, in its worse part: the correlation between the halves, which is near 1 if replicas are stuck
+    apart; and by how many errors the halves differ, which is large if they are still drifting.
+    """
+    both, varies = _parts_that_vary(halves)
+    first, second = np.moveaxis(both, 2, 0)
     a = centred(first)
     b = centred(second)
-    stuck = np.sum(a * b, -1) > memory * np.sum(a * a + b * b, -1) / 2
-    drifting = pulls(first - second) > MAX_PULL
-    return any(stuck | drifting)
+    correlation = 2 * np.vecdot(a, b) / (np.vecdot(a, a) + np.vecdot(b, b))
+    signs = np.where(varies, [correlation, pulls(first - second)], 0)
+    correlations, differences = np.nan_to_num(signs).max(1)
+    return correlations, differences
 
 
 def violation(controls: np.ndarray) -> float:
     """The largest pull among controls `[control, half, replica]`, whose means should be zero."""
-    return pulls(_varying(controls).mean(1)).max(initial=0)
+    both, varies = _parts_that_vary(controls)
+    return pulls(both[varies].mean(1)).max(initial=0)
 
 
-def _varying(halves: np.ndarray) -> np.ndarray:
-    """The real and imaginary parts that vary by more than rounding."""
+def _parts_that_vary(halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The real and imaginary parts on a new first axis, and which of them vary by more than rounding."""
     both = parts(halves, 0)
     rounding = 1e-9 * abs(halves).mean(axis=(1, 2))
-    return both[both.std(axis=(2, 3)) > rounding]
+    return both, both.std(axis=(2, 3)) > rounding

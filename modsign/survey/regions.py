@@ -1,0 +1,120 @@
+"""Divide the domain into regions, each of which a Gaussian describes roughly: the wells, and the far tails.
+
+A place belongs to the region whose Gaussian is the highest there. Metropolis jumps between regions, every run counts
+its visits to each, and an error answers for those that were seldom visited. Nothing is biased if a Gaussian fits badly.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ..model.integrand import Model, Point, Shift, per_point
+from ..model.numeric import quiet
+from .profiles import finite_level, line
+from .survey import climb, shape_of
+from .wells import scouts, shortest, wells
+
+_MOST_REGIONS = 16  # for a weight, and as many again for its observables
+_BARRIER = 2  # a dip in the level that is this deep parts two wells
+_FAR = (
+    10  # widths; a Gaussian has nothing left there, so a place that is further out needs a region of its own
+)
+
+_ON_THE_WAY = np.linspace(0, 1, 9)[1:-1, None]
+_DISTANCES = np.outer([1, -1], 2.0 ** np.arange(-20, 21))  # to both sides, in widths of the quenched weight
+
+
+class Region(NamedTuple):
+    """A Gaussian with the level `top` at its `centre`, and a `width` for each variable."""
+
+    top: float
+    centre: np.ndarray
+    width: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Regions:
+    """Those of |f exp(-S_q)| on the contour x + i × `shift`. All places are real, as `[variable, ...]`."""
+
+    model: Model
+    point: Point
+    shift: Shift | None
+    members: tuple[Region, ...] = ()
+
+    def level(self, x: np.ndarray) -> np.ndarray:
+        """The level at these places; they may also be complex."""
+        return finite_level(self.model, (x.T + 1j * np.array(self.shift or 0)).T, self.point)
+
+    def of(self, x: np.ndarray) -> np.ndarray:
+        """The number of the region that each place belongs to."""
+        heights = [
+            region.top - np.sum(self._in_widths(region, x) ** 2, axis=0) / 2 for region in self.members
+        ]
+        return np.argmax(heights, axis=0)
+
+    def table(self, scales: np.ndarray) -> np.ndarray:
+        """As `kernels.jumps` takes them, for a chain that holds its variables in these units."""
+        tops, centres, widths = map(np.array, zip(*self.members, strict=True))
+        log_masses = tops + np.log(widths).sum(1)
+        masses = np.exp(log_masses - log_masses.max())
+        periods = np.where(self.model.periodic, math.tau, np.inf)
+        lengths = np.stack(np.broadcast_arrays(centres, widths, periods), axis=-1) / scales[:, None]
+        return np.column_stack([tops, masses / masses.sum(), lengths.reshape(tops.size, -1)])
+
+    @quiet
+    def covering(self, x: np.ndarray) -> "Regions":
+        """These regions, and as many more as the places `x[variable, place]` need, the highest first."""
+        x = self._left_out(x, self.members)
+        members = self.members
+        while x.size and len(members) - len(self.members) < _MOST_REGIONS:
+            highest = self.level(x).argmax()
+            region = self._round(x[:, highest])
+            summit = climb(self.level, region.centre, region.width)
+            # A tail or a bent valley leads up to a well that is known already, and then keeps its own region.
+            if self._left_out(summit[:, None], members).size:
+                region = self._round(summit)
+            members += (region,)
+            x = self._left_out(np.delete(x, highest, axis=1), (region,))
+        return replace(self, members=members)
+
+    def _in_widths(self, region: Region, x: np.ndarray) -> np.ndarray:
+        offsets = shortest(self.model, (x.T - region.centre).T)
+        return (offsets.T / region.width).T
+
+    def _left_out(self, x: np.ndarray, members: tuple[Region, ...]) -> np.ndarray:
+        """The places that lie far from each of these regions, or behind a barrier."""
+        for region in members:
+            u = self._in_widths(region, x)
+            way = u * region.width[:, None]
+            lowest = self.level(region.centre[:, None, None] + way[:, None] * _ON_THE_WAY).min(0)
+            is_behind_a_barrier = lowest < self.level(x) - _BARRIER
+            x = x[:, is_behind_a_barrier | np.any(abs(u) > _FAR, axis=0)]
+        return x
+
+    def _round(self, centre: np.ndarray) -> Region:
+        """The region round a place. A width is the distance at which the level has fallen by a half."""
+        model = self.model
+        (top,) = self.level(centre[:, None])
+        origin = centre + 1j * np.array(self.shift or 0)
+        units = shape_of(model, self.point).width
+        widths = []
+        for axis, unit, is_angle in zip(np.eye(centre.size), units, model.periodic, strict=True):
+            t = np.clip(unit * _DISTANCES, -np.pi, np.pi) if is_angle else unit * _DISTANCES
+            fall = top - finite_level(model, line(origin, axis, t), self.point)
+            has_fallen = fall > 0.5
+            has_fallen[:, -1] = True  # an angle's level need not fall at all
+            first = [0, 1], has_fallen.argmax(1)
+            widths.append(np.mean(abs(t[first]) / np.sqrt(2 * fall[first].clip(0.5, 2))))
+        return Region(top, centre, np.array(widths))
+
+
+@per_point
+def regions(model: Model, point: Point, shift: Shift | None = None, *observables: sp.Expr) -> Regions:
+    """The regions of a weight, and then those that only these observables favour. Refuses an average that does not exist."""
+    if not observables:
+        return Regions(model, point, shift).covering(np.hstack(scouts(model, point, shift)))
+    places = [wells(model, point, observable, shift) for observable in observables]
+    return regions(model, point, shift).covering(np.hstack(places))

@@ -233,26 +233,35 @@ def methods(seed, size):
     return {"langevin": ms.langevin, "reweighting": ms.reweighting, "contour": ms.contour} | modifications
 
 
-def trial(seed, time, only=None, **options):
-    """One row for each method: its verdict, its worst pull, and how many of its intervals hold the truth."""
+def calls(seed, time, **options):
+    """Each method's call, by its name; and a function that judges a result."""
     drawn = draw(seed)
     (exact, slack), size = truth(drawn)
     # One narrow well has a far shorter unit of time, and so would take a hundred times the samples.
     factor = drawn.kind.split("; ")[1]
     unit = shape_of(drawn.model, drawn.parameters).unit if factor in ("rescue", *RARE) else 1
-    rows = []
-    for name, method in methods(seed, size).items():
-        if only in (None, name):
-            result = method(*drawn[1:4], time=time * unit, burn_in=20 * unit, seed=seed, **options)
-            value, error = result.value.values, result.error.values
-            lower, upper = (
-                result.get(end, result.value + sign * 1.97 * result.error).values for end, sign in ENDS
-            )
-            counted = error > 10 * slack  # not the parts that are exact, or beyond the quadrature's precision
-            rows.append(
-                {"seed": seed, "kind": drawn.kind, "method": name, "reliable": bool(result.reliable)}
-                | {"pull": np.max(abs(value - exact) / np.hypot(error, slack)), "error": error.max()}
-                | {"intervals": counted.sum(), "held": np.sum(counted & (lower <= exact) & (exact <= upper))}
-                | {"reason": result.reason.item(), "harder": drawn.kind.split("; ")[1] in HARDER | HIDDEN}
-            )
-    return rows
+    options |= {"time": time * unit, "burn_in": 20 * unit, "seed": seed}
+
+    def judge(result):
+        """Its verdict, its worst pull, and how many of its intervals hold the truth."""
+        value, error = result.value.values, result.error.values
+        lower, upper = (
+            result.get(end, result.value + sign * 1.97 * result.error).values for end, sign in ENDS
+        )
+        counted = error > 10 * slack  # not the parts that are exact, or beyond the quadrature's precision
+        return (
+            {"seed": seed, "kind": drawn.kind, "rare": factor in RARE, "reliable": bool(result.reliable)}
+            | {"pull": np.max(abs(value - exact) / np.hypot(error, slack)), "error": error.max()}
+            | {"intervals": counted.sum(), "held": np.sum(counted & (lower <= exact) & (exact <= upper))}
+            | {"reason": result.reason.item()}
+        )
+
+    return {
+        name: partial(method, *drawn[1:4], **options) for name, method in methods(seed, size).items()
+    }, judge
+
+
+def trial(seed, time, **options):
+    """One judged row for each method."""
+    by_method, judge = calls(seed, time, **options)
+    return [judge(call()) | {"method": name} for name, call in by_method.items()]

@@ -12,9 +12,10 @@ from ..results.dataset import Result
 from ..results.problem import Problem
 from ..sampling.call import calling, sampling_method
 from ..sampling.plan import Request
+from ..sampling.runs import Run
 from ..sampling.settings import Options
-from ..sampling.witness import sample_with_witness
-from ..stats.replicas import mean
+from ..sampling.witness import sample_with_witness, widened
+from ..stats.replicas import Mean, mean, stacked
 
 
 @sampling_method
@@ -61,10 +62,15 @@ def langevin(
 
         result = Result("langevin", problem)
         replicas = np.array([run.asked.best() for run in runs])
-        result.add_values(mean(replicas), replicas)
+        result.add_values(stacked([*map(_with_error, runs)]), replicas)
         halves = [[half["observable"].best(run.asked.best_controls) for half in run.halves] for run in runs]
         result.add_replicas(replicas, halves)
         if call.witness:
             result.add_witness([run.witness for run in runs])
         result.add_runs(runs, call)
         return result.dataset(run.faults_of(run.asked) for run in runs)
+
+
+def _with_error(run: Run) -> Mean:
+    found = mean(run.asked.best())
+    return widened(found, run.witness) if run.witness and run.has_wells and not run.faults else found

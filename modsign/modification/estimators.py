@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..sampling.witness import widened
 from ..verdict.faults import UNBOUNDED, Check, Fault, Faults, found_in
 from . import direct, intersection
 from .intersection import Answer
@@ -17,6 +18,12 @@ class Solution(NamedTuple):
     used: Lines
     answer: Answer
     faults: Faults  # all but the witness's
+    objections: Faults = []  # the witness's. It is heard only if there is no other fault
+
+    @property
+    def verdict(self) -> Faults:
+        """Why it is not reliable; empty if it is."""
+        return self.faults or self.objections
 
 
 def fit(record: Record, confidence: float) -> Solution:
@@ -39,11 +46,16 @@ def direct_formula(record: Record, confidence: float) -> Solution:
     return _solution(record, used, direct.combine(used, confidence), faults)
 
 
-def verdict(record: Record, solution: Solution) -> Faults:
-    """All the faults of a solution. The witness is heard only if there is no other."""
+def witnessed(record: Record, solution: Solution) -> Solution:
+    """The solution with the witness's objections; or, if there are none, as precise as that lets it be."""
     if solution.faults or not record.witness:
-        return solution.faults
-    return record.witness.objections(solution.answer.value.mean, record.samples)
+        return solution
+    answer = solution.answer
+    has_wells = solution.used.has_wells.any()
+    objections = record.witness.objections(answer.value.mean, record.samples, has_wells)
+    if has_wells and not objections:
+        answer = answer._replace(value=widened(answer.value, record.witness.result))
+    return solution._replace(answer=answer, objections=objections)
 
 
 def away_from_the_edge(lines: Lines) -> Lines:

@@ -54,7 +54,7 @@ def measure_lines(problem: Problem, call: Call, protocol: Protocol) -> list[Reco
         if quenched_slope.wants_run_for_g(run, protocol.slope):
             for_g[n] = request_for_g(members[n], protocol)
     stage = SEARCH if protocol.trial else SAMPLING
-    runs = witness.sample_with_witness([*for_f_plus_g, *for_g.values()], call, stage)
+    runs = witness.sample_with_witness([*for_f_plus_g, *for_g.values()], call, stage, is_final=False)
     g_runs = dict(zip(for_g, runs[len(members) :], strict=True))
 
     records = []

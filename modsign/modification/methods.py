@@ -74,7 +74,7 @@ def multi_modification(
         problem = Problem(model, observables, parameters, choice.g, choice.family, least=2)
         protocol = replace(protocol, slope=choice.slope, shared_noise=fitting)
         records, solutions = _solve(problem, call, protocol, _ESTIMATORS[estimator], confidence)
-        verdicts = [choice.faults or own for own in map(estimators.verdict, records, solutions)]
+        verdicts = [choice.faults or solution.verdict for solution in solutions]
 
         result = Result(
             "multi_modification", problem, estimator=estimator, confidence=confidence, **choice.record
@@ -120,7 +120,7 @@ def direct_modification(
         lines = add_lines(result, records, call, protocol)
         factors = direct.reweighting_factors(lines, confidence)
         result.add_estimate("reweighting_factor", factors.mean, problem.dim)
-        return result.dataset(map(estimators.verdict, records, solutions))
+        return result.dataset(solution.verdict for solution in solutions)
 
 
 def _solve(
@@ -141,4 +141,4 @@ def _solve(
             claims[n] = record.witness, solution.answer.value.mean
     for n, better in witness.look_again(claims, call).items():
         records[n] = records[n]._replace(witness=better)
-    return records, solutions
+    return records, list(map(estimators.witnessed, records, solutions))

@@ -43,10 +43,14 @@ class Run:
     histogram: np.ndarray  # of |D|, on the bins of `EDGES`
     cloud: np.ndarray  # samples of the first variable
     may_hide_tail: bool  # it left the real axis, and has not seen its drift fall off steeply
+    is_complex: bool  # whether its samples left the real axis
     schedule: Schedule
     controlled: bool  # whether control variates were asked for
     step_bias: float  # the relative size of the bias that its step may cause
     witness: Mean | None = None  # what a second sampler found, once `witness` has asked it
+    # The run is complex, and its weight has several regions, on the real axis or on the witness's contour. Langevin can
+    # then miss the phase between them without a sign of it. So it is trusted only as far as the witness confirms it.
+    has_wells: bool = False
 
     def __getitem__(self, group: str) -> Averages:
         """The averages of one group of quantities, in the run's complex weight."""
@@ -111,6 +115,7 @@ def assess(plan: Plan, jobs: Sequence[Measurements], settings: Settings) -> Run:
         histogram=run.drifts,
         cloud=run.cloud[0, :_SHOWN].copy(),
         may_hide_tail=run.is_complex and not clearly_light_tail(run.drifts, EDGES),
+        is_complex=run.is_complex,
         schedule=plan.setup.schedule,
         controlled=settings.control_variates,
         step_bias=plan.dynamics.step_bias,

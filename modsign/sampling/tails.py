@@ -120,8 +120,8 @@ def _stretched(regions: Regions, home: int, samples: np.ndarray, share: float) -
     for number, target in enumerate(regions.members):
         x, height = carried(number, offsets[:, _OUTWARDS])
         log_mass = height + log_jacobian[_OUTWARDS] + np.log(target.width / source.width).sum()
-        weight = np.nan_to_num(1 / np.exp(origins - log_mass[..., None]).sum(-1), posinf=0) * share / count
-        weight[weight < 1e-100] = 0
+        weight = share / count / np.exp(origins - log_mass[..., None]).sum(-1)
+        weight = np.where(weight > 1e-100, weight.clip(max=1), 0)
         groups.append(
             Points(x.reshape(size, -1), height.ravel(), weight.ravel(), np.full(weight.size, number))
         )

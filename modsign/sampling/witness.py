@@ -14,7 +14,8 @@ import numpy as np
 from ..model.numeric import quiet
 from ..stats.averages import Averages
 from ..stats.notation import measured
-from ..stats.replicas import Mean, is_known, mean, only_where, tension
+from ..stats.replicas import Found, Mean, is_known, mean, only_where, tension
+from ..survey.regions import regions
 from ..verdict.faults import Check, Fault, Faults
 from .call import Call
 from .plan import Request
@@ -59,8 +60,8 @@ class Witness:
         pulls[~residue.trusted() | bool(self.faults)] = 0
         return pulls
 
-    def objections(self, claim: Mean, samples: int) -> Faults:
-        """The faults of a claim that rests on so many samples, in the light of this run."""
+    def objections(self, claim: Mean, samples: int, has_wells: bool = False) -> Faults:
+        """The faults of a claim that rests on so many samples, in the light of this run. See `Run.has_wells`."""
         # Langevin may then have stayed in one well, without a sign of it.
         for check, finding, _ in self.faults:
             if check is Check.NOT_MIXING:
@@ -76,9 +77,20 @@ class Witness:
             if error == np.inf:
                 contour = f"rules that out by {pull:.0f} errors"
             return [Fault(Check.WITNESS, f"Langevin gives {langevin}, a contour {contour}")]
-        if samples < MIN_UNWITNESSED and np.isinf(result.error).all():
-            return [Fault(Check.SILENT_WITNESS)]
+        is_silent = np.isinf(result.error)
+        if has_wells and is_silent.any():
+            return [Fault(Check.SILENT_WITNESS, "only it could confirm the weights of the separate wells")]
+        if samples < MIN_UNWITNESSED and is_silent.all():
+            return [Fault(Check.SILENT_WITNESS, "the run is too short to pass without it")]
         return []
+
+
+@quiet
+def widened(claim: Found, witness: Mean) -> Found:
+    """The claim, with no part more precise than the witness's. For a run that `has_wells`."""
+    value, error, *bounds = claim
+    factor = np.fmax(1, witness.error / error)
+    return type(claim)(value, factor * error, *(value + factor * (bound - value) for bound in bounds))
 
 
 def _found(averages: Averages, sound: bool = True) -> Mean:
@@ -86,8 +98,13 @@ def _found(averages: Averages, sound: bool = True) -> Mean:
     return only_where(averages.trusted() & sound, mean(averages.best()))
 
 
-def sample_with_witness(requests: Iterable[Request], call: Call, stage: Stage = SAMPLING) -> list[Run]:
-    """`sample`, but a Langevin run that passes its own checks must then pass its witness too."""
+def sample_with_witness(
+    requests: Iterable[Request], call: Call, stage: Stage = SAMPLING, is_final: bool = True
+) -> list[Run]:
+    """`sample`, but a Langevin run that passes its own checks must then pass its witness too.
+
+    Runs that are not final go into a result that gets a witness of its own.
+    """
     if not call.witness:
         return sample(requests, call, stage)
     runs = sample(requests, call, BEFORE_WITNESS)
@@ -98,8 +115,15 @@ def sample_with_witness(requests: Iterable[Request], call: Call, stage: Stage = 
     for run, (witness, claim) in claims.items():
         final = second.get(run, witness)
         run.witness = final.result
-        run.faults = final.objections(claim, run.schedule.samples)
+        run.has_wells = run.is_complex and _has_several_regions(witness.request)
+        run.faults = final.objections(claim, run.schedule.samples, run.has_wells and is_final)
     return runs
+
+
+def _has_several_regions(request: Request) -> bool:
+    """Whether a witness's weight has, on the real domain or on its contour."""
+    both = (regions(request.model, request.point, shift) for shift in (None, request.sampler.shift))
+    return any(len(own.members) > 1 for own in both)
 
 
 def on_a_contour(request: Request, samples: int) -> Request:

@@ -219,28 +219,26 @@ def _curvature(model: Model, point: Point, origin: np.ndarray, direction: np.nda
     t, height = profile(model, point, origin, direction)
     z = line(origin, direction, t)
     spacings = np.diff(t)
-    cells = (spacings[1:] + spacings[:-1]) / 2
+    growth = spacings[1:] / spacings[:-1]
+    squared_spacings = spacings[1:] * (spacings[1:] + spacings[:-1]) / 2
     weight = masses(t, height)[1:-1]
 
-    def second_derivative(changes: np.ndarray) -> np.ndarray:
-        """From the changes between neighbouring points."""
-        return np.diff(changes / spacings) / cells
-
-    def curvature_of(expr: sp.Expr) -> np.ndarray:
-        return second_derivative(np.diff(model.evaluate(expr, z, point).real))
+    def second_difference(expr: sp.Expr) -> np.ndarray:
+        changes = np.diff(model.evaluate(expr, z, point).real)
+        return changes[1:] - growth * changes[:-1]
 
     def size(difference: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(abs(difference), posinf=0) * (weight > 0)
+        return np.nan_to_num(abs(difference) / squared_spacings, posinf=0) * (weight > 0)
 
     logarithms = nodes(model.action, sp.log)  # each is a factor of f in disguise
     smooth = model.action.xreplace(dict.fromkeys(logarithms, sp.S.One))
-    wall = size(curvature_of(smooth))
+    wall = size(second_difference(smooth))
     whole = wall
     if np.any(level(model, z, point) > floor):
         f = model.evaluate(model.f, z, point)
         changes = np.log(f[1:] / f[:-1])
-        changes.imag = np.unwrap(np.nan_to_num(changes.imag))  # which frees ln f of its cut
-        whole = size(second_derivative(changes) - curvature_of(model.action))
+        of_f = np.log(np.exp(changes[1:] - growth * changes[:-1]))  # that of ln f, free of its cut
+        whole = size(of_f - second_difference(model.action))
     # A quantile ignores the poles at zeros of f. A mean square notices a steep wall in the action.
     typical = quantiles(whole, weight, 0.9)
     steepness = np.average(wall**2, weights=weight) ** 0.5

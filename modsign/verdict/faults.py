@@ -37,7 +37,7 @@ class Check(Enum):
     IDENTITIES = "the identities fail", _OTHER_G, _SHORTER_STEP, "raise burn_in and time"
     # Of a run or a result against a second one, in `sampling.witness`.
     WITNESS = "the witness disagrees", _OTHER_G, _CONTOUR
-    SILENT_WITNESS = "too short to pass with a silent witness", _LONGER
+    SILENT_WITNESS = "a silent witness", _LONGER, _CONTOUR
     # Of an average, in `sampling.runs`.
     POOR_OVERLAP = "poor overlap", _LONGER, "move what grows into the action"
     UNBOUNDED = "unbounded", _LONGER, _CONTOUR, _OFF_THE_ZERO

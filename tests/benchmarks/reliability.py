@@ -1,31 +1,61 @@
-"""Is a result marked reliable right? Random models against quadrature.
+"""Is a result marked reliable right? Random models against quadrature; and what each safeguard adds to that.
 
-    reliability.py [FIRST SEED [MODELS [FLAGGED RUNS TO REPEAT]]]
+    reliability.py [FIRST SEED [MODELS]]
 
-Seeds below 6000 are for developing the checks. The default ones are for reporting, and no check is tuned on them.
+Seeds below 8000 are for developing the checks. The default ones are for reporting, and no check is tuned on them.
 """
 
 import logging
 import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 import pandas as pd
-from random_models import FORMS, MISS, trial
+from hard_inputs import OTHERS, RARE
+from random_models import FORMS, MISS, calls
+from safeguards import with_and_without
 
 TIME = 3e4
+HARD = RARE | OTHERS
+HARD_SEEDS = range(100, 110)
 logging.disable()
 
 
-def repeat(row):
-    """Whether a flagged run, made 100 times longer and with its checks ignored, comes out right."""
-    (longer,) = trial(row["seed"], 100 * TIME, row["method"], workers=1, witness=False)
-    return bool(longer["pull"] < 4 and longer["error"] < float("inf"))
+def rows_of(call, judge, is_search=False):
+    """The judged result, and those without one safeguard each. A search would take too long for that."""
+    result, others = (call(workers=1), {}) if is_search else with_and_without(call)
+    row = judge(result)
+    rows = [row | {"without": ""}]
+    for name, other in others.items():
+        rows.append(
+            judge(other) | {"without": name, "was_reliable": row["reliable"], "old_pull": row["pull"]}
+        )
+    return rows
+
+
+def of_a_model(seed):
+    by_method, judge = calls(seed, TIME)
+    rows = []
+    for name, call in by_method.items():
+        rows += [row | {"method": name, "source": "sweep"} for row in rows_of(call, judge, name == "search")]
+    return rows
+
+
+def of_a_hard_input(name):
+    def judge(result):
+        known = {
+            "kind": name,
+            "source": "hard",
+            "method": result.attrs["method"],
+            "seed": result.attrs["seed"],
+        }
+        return known | {"reliable": bool(result.reliable), "pull": HARD[name].pull(result)}
+
+    return [row for call in HARD[name].calls(HARD_SEEDS) for row in rows_of(call, judge)]
 
 
 def held(rows):
@@ -36,39 +66,42 @@ def held(rows):
 
 
 def report(table):
-    table = table.assign(off=~(table.pull <= MISS))
-    print(
-        f"| method | reliable | over {MISS} errors off | 95% intervals that hold | in the widest quarter |",
-        end="",
-    )
-    print(" flagged ones so far off |\n| --- | ---: | ---: | ---: | ---: | ---: |")
-    for method, own in table.groupby("method"):
+    print(f"| method | reliable, plain forms | with a rare region | over {MISS} errors off ", end="")
+    print("| 95% intervals that hold | flagged ones so far off |\n| --- | ---: | ---: | ---: | ---: | ---: |")
+    for method, own in [*table.groupby("method"), ("all", table)]:
         passed, failed = own[own.reliable], own[~own.reliable]
-        widest = passed[passed.error >= passed.error.quantile(0.75)]
-        cells = f"{len(passed)} of {len(own)}", passed.off.sum(), held(passed), held(widest)
-        print(f"| `{method}` |", " | ".join(map(str, cells)), f"| {failed.off.sum()} of {len(failed)} |")
-    print("\nThe share that is reliable, on the plain and on the harder forms:")
-    print(table.groupby(["method", "harder"]).reliable.agg(["mean", "count"]).unstack().round(3).to_string())
-    print("\nThe largest pulls among reliable results:")
-    largest = table[table.reliable].nlargest(6, "pull")
-    print(largest[["seed", "kind", "method", "pull", "error"]].to_string(index=False), flush=True)
-    return int(table.off[table.reliable].any())
+        shares = [f"{some.reliable.sum()} of {len(some)}" for _, some in own.groupby("rare")]
+        cells = *shares, passed.off.sum(), held(passed), f"{failed.off.sum()} of {len(failed)}"
+        print(f"| {method} |", " | ".join(map(str, cells)), "|")
 
 
-def main(first=6000, models=1000, repeats=24):
+def worth(table):
+    """The results that a safeguard's absence lets pass although wrong, or lets pass and that are right."""
+    was_reliable = table.was_reliable.astype(bool)
+    was_wrong = was_reliable & ~(table.old_pull <= MISS)
+    stops = table.reliable & table.off & ~was_wrong
+    flags = table.reliable & ~table.off & ~was_reliable
+    saves = ~table.reliable & was_reliable & ~was_wrong
+    counts = table.assign(stops=stops, flags=flags, saves=saves).groupby(["without", "source"])
+    print(counts[["stops", "flags", "saves"]].sum().unstack(fill_value=0).to_string())
+
+
+def main(first=8100, models=500):
     seeds = sorted(range(first, first + models), key=lambda seed: seed % 1000 % FORMS)
     with ProcessPoolExecutor() as pool:
-        rows = pool.map(partial(trial, time=TIME, workers=1), seeds, chunksize=max(1, models // FORMS))
-        table = pd.DataFrame([row for each in rows for row in each])
-        Path("scratch").mkdir(exist_ok=True)
-        table.to_csv("scratch/sweep.csv", index=False)
-        status = report(table)
-        flagged = table[~table.reliable & ~table.method.isin(["search", "odd constants"])]
-        sample = flagged.sample(min(repeats, len(flagged)), random_state=0)
-        sample = sample.assign(false=list(pool.map(repeat, sample.to_dict("records"))))
-    print("\nFalse alarms in a sample of the flagged results:")
-    print(sample.groupby("method").false.agg(["sum", "count"]).to_string())
-    return status
+        of_hard_inputs = pool.map(of_a_hard_input, HARD)
+        of_models = pool.map(of_a_model, seeds, chunksize=max(1, models // FORMS))
+        table = pd.DataFrame([row for rows in (*of_hard_inputs, *of_models) for row in rows])
+    Path("scratch").mkdir(exist_ok=True)
+    table.to_csv("scratch/sweep.csv", index=False)
+    table = table.assign(off=~(table.pull <= MISS))
+    whole = table[table.without == ""]
+    report(whole[whole.source == "sweep"].astype({"intervals": int, "held": int}))
+    print("\nThe largest pulls among reliable results:")
+    largest = whole[whole.reliable].nlargest(8, "pull")
+    print(largest[["seed", "kind", "method", "pull"]].to_string(index=False), end="\n\n")
+    worth(table[table.without != ""])
+    return int(whole.off[whole.reliable].any())
 
 
 if __name__ == "__main__":

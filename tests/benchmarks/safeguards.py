@@ -1,0 +1,100 @@
+"""What each check and safeguard is worth: a call is made again with just that one taken out.
+
+`reliability.py` counts the wrong results that then pass, and the right ones that only then do.
+"""
+
+import tempfile
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from unittest.mock import patch
+
+from modsign.methods import langevin
+from modsign.modification import estimators, fit
+from modsign.sampling import runs, samplers, tails, witness
+from modsign.stats import averages
+from modsign.verdict.diagnostics import Diagnostics
+from modsign.verdict.faults import Check
+
+# Without these there is no number to judge.
+KEPT = Check.DIVERGED, Check.UNBOUNDED, Check.TOO_FEW_LINES
+METROPOLIS = "reweighting", "contour"
+FITS = ("multi_modification",)
+LANGEVIN = "langevin", "direct_modification", *FITS
+
+
+@contextmanager
+def checks_but(ignored):
+    """Ignore the check of that name. Yields the names of all that fail, in any run or estimate."""
+    failed = set()
+
+    def kept(faults, by_metropolis=False):
+        names = [fault.check.label + (", in Metropolis" if by_metropolis else "") for fault in faults]
+        failed.update(name for name, fault in zip(names, faults, strict=True) if fault.check not in KEPT)
+        return [fault for name, fault in zip(names, faults, strict=True) if name != ignored]
+
+    def of_a_run(run, checks, original=Diagnostics.faults):
+        return kept(original(run, checks), by_metropolis=not run.coarseness)
+
+    def of_averages(run, *used, original=runs.Run.faults_of):
+        return run.faults or kept(original(run, *used))
+
+    def of_the_witness(*arguments, original=witness.Witness.objections):
+        return kept(original(*arguments))
+
+    def of_a_solution(*arguments, original=estimators._solution):
+        solution = original(*arguments)
+        return solution._replace(faults=kept(solution.faults))
+
+    with (
+        patch.object(Diagnostics, "faults", of_a_run),
+        patch.object(runs.Run, "faults_of", of_averages),
+        patch.object(witness.Witness, "objections", of_the_witness),
+        patch.object(estimators, "_solution", of_a_solution),
+    ):
+        yield failed
+
+
+def no_extra_visit(*arguments, original=runs.tails):
+    found = original(*arguments)
+    return found._replace(one_visit=0 * found.one_visit)
+
+
+def as_it_is(first, *_):
+    return first
+
+
+# For each: the methods that have it, and what to replace so that it does nothing.
+SAFEGUARDS = {
+    "jumps between regions": (METROPOLIS + LANGEVIN, [(samplers.Metropolis, "jumps", False)]),
+    "one more visit to each region": (METROPOLIS + LANGEVIN, [(runs, "tails", no_extra_visit)]),
+    "points on a pole's peak": (METROPOLIS + LANGEVIN, [(tails, "singular_powers", lambda *_: [])]),
+    "enough replicas carry the error": (METROPOLIS + LANGEVIN, [(averages, "MIN_CARRIERS", 0)]),
+    "the witness's error, with separate wells": (
+        LANGEVIN,
+        [(langevin, "widened", as_it_is), (estimators, "widened", as_it_is)],
+    ),
+    "the witness's second look": (LANGEVIN, [(witness, "look_again", lambda *_: {})]),
+    "short needs witness": (LANGEVIN, [(witness, "MIN_UNWITNESSED", 0)]),
+    "shrinkage": (FITS, [(fit, "noise_floor", lambda *_: 1e-9)]),
+    "leaving out the line nearest the edge": (FITS, [(estimators, "away_from_the_edge", as_it_is)]),
+    "borrowing": (FITS, [(fit, "_BORROW", float("inf"))]),
+}
+
+
+def with_and_without(call):
+    """The call's result, and a dict of its results without each check that failed and without each safeguard."""
+    with tempfile.TemporaryDirectory() as folder:
+        call = partial(call, store=folder, workers=1)  # so each run is simulated once
+        with checks_but(None) as failed:
+            result = call()
+        others = {}
+        for name in sorted(failed):
+            with checks_but(name):
+                others[name] = call()
+        for name, (methods, replacements) in SAFEGUARDS.items():
+            if result.attrs["method"] in methods:
+                with ExitStack() as stack:
+                    for replacement in replacements:
+                        stack.enter_context(patch.object(*replacement))
+                    others[name] = call()
+    return result, others

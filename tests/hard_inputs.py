@@ -1,0 +1,94 @@
+"""Integrals on which a verdict has gone wrong, with their true values. Tests and `make sweep` both run them."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from common import POWER, second_moment, thirring
+
+import modsign as ms
+
+
+class Hard(NamedTuple):
+    """One observable of a model, and the methods to try on it."""
+
+    model: ms.Model
+    observables: object
+    exact: complex
+    methods: tuple = (ms.langevin,)
+    options: dict = {}
+
+    def calls(self, seeds):
+        for method in self.methods:
+            for seed in seeds:
+                yield partial(method, self.model, self.observables, seed=seed, **self.options)
+
+    def pull(self, result):
+        """How many errors the result is off, in the worse part. The true values have nine digits or more."""
+        off = abs(result.value.values[0] - [self.exact.real, self.exact.imag])
+        return np.max(off / (result.error.values[0] + 1e-9 * abs(self.exact)))
+
+
+def frozen_topology():
+    """64 plaquette angles that sum to zero. The sectors of their charge Q lie behind barriers of about 72."""
+    angles = [f"p{k}" for k in range(63)]
+    plaquettes = [*angles, f"-({' + '.join(angles)})"]
+    cosines, sines = (" + ".join(f"{name}({p})" for p in plaquettes) for name in ("cos", "sin"))
+    charge = f"({sines})/(2*pi)"
+    model = ms.Model(f"-36*({cosines}) - I*{charge}", 1, angles, periodic=True)
+    return Hard(model, {"Q^2": f"({charge})^2"}, 2.48654e-5, PLAIN)
+
+
+def on_a_line(action, f, observable, *rest, reach=16, height=0, periodic=False):
+    """A case in one variable. Its value is by the trapezoidal rule, at a `height` that keeps away from any pole."""
+    model = ms.Model(action, f, periodic=periodic)
+    x = (np.pi if periodic else reach) * np.linspace(-1, 1, 4000, endpoint=False)[None] + 1j * height
+    weight = model.evaluate(model.f, x, {}) * np.exp(-model.evaluate(model.action, x, {}))
+    values = model.evaluate(*model.observables(observable).values(), x, {})
+    return Hard(model, observable, np.sum(weight * values) / weight.sum(), *rest)
+
+
+def with_constants(*constants):
+    return partial(ms.multi_modification, g="c", family={"c": constants})
+
+
+PLAIN = ms.reweighting, ms.contour, ms.langevin
+ALL = (*PLAIN, with_constants(3, 8, 24), partial(ms.direct_modification, g="c", family={"c": 8}))
+SHORT = {"time": 2e4}
+
+# A region that matters, and that a run seldom enters or seldom leaves.
+RARE = {
+    "tilted well": on_a_line("10*(x^2-1)^2 + 4.5*x", "exp(I*x)", "x", ALL, reach=3),
+    "angle's well": on_a_line("-20*cos(2*x) - 4*cos(x)", "exp(I*x)", "cos(x)", ALL, periodic=True),
+    "far well": on_a_line("-log(exp(-x^2/2) + 1e-4*exp(-(x-12)^2/2))", "exp(I*x/2)", "x^2", ALL, reach=24),
+    "dip": on_a_line("x^2/2 - 10*exp(-10*(x-6)^2)", "exp(I*x/2)", "x", ALL),
+    "near pole": on_a_line("x^2/2", "1/(x - 4 + 0.001*I)", "x^2", ALL, height=1),
+    "heavy tail": Hard(ms.Model("log(1 + x^2)"), "cos(2*x)", np.exp(-2), ALL),
+}
+
+THIRRING = {"parameters": {"beta": 1, "m": 1, "mu": 1.8}, "time": 3e3}
+EDGE = {"parameters": {"p": 4, "alpha": 3.63}}
+OTHERS = {
+    "a real zero": on_a_line("x^2/2", "x + 1", "cos(x)", (ms.langevin,), SHORT),
+    "sectors": on_a_line("x^2/2", "(x - 1)^2", "cos(x)"),
+    "one sector": on_a_line("x^2/2", "(x - 1/5)^8", "x", (ms.langevin,), {"start": 3, **SHORT}),
+    "slow decay": on_a_line("-cos(x)/2", "exp(I*cos(x))", "cos(x)", periodic=True),
+    "a pole passed": on_a_line("x^2/2", "exp(3*I*x)/(x - I)", "cos(x)", (ms.langevin,), SHORT),
+    "a pole of the action": on_a_line("x^2/2 + log(1 + x^2)", "exp(2*I*x)", "x"),
+    "a far start": on_a_line("x^2/2", 1, "x^2", PLAIN, {"start": 30, "burn_in": 1, **SHORT}),
+    "a coarse step": on_a_line("x^2/2", 1, "x^2", (ms.langevin,), {"scheme": "euler", "dt": 0.9}),
+    "a very short run": on_a_line("x^2/2", "(x + 2*I)^2", "x^2", PLAIN, {"time": 100}),
+    "a large observable": Hard(ms.Model("x^2/2"), "exp(6*x)", np.exp(18), PLAIN),
+    "a well of f": on_a_line("30*(x^2-1)^2 - 12*x", "exp(-12*x)", "x + 2", PLAIN, reach=3),
+    "the paper's model": on_a_line("x^2/2", "(x + 1.5*I)^2", "x^2"),
+    "the same, as in the paper": on_a_line(
+        "x^2/2", "(x + 1.5*I)^2", "x^2", (ms.langevin,), {"scheme": "euler"}
+    ),
+    "the edge of validity": Hard(POWER, "x^2", second_moment(4, 3.63), (ms.langevin,), EDGE),
+    "the edge, with a constant": on_a_line("x^2/2", "(x + 3.56*I)^4 + 500", "x^2"),
+    "lines at the edge": on_a_line("x^2/2", "(x + 3.56*I)^4", "x^2", (with_constants(500, 1500, 5000),)),
+    "constants that swamp f": on_a_line(
+        "x^2/2", "(x + 1.5*I)^2", "x^2", (with_constants(-1000, 300, 1e4),), SHORT
+    ),
+    "a short run of a lattice": Hard(*thirring(8), 1.0101749, (ms.langevin,), THIRRING),
+}

@@ -3,6 +3,7 @@
 import io
 import itertools
 import math
+import textwrap
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from .files import write_atomically
 from .model.messages import brief, nearest
 from .modification.bands import Bands, half_width
 from .results.labels import DIMS, SECOND_DIMS, as_text, find, holds
+from .results.table import checks_named
 from .sampling.progress import LOG
 
 _MOST_CURVES = 8  # one for each colour
@@ -145,6 +147,33 @@ def cloud(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def replicas(result: xr.Dataset, ax: Axes | None = None, *, observable: str | None = None) -> Axes:
+    """Did the run thermalize? Each replica's value as a dot, and beside them the two halves of the run.
+
+    In a thermalized run the dots form one cloud and the halves agree. Draws the real part of the first observable at
+    the first parameter point; choose others with `result.sel`.
+    """
+    names = "replica_value half_value half_value_error value error reason"
+    _require(result, names, "replicas; they come from langevin, reweighting and contour")
+    data = result[names.split()]
+    if observable is not None:
+        data = _of_observable(data, observable)
+    data = data.isel(dict.fromkeys(data.value.dims, 0))
+    ax = _axes(ax)
+    count = data.replica.size
+    ax.plot(data.replica, data.replica_value, ".", color="C0", markersize=3, label="one replica")
+    ax.axhline(data.value.item(), color="k", linewidth=0.9, label="the whole run")
+    places = count * np.array([1.12, 1.27])
+    ax.errorbar(places, data.half_value, data.half_value_error, fmt="o", color="C1", label="half of the run")
+    ax.set_xticks([0, count // 2, count - 1, *places], ["0", f"{count // 2}", f"{count - 1}", "1st", "2nd"])
+    reason = data.reason.item()
+    verdict = f"{_FAILS}: {checks_named(reason)}" if reason else _PASSES
+    ax.set(xlabel="replica, and half", xlim=(-0.04 * count, 1.35 * count), title=textwrap.fill(verdict, 50))
+    ax.set_ylabel(_quantity(data))
+    _legend(ax)
+    return ax
+
+
 def sweep(
     result: xr.Dataset,
     ax: Axes | None = None,
@@ -180,12 +209,11 @@ def sweep(
         margin = 0.1 * np.ptp(finite_values) + 3 * typical_error or 1
         ax.set_ylim(finite_values.min() - margin, finite_values.max() + margin)
 
-    part = "Im" if "part" in data.coords and data.part == "im" else "Re"
     exact_label = "exact"
     if isinstance(exact, xr.Dataset):
         exact, exact_label = _matching(exact.value, data, x, strict=observable is not None)
     if exact is not None:
-        _draw_exact(ax, exact, data[x], places, part, exact_label)
+        _draw_exact(ax, exact, data[x], places, _part(data), exact_label)
 
     for j, (label, series) in enumerate(_cases(data, keep=x)):
         filled: dict[str, Any] = {"color": f"C{j}", "label": label or _PASSES, **marks}
@@ -200,10 +228,19 @@ def sweep(
         _explain(ax, "o", _FAILS, mfc="w")
     ax.set_xlabel(_symbol(x))
     if "observable" in data.coords:
-        name = text(data.observable.values)
-        ax.set_ylabel(f"{part} {name}" if "derived" in data.attrs else f"{part} ⟨{name}⟩")
+        ax.set_ylabel(_quantity(data))
     ax.legend()
     return ax
+
+
+def _part(data: xr.Dataset) -> str:
+    return "Im" if "part" in data.coords and data.part == "im" else "Re"
+
+
+def _quantity(data: xr.Dataset) -> str:
+    """The label of one part of one observable."""
+    name = text(data.observable.values)
+    return f"{_part(data)} {name}" if "derived" in data.attrs else f"{_part(data)} ⟨{name}⟩"
 
 
 def _is_number_line(values: Any) -> bool:

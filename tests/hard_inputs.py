@@ -4,7 +4,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from common import POWER, second_moment, thirring
+from common import POWER, second_moment
 
 import modsign as ms
 
@@ -48,6 +48,14 @@ def on_a_line(action, f, observable, *rest, reach=16, height=0, periodic=False):
     return Hard(model, observable, np.sum(weight * values) / weight.sum(), *rest)
 
 
+def many_wells():
+    """Seven independent double wells."""
+    one = on_a_line("20*(x^2 - 1)^2 + x", 1, "x", reach=3)
+    names = ["x", *(f"x{k}" for k in range(6))]
+    model = ms.Model(" + ".join(f"20*({x}^2 - 1)^2 + {x}" for x in names), 1, names)
+    return one._replace(model=model, methods=(ms.reweighting,))
+
+
 def with_constants(*constants):
     return partial(ms.multi_modification, g="c", family={"c": constants})
 
@@ -63,18 +71,24 @@ RARE = {
     "far well": on_a_line("-log(exp(-x^2/2) + 1e-4*exp(-(x-12)^2/2))", "exp(I*x/2)", "x^2", ALL, reach=24),
     "dip": on_a_line("x^2/2 - 10*exp(-10*(x-6)^2)", "exp(I*x/2)", "x", ALL),
     "near pole": on_a_line("x^2/2", "1/(x - 4 + 0.001*I)", "x^2", ALL, height=1),
-    "heavy tail": Hard(ms.Model("log(1 + x^2)"), "cos(2*x)", np.exp(-2), ALL),
+    "heavy tail": Hard(ms.Model("log(1 + x^2)"), "cos(2*x)", np.exp(-2), ALL[:2]),
+    # Its unit of time is 200, in steps of 0.008, so the default time would take a minute for each call with lines.
+    "heavy tail, by Langevin": Hard(ms.Model("log(1 + x^2)"), "cos(2*x)", np.exp(-2), ALL[2:], {"time": 2e6}),
 }
 
-THIRRING = {"parameters": {"beta": 1, "m": 1, "mu": 1.8}, "time": 3e3}
+UNWITNESSED = (
+    ms.langevin,
+    partial(ms.langevin, witness=False),
+)  # as in the paper, a check may have to stand alone
+SWAMPING = partial(with_constants(-1.4e9, -8.4e8, 5.6e8, 8.4e8, 1.4e9), witness=False)
 EDGE = {"parameters": {"p": 4, "alpha": 3.63}}
 OTHERS = {
-    "a real zero": on_a_line("x^2/2", "x + 1", "cos(x)", (ms.langevin,), SHORT),
-    "sectors": on_a_line("x^2/2", "(x - 1)^2", "cos(x)"),
+    "a real zero": on_a_line("x^2/2", "x + 1", "cos(x)", UNWITNESSED, SHORT),
+    "sectors": on_a_line("x^2/2", "(x - 1)^2", "x", UNWITNESSED),
     "one sector": on_a_line("x^2/2", "(x - 1/5)^8", "x", (ms.langevin,), {"start": 3, **SHORT}),
-    "slow decay": on_a_line("-cos(x)/2", "exp(I*cos(x))", "cos(x)", periodic=True),
-    "a pole passed": on_a_line("x^2/2", "exp(3*I*x)/(x - I)", "cos(x)", (ms.langevin,), SHORT),
-    "a pole of the action": on_a_line("x^2/2 + log(1 + x^2)", "exp(2*I*x)", "x"),
+    "slow decay": on_a_line("-cos(x)/2", "exp(I*cos(x))", "cos(x)", UNWITNESSED, periodic=True),
+    "a pole passed": on_a_line("x^2/2", "exp(3*I*x)/(x - I)", "cos(x)", UNWITNESSED, SHORT),
+    "a pole of the action": on_a_line("x^2/2 + log(1 + x^2)", "exp(2*I*x)", "x", UNWITNESSED),
     "a far start": on_a_line("x^2/2", 1, "x^2", PLAIN, {"start": 30, "burn_in": 1, **SHORT}),
     "a coarse step": on_a_line("x^2/2", 1, "x^2", (ms.langevin,), {"scheme": "euler", "dt": 0.9}),
     "a very short run": on_a_line("x^2/2", "(x + 2*I)^2", "x^2", PLAIN, {"time": 100}),
@@ -90,5 +104,8 @@ OTHERS = {
     "constants that swamp f": on_a_line(
         "x^2/2", "(x + 1.5*I)^2", "x^2", (with_constants(-1000, 300, 1e4),), SHORT
     ),
-    "a short run of a lattice": Hard(*thirring(8), 1.0101749, (ms.langevin,), THIRRING),
+    "constants that invent a crossing": on_a_line("x^2/2", "(x + 4.3*I)^12", "x^2", (SWAMPING,)),
+    "a shoulder": on_a_line("x^2/2 - 3.1*exp(-10*(x - 4.9)^2)", "exp(I*x)", "x"),
+    "a tail with a boundary term": Hard(ms.Model("1.5*log(1 + x^2)"), "1/(1 + x^2)", 2 / 3, PLAIN[:2]),
+    "more wells than regions": many_wells(),
 }

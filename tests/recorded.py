@@ -65,7 +65,12 @@ RUNS = {
     "pilot": short(ms.pilot, *PAPERS, **FAMILY),
     "exact": partial(ms.exact, *QUARTIC),
     "derive": lambda: ms.derive(RUNS["contour"](), ["<x^2> - <x>^2", "<x>/<x^2>"]),
-    "a witness that disagrees": short(ms.langevin, ms.Model("x^2/2", "(x - 1/5)^8"), ["x"], start=3),
+    "a witness that disagrees": short(
+        ms.langevin, ms.Model("x^2/2"), ["x^2"], scheme="euler", dt=0.2, witness=True
+    ),
+    "jumps to a rare well": short(
+        ms.reweighting, ms.Model("-log(exp(-x^2/2) + 1e-3*exp(-(x - 20)^2))"), ["x"]
+    ),
     "poor overlap": short(ms.reweighting, ms.Model("x^2/2", "exp(5*x)"), ["x"]),
     "a singular drift": verdict_of(short(ms.langevin, *PAPERS, time=1e6)),
     "wells that do not mix": verdict_of(short(ms.langevin, ms.Model("12*(x^2 - 1)^2"), ["cos(x)"], time=2e3)),

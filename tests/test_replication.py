@@ -114,9 +114,7 @@ def test_more_lines_help():
     error = figure("extra_precision").error_by_lines
     bands, fit = error.sel(estimator="bands"), error.sel(estimator="fit")
     assert (bands.diff("lines") < 0).all() and bands[-1] < bands[0] / 2
-    # Of three lines or more, a fit leaves out the one nearest the edge. So a third line only trades one pair for
-    # another, and six lines are five. Five like measurements in place of two gain √(5/2) = 1.58.
-    assert (fit.sel(lines=slice(3, None)).diff("lines") < 0).all() and fit[-1] < fit[0] / 1.5
+    assert (fit.diff("lines") < 0).all() and fit[-1] < fit[0] / 1.5
 
 
 def test_reweighting_and_the_direct_formula_beat_the_bands():

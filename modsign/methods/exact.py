@@ -15,7 +15,7 @@ from ..model.parameters import Parameters
 from ..results.dataset import Result
 from ..results.labels import DIMS
 from ..results.problem import Problem
-from ..stats.replicas import RESOLVED, Mean, only_where, parts, stacked
+from ..stats.replicas import MAX_PULL, RESOLVED, Mean, only_where, parts, stacked
 from ..survey.conditioning import rounding
 from ..survey.prepare import Case
 from ..survey.profiles import level, phase
@@ -23,7 +23,6 @@ from ..survey.regions import Region, regions
 from ..survey.survey import shape_of
 from ..survey.wells import wells
 from ..verdict.faults import UNBOUNDED, Check, Fault, Faults
-from ..verdict.scatter import MAX_PULL
 
 MAX_VARIABLES = 3
 _TOLERANCE = {1: 1e-12, 2: 1e-10, 3: 1e-8}  # by the number of variables, relative to ∫|integrand|
@@ -81,7 +80,8 @@ def _averages(case: Case) -> tuple[Mean, np.ndarray, float, Faults]:
         wells(model, case.point, observable)  # for its refusals
         members += regions(model.times(model.f * observable), case.point).members
     levels, _ = _integrands(case, np.transpose([region.centre for region in members]))
-    log_units = np.max(levels, axis=1, where=np.isfinite(levels), initial=-1e300).round()
+    highest = np.fmax.reduce(levels, axis=1)
+    log_units = np.where(np.isfinite(highest), highest.round(), 0)  # an observable may be zero
     first, second = (_integrals(case, members, log_units, fold) for fold in _FOLDS)
     difference = abs(first.value - second.value)
 
@@ -157,11 +157,12 @@ def _integrals(case: Case, members: list[Region], log_units: np.ndarray, fold: F
 
     sizes = sum(integrate.cubature(lambda u: abs(integrand(u)), *box, atol=np.inf).estimate for box in boxes)
     sizes = np.where(sizes > 0, sizes, 1)
-    integral = partial(integrate.cubature, rtol=0, atol=_TOLERANCE[size], max_subdivisions=500)
+    # A level is rounded in proportion to its size.
+    arithmetic = 1e-14 + 1e-15 * abs(log_units) + rounding(model, case.point, *case.observables)
+    tolerance = max(_TOLERANCE[size], arithmetic.max())
+    integral = partial(integrate.cubature, rtol=0, atol=tolerance, max_subdivisions=500)
     found = [integral(lambda u: parts(integrand(u) / sizes), *box) for box in boxes]
     value = sum(each.estimate for each in found) @ np.array([1, 1j])
     error = np.sum([each.error for each in found], axis=(0, 2))
-    # A level is rounded in proportion to its size.
-    arithmetic = 1e-14 + 1e-15 * abs(log_units.clip(-1e4)) + rounding(model, case.point, *case.observables)
     converged = all(each.status == "converged" for each in found) and np.isfinite(value).all()
     return Integrals(sizes * value, sizes * (error + arithmetic), converged and value[0].real > 0)

@@ -2,11 +2,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..stats.replicas import Mean, product, quotient, relative_error, tension
+from ..stats.replicas import ARITHMETIC, MAX_TENSION, Mean, product, quotient, relative_error, tension
 from .record import Lines
-
-MAX_TENSION = 3.5  # combined errors; below the 4 at which a fit takes its ⟨f⟩ for resolved
-_ARITHMETIC = 1e-9
 
 
 class Shares(NamedTuple):
@@ -34,7 +31,7 @@ def contradicted(lines: Lines, value: Mean, f_mean: Mean) -> np.ndarray:
     """For each observable, whether any line rules out its value, or the ⟨f⟩ that went with it."""
     one, f, f_observable = shares(lines)
     # A fit and a single line need not have the same bias from the step.
-    bias = lines.step_bias[:, None] + _ARITHMETIC
+    bias = lines.step_bias[:, None] + ARITHMETIC
 
     def rules_out(claim: Mean, top: np.ndarray, bottom: np.ndarray, beside: Any) -> np.ndarray:
         """Whether ⟨top⟩/⟨bottom⟩ does so, allowing for that bias in the claim and in a number `beside` it."""

@@ -29,8 +29,6 @@ class Solution(NamedTuple):
 def fit(record: Record, confidence: float) -> Solution:
     """The fit of the lines that pass, of which it needs two."""
     used, faults = _select(record, least=2)
-    if not faults:
-        used = away_from_the_edge(used)
     return _solution(record, used, intersection.by_fit(used, confidence), faults)
 
 
@@ -52,22 +50,10 @@ def witnessed(record: Record, solution: Solution) -> Solution:
         return solution
     answer = solution.answer
     has_wells = solution.used.has_wells.any()
-    objections = record.witness.objections(answer.value.mean, record.samples, has_wells)
+    objections = record.witness.objections(answer.value.mean, has_wells)
     if has_wells and not objections:
         answer = answer._replace(value=widened(answer.value, record.witness.result))
     return solution._replace(answer=answer, objections=objections)
-
-
-def away_from_the_edge(lines: Lines) -> Lines:
-    """The lines without the one nearest the edge of validity, if a fit can spare it.
-
-    That line may have a tail too faint for its run to show. The bias is then about one of its errors, but a fit of
-    three or more lines cancels most of their noise, and so magnifies it.
-    """
-    nearest = lines.only(lines.nearness.argmax())
-    if lines.number.size < 3 or not nearest.may_hide_tail:
-        return lines
-    return lines.only(lines.number != nearest.number)
 
 
 def _select(record: Record, least: int) -> tuple[Lines, Faults]:

@@ -6,13 +6,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..model.numeric import quiet
-from ..stats.replicas import Estimate, estimate, is_zero, mean, product, quotient, ratio, stacked
+from ..stats.replicas import (
+    MAX_PULL,
+    SIGNIFICANCE,
+    Estimate,
+    estimate,
+    is_zero,
+    mean,
+    product,
+    quotient,
+    ratio,
+    stacked,
+)
 from ..verdict.faults import Check, Fault
-from ..verdict.scatter import MAX_PULL
 from . import bands, cross_check, fit
 from .record import Lines
 
-MIN_P_VALUE = 1e-4
 _BARELY = Fault(Check.BARELY_TOUCH, "their overlap is shorter than its error bar")
 
 
@@ -46,7 +55,7 @@ def answer_at(point: fit.Intersection, f_mean: np.ndarray, confidence: float) ->
         f_mean=estimate(f_mean, confidence),
         point=point,
         replicas=quotient(point.f_observable, point.f),
-        failed={Fault(Check.LINES_DISAGREE): point.p_value < MIN_P_VALUE},
+        failed={Fault(Check.LINES_DISAGREE): point.p_value < SIGNIFICANCE},
     )
 
 

@@ -47,8 +47,7 @@ def line_of(number: int, runs: LineRuns, protocol: Protocol, scale: Scale | None
         if not (quenched_faults or protocol.direct or is_known(scale.unit)):
             quenched_faults = [UNBOUNDED]
 
-    shares = f_plus_g["f_share"]
-    (f_share,) = shares.best()
+    (f_share,) = f_plus_g["f_share"].best()
     line = Lines(
         number=number,
         a=a,
@@ -60,8 +59,6 @@ def line_of(number: int, runs: LineRuns, protocol: Protocol, scale: Scale | None
         f_share=f_share,
         noise_floor=fit.noise_floor(f_plus_g.schedule.samples, f_plus_g.controlled),
         step_bias=f_plus_g.step_bias,
-        nearness=shares.replicas[0].std(),
-        may_hide_tail=f_plus_g.may_hide_tail,
         quenched_slope=not runs.g,
         value_g=value_g,
         f_alone=f_alone,

@@ -16,7 +16,6 @@ from ..sampling.progress import LOG
 from ..sampling.settings import Options
 from ..stats.replicas import ratio
 from ..verdict.faults import reason
-from .estimators import away_from_the_edge
 from .family import measure_lines
 from .intersection import crossing
 from .measurement import Protocol
@@ -75,7 +74,7 @@ def _gains(record: Record) -> tuple[np.ndarray, np.ndarray]:
         """For each observable, the size of the error that `multi_modification` would find; infinite if none."""
         if len(numbers) < 2:
             return np.full(len(record.observables), np.inf)
-        point = crossing(away_from_the_edge(record.lines.only(sorted(numbers))))
+        point = crossing(record.lines.only(sorted(numbers)))
         sizes = np.linalg.norm(ratio(point.f_observable, point.f, 0.95).error, axis=1)
         return np.fmin(sizes, np.inf)  # which takes NaN for infinite
 

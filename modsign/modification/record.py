@@ -25,8 +25,6 @@ class Lines(NamedTuple):
     f_share: np.ndarray  # ⟨f/(f + g)⟩, for `cross_check`
     noise_floor: Any  # see `fit.noise_floor`
     step_bias: Any  # the relative size of the bias that its step may cause
-    nearness: Any  # how near it comes to the zeros of f + g, as the scatter of f/(f + g)
-    may_hide_tail: Any
 
     # From the run for g, or else from the quenched one.
     quenched_slope: Any  # whether there is no run for g

@@ -151,7 +151,7 @@ def _trial(kind: Kind, records: list[Record]) -> Trial:
     firm = True
     for record in records:
         passed.update(record.passing.number)
-        _, answer, faults = estimators.fit(record, 0.95)
+        _, answer, faults, _ = estimators.fit(record, 0.95)
         errors = np.linalg.norm(answer.value.error, axis=1)
         score += _FAILED if faults else np.log(errors + 1e-300).mean()
         firm &= not faults and all(map(is_known, answer.point.f))

@@ -54,7 +54,7 @@ def table(result: xr.Dataset) -> pd.DataFrame:
 def _confirmed(result: xr.Dataset) -> xr.DataArray:
     """The witness's error in each part, as "±0.003, ±0.0002i"; or "no" if it had no number or the result failed."""
     error = result.get("witness_error", xr.full_like(result.error, np.inf))
-    has_numbers = np.isfinite(error)
+    has_numbers = error < np.inf
     words = _written("±{:.1g}{}".format, error, xr.where(error.coords.get("part", "") == "im", "i", ""))
     if "part" in error.dims:
         has_numbers = has_numbers.all("part")

@@ -12,13 +12,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..kernels.layout import EDGES
 from ..stats.averages import MIN_SEEN, Averages, regress
 from ..stats.replicas import Mean, centred, is_known
 from ..survey.roots import COMPLEX_NAN
 from ..verdict.diagnostics import Diagnostics
 from ..verdict.faults import UNBOUNDED, Check, Fault, Faults
-from ..verdict.scatter import clearly_light_tail
 from .jobs import Measurements, Schedule
 from .plan import Plan, Request
 from .settings import Settings
@@ -42,7 +40,6 @@ class Run:
     faults: Faults  # of the run as a whole
     histogram: np.ndarray  # of |D|, on the bins of `EDGES`
     cloud: np.ndarray  # samples of the first variable
-    may_hide_tail: bool  # it left the real axis, and has not seen its drift fall off steeply
     is_complex: bool  # whether its samples left the real axis
     schedule: Schedule
     controlled: bool  # whether control variates were asked for
@@ -114,7 +111,6 @@ def assess(plan: Plan, jobs: Sequence[Measurements], settings: Settings) -> Run:
         faults=faults,
         histogram=run.drifts,
         cloud=run.cloud[0, :_SHOWN].copy(),
-        may_hide_tail=run.is_complex and not clearly_light_tail(run.drifts, EDGES),
         is_complex=run.is_complex,
         schedule=plan.setup.schedule,
         controlled=settings.control_variates,

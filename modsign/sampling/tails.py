@@ -57,7 +57,7 @@ def tails(plan: Plan, run: Diagnostics, count: int) -> Tails:
     """The first `count` quantities that the run measures, far from its samples."""
     regions = plan.regions
     owners = regions.of(run.cloud.real)
-    home = np.bincount(owners).argmax()
+    home = int(np.bincount(owners).argmax())
     stretched = _stretched(regions, home, run.cloud[:, owners == home], share=np.mean(owners == home))
 
     # A point is within the run's reach if it should have a sample there or further out.
@@ -131,9 +131,9 @@ def _stretched(regions: Regions, home: int, samples: np.ndarray, share: float) -
 def _on_the_peak(plan: Plan, denominator: sp.Expr, points: Points) -> tuple[Points, np.ndarray]:
     """The points, moved onto the narrow peak that a pole near the contour makes; and how far off they were.
 
-    A pole at a + ib on a line gives a peak that counts for a length of 2π|b|, with its height taken at a ± b. The points
-    within one width of it cover a length of two widths. The others get no weight, and a distance of NaN. Distances are
-    in halves of the peak's length.
+    A pole at a + ib on a line gives a peak that counts for a length of 2π|b|, with its height taken at a ± b. The
+    points within one width of it cover a length of two widths. The others get no weight, and a distance of NaN.
+    Distances are in halves of the peak's length.
     """
     request = plan.request
     model = request.model

@@ -40,12 +40,10 @@ def proposals(model: Model) -> int:
 @per_point
 def tune(model: Model, point: Point, shift: Shift | None = None) -> Tuning:
     """The tuning on the contour x + i × `shift`, or for None on the real domain."""
-    spread = starts(model, point, shift)
     own_regions = regions(model, point, shift)
-    rough, _ = burst(own_regions, shift, first_guess(model, point, shift, spread))
+    rough, _ = burst(own_regions, shift, first_guess(model, point, shift, starts(model, point, shift)))
     tuning, _ = burst(own_regions, shift, rough)
-    _, reach = _moments(model, spread)  # leaps must stay long enough for wells that the bursts have left
-    return tuning._replace(leap=np.maximum(tuning.leap, _leap(reach) / 2))
+    return tuning
 
 
 def first_guess(model: Model, point: Point, shift: Shift | None, x: np.ndarray) -> Tuning:
@@ -103,16 +101,9 @@ def _fit(model: Model, setup: jobs.Setup, inputs: jobs.Inputs, x: np.ndarray) ->
     # A sample may lie next to a zero.
     largest = np.quantile(sizes, 0.99, axis=1, keepdims=True, method="nearest")
     drifts = drifts * np.fmin(1, largest / sizes)
-    centre, width = _moments(model, x)
+    centre, offsets = about_centre(model, x)
+    width = np.sqrt(np.mean(offsets**2, axis=1))
     local_width = np.fmin(np.mean(drifts.real**2, axis=1) ** -0.5, width)
     stride = 1.65 * local_width / model.dimension ** (1 / 6)  # the best for a Gaussian, as is the leap
-    return Tuning(centre, width, stride, _leap(width), x), drifts
-
-
-def _moments(model: Model, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    centre, offsets = about_centre(model, x)
-    return centre, np.sqrt(np.mean(offsets**2, axis=1))
-
-
-def _leap(width: np.ndarray) -> np.ndarray:
-    return 2.4 * width / width.size**0.5
+    leap = 2.4 * width / model.dimension**0.5
+    return Tuning(centre, width, stride, leap, x), drifts

@@ -14,7 +14,7 @@ import numpy as np
 from ..model.numeric import quiet
 from ..stats.averages import Averages
 from ..stats.notation import measured
-from ..stats.replicas import Found, Mean, is_known, mean, only_where, tension
+from ..stats.replicas import ARITHMETIC, MAX_TENSION, Found, Mean, is_known, mean, only_where, tension
 from ..survey.regions import regions
 from ..verdict.faults import Check, Fault, Faults
 from .call import Call
@@ -28,12 +28,8 @@ from .shifts import choose_shift
 _SHARE = 1 / 3  # of the samples of the run that it checks
 _LEAST = 100_000
 _STREAM = 2**31  # this one and the next, which no estimate uses
-# Fewer samples often miss a tail, so they need the witness to speak for them. Sized on the Thirring model.
-MIN_UNWITNESSED = 10_000
-MAX_DISAGREEMENT = 3.5  # combined errors; below 5, so that a precise witness stops what is 5 errors off
 _SUSPICIOUS = 2.0  # combined errors; a rough witness that is this far off takes a second look
 _LONGER = 12  # how many times longer that look is, at most
-_ARITHMETIC = 1e-9  # how far rounding in the regression can part two exact results
 
 Key = TypeVar("Key")  # by which the caller knows a claim
 
@@ -56,12 +52,12 @@ class Witness:
         """How many errors the claim is off, as `[quantity, part]`; zero where the witness cannot tell."""
         y = claim.value @ [1, 1j]
         residue = self.times_phase - self.phase * y
-        pulls = tension(residue.best(), self.phase.best(), claim.error + _ARITHMETIC * abs(y)[:, None])
+        pulls = tension(residue.best(), self.phase.best(), claim.error + ARITHMETIC * abs(y)[:, None])
         pulls[~residue.trusted() | bool(self.faults)] = 0
         return pulls
 
-    def objections(self, claim: Mean, samples: int, has_wells: bool = False) -> Faults:
-        """The faults of a claim that rests on so many samples, in the light of this run. See `Run.has_wells`."""
+    def objections(self, claim: Mean, has_wells: bool = False) -> Faults:
+        """The faults of a claim in the light of this run. `Run.has_wells` explains the second argument."""
         # Langevin may then have stayed in one well, without a sign of it.
         for check, finding, _ in self.faults:
             if check is Check.NOT_MIXING:
@@ -70,18 +66,15 @@ class Witness:
         pulls = self.pulls(claim)
         worst = _, part = divmod(pulls.argmax(), 2)
         pull, claimed, claimed_error, value, error = (numbers[worst] for numbers in (pulls, *claim, *result))
-        if pull > MAX_DISAGREEMENT:
+        if pull > MAX_TENSION:
             unit = "i" if part else ""
             langevin = f"{measured(claimed, claimed_error)}{unit}"
             contour = f"{measured(value, error)}{unit}"
             if error == np.inf:
                 contour = f"rules that out by {pull:.0f} errors"
             return [Fault(Check.WITNESS, f"Langevin gives {langevin}, a contour {contour}")]
-        is_silent = np.isinf(result.error)
-        if has_wells and is_silent.any():
-            return [Fault(Check.SILENT_WITNESS, "only it could confirm the weights of the separate wells")]
-        if samples < MIN_UNWITNESSED and is_silent.all():
-            return [Fault(Check.SILENT_WITNESS, "the run is too short to pass without it")]
+        if has_wells and np.isinf(result.error).any():
+            return [Fault(Check.SILENT_WITNESS, "only it could confirm the phase between separate wells")]
         return []
 
 
@@ -116,7 +109,7 @@ def sample_with_witness(
         final = second.get(run, witness)
         run.witness = final.result
         run.has_wells = run.is_complex and _has_several_regions(witness.request)
-        run.faults = final.objections(claim, run.schedule.samples, run.has_wells and is_final)
+        run.faults = final.objections(claim, run.has_wells and is_final)
     return runs
 
 
@@ -151,7 +144,7 @@ def look_again(claims: Mapping[Key, tuple[Witness, Mean]], call: Call) -> dict[K
         pulls = witness.pulls(claim)
         roughness = witness.result.error / claim.error
         needed = (2 * roughness[pulls > _SUSPICIOUS].max(initial=0)) ** 2
-        if needed >= 1 and pulls.max() <= 2 * MAX_DISAGREEMENT:
+        if needed >= 1 and pulls.max() <= 2 * MAX_TENSION:
             samples = math.ceil(min(needed, _LONGER)) * witness.request.samples
             longer[key] = replace(witness.request, stream=_STREAM + 1, samples=samples)
     return look(longer, call)

@@ -3,13 +3,13 @@
 Each control leaves a residue that is smaller but rests on rarer excursions. The run's own scatter cannot tell
 what it has not seen, so the residue is also worked out at points far beyond the samples, with known weights.
 
-A separate region, such as a second well, is another matter: a run gives it the right weight only if it goes there often.
-So the scatter is widened by what one more visit to each would change.
+A separate region, such as a second well, is another matter: a run gives it the right weight only if it goes there
+often. So the scatter is widened by what one more visit to each would change.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,9 +54,9 @@ class Averages:
     def __truediv__(self, other: "Averages") -> "Averages":
         return Averages(quotient(self.replicas, other.replicas), np.minimum(self.seen, other.seen))
 
-    def trusted(self) -> np.ndarray:
+    def trusted(self) -> Any:
         """For each quantity, whether it can be trusted with any number of controls."""
-        return self._usable.any(0)
+        return np.any(self._usable, axis=0)
 
     @cached_property
     def _usable(self) -> np.ndarray:
@@ -84,6 +84,7 @@ class Averages:
         return chosen + (seen**-0.25 - 1) * centred(chosen)
 
 
+@np.errstate(all="ignore")  # far out, a residue may overflow, and its number of controls is then not used
 def regress(
     halves: np.ndarray, tails: Tails, deviates: np.ndarray, count: int, divisor: int = 0
 ) -> tuple[Averages, np.ndarray]:

@@ -6,7 +6,15 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from scipy import special
 
-RESOLVED = 4.0  # a mean within this many errors of zero counts as zero
+# What counts as significant. All but the last are numbers of errors.
+MAX_PULL = 5.0  # a run's own averages fail a check; there are hundreds of them, and none may fail by chance
+RESOLVED = 4.0  # a mean that is nearer to zero counts as zero
+MAX_TENSION = (
+    3.5  # two measurements disagree. It is below the other two, so that it stops what those would let pass
+)
+SIGNIFICANCE = 1e-4  # for a test that gives a probability
+
+ARITHMETIC = 1e-9  # how far rounding in a regression can part two exact results, relative to their size
 _KNOWN = 0.1  # a divisor needs this relative error for its effect to be of first order
 
 

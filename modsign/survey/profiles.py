@@ -99,7 +99,8 @@ def is_circle(model: Model, direction: np.ndarray) -> bool:
 def profile(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray) -> Pair:
     """A grid over the part of a line that carries weight, and the level on it, relative to its top.
 
-    It is even, but finer round a peak that is far narrower than its tails are long. Refuses a weight that does not decay.
+    It is even, but finer round a peak that is far narrower than its tails are long.
+    Refuses a weight that does not decay.
     """
     circle = is_circle(model, direction)
     t = _CIRCLE if circle else _LINE

@@ -13,15 +13,14 @@ import sympy as sp
 
 from ..model.integrand import Model, Point, Shift, per_point
 from ..model.numeric import quiet
-from .profiles import finite_level, line
+from .profiles import DEPTH, finite_level, line
 from .survey import climb, shape_of
 from .wells import scouts, shortest, wells
 
 _MOST_REGIONS = 16  # for a weight, and as many again for its observables
 _BARRIER = 2  # a dip in the level that is this deep parts two wells
-_FAR = (
-    10  # widths; a Gaussian has nothing left there, so a place that is further out needs a region of its own
-)
+# In widths. A Gaussian has nothing left there, so a place that is further out needs a region of its own.
+_FAR = math.sqrt(2 * DEPTH)
 
 _ON_THE_WAY = np.linspace(0, 1, 9)[1:-1, None]
 _DISTANCES = np.outer([1, -1], 2.0 ** np.arange(-20, 21))  # to both sides, in widths of the quenched weight
@@ -113,8 +112,11 @@ class Regions:
 
 @per_point
 def regions(model: Model, point: Point, shift: Shift | None = None, *observables: sp.Expr) -> Regions:
-    """The regions of a weight, and then those that only these observables favour. Refuses an average that does not exist."""
+    """The regions of a weight, and then those that only these observables favour.
+
+    Refuses an average that does not exist.
+    """
     if not observables:
-        return Regions(model, point, shift).covering(np.hstack(scouts(model, point, shift)))
+        return Regions(model, point, shift).covering(scouts(model, point, shift))
     places = [wells(model, point, observable, shift) for observable in observables]
     return regions(model, point, shift).covering(np.hstack(places))

@@ -242,4 +242,4 @@ def _curvature(model: Model, point: Point, origin: np.ndarray, direction: np.nda
     # A quantile ignores the poles at zeros of f. A mean square notices a steep wall in the action.
     typical = quantiles(whole, weight, 0.9)
     steepness = np.average(wall**2, weights=weight) ** 0.5
-    return max(typical, steepness)
+    return float(max(typical, steepness))

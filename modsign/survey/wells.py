@@ -45,14 +45,14 @@ def shortest(model: Model, offsets: np.ndarray) -> np.ndarray:
 
 @per_point
 def wells(model: Model, point: Point, observable: sp.Expr, shift: Shift | None = None) -> np.ndarray:
-    """As `starts`, for the whole integrand of an average. Refuses one that does not exist."""
+    """As `scouts`, for the whole integrand of an average. Refuses one that does not exist."""
     require_periodic(model, observable, point, "The observable")
     weighted = model.times(model.f * observable) if model.varies(observable) else model
     shape = shape_of(model, point)
     try:
         for direction in shape.directions:
             refuse_poles(weighted, point, shape.peak_on(shift), direction)
-        x = starts(weighted, point, shift)
+        x = scouts(weighted, point, shift)
     except ValueError:
         raise ValueError(
             f"The average of {brief(observable)} does not exist{at(point)}: it has a pole on the real axis, "
@@ -70,13 +70,18 @@ def wells(model: Model, point: Point, observable: sp.Expr, shift: Shift | None =
 
 def starts(model: Model, point: Point, shift: Shift | None = None) -> np.ndarray:
     """Real points `[variable, point]` where |f exp(-S_q)| matters, on the real domain or on a shifted contour."""
-    _, settled = scouts(model, point, shift)
+    settled, _ = _search(model, point, shift)
     return settled
 
 
+def scouts(model: Model, point: Point, shift: Shift | None = None) -> np.ndarray:
+    """`starts`, and the top of every well on the lines, however faint."""
+    return np.hstack(_search(model, point, shift))
+
+
 @per_point
-def scouts(model: Model, point: Point, shift: Shift | None = None) -> Pair:
-    """The search's points as they set out, and as they have settled. Some leave a shallow well on the way."""
+def _search(model: Model, point: Point, shift: Shift | None = None) -> Pair:
+    """Points that have settled in the wells, and the maxima on the lines."""
     dimension = model.dimension
     rng = np.random.default_rng(0)
     shape = shape_of(model, point)
@@ -89,10 +94,13 @@ def scouts(model: Model, point: Point, shift: Shift | None = None) -> Pair:
 
     shares = (np.arange(_POINTS) + 0.5) / _POINTS
     distances = []  # [direction, point]
+    maxima = []
     for direction in shape.directions:
         t, height = profile(model, point, origin, direction)
         heated = masses(t, height) ** (1 / _HEAT) * (height > -_DEEPEST)
         distances.append(quantiles(t, heated, shares))
+        is_a_top = (height > np.roll(height, 1)) & (height >= np.roll(height, -1)) & (height > -DEPTH)
+        maxima.append(origin.real[:, None] + np.outer(direction, t[is_a_top]))
     offsets = [rng.permuted(distances[:dimension], axis=1)]  # each variable from its own axis
     moves = 0
     if dimension > 1:  # with one variable the line is the whole domain
@@ -101,8 +109,8 @@ def scouts(model: Model, point: Point, shift: Shift | None = None) -> Pair:
         offsets += [widths * width * rng.normal(size=(dimension, _POINTS // 2)) for widths in _SCATTER]
         moves = _MOVES
 
-    z = first = origin[:, None] + np.hstack(offsets)
-    height = first_height = finite_level(model, z, point)
+    z = origin[:, None] + np.hstack(offsets)
+    height = finite_level(model, z, point)
     for _ in range(moves):  # Metropolis moves of all sizes take each point down into its well
         step = width * rng.normal(size=z.shape)
         stretch = np.exp(rng.uniform(-3, 1, height.size))
@@ -111,8 +119,7 @@ def scouts(model: Model, point: Point, shift: Shift | None = None) -> Pair:
         accept = trial_height > height - rng.exponential(size=height.size)
         z = np.where(accept, trial, z)
         height = np.where(accept, trial_height, height)
-    floor = height.max() - _DEEPEST
-    return first.real[:, first_height >= floor], z.real[:, height >= floor - dimension]
+    return z.real[:, height >= height.max() - _DEEPEST - dimension], np.hstack(maxima)
 
 
 def support(model: Model, point: Point) -> np.ndarray:

@@ -4,19 +4,20 @@ import numpy as np
 
 from ..kernels.layout import EDGES
 from ..model.messages import brief
+from ..stats.replicas import MAX_PULL
 from ..survey.profiles import DEPTH
 from ..survey.singularities import Reach, singularity_passed
 from .diagnostics import Diagnostics
 from .faults import Check, Fault
-from .scatter import MAX_PULL, heavy_tail, memory, violation
+from .scatter import heavy_tail, memory, violation
 from .walls import walls
 
 MIN_SAMPLES = 1000  # fewer say nothing about a tail
 MAX_COARSENESS = 0.5  # step × stiffness
 # The correlation between the two halves of a replica. A memory that long does no harm after a far longer burn-in.
-# Without one, or in sectors, which never mix, any significant correlation fails: 256 replicas give ±0.06.
+# Without one, or in sectors, which never mix, any significant correlation fails. The default 256 replicas give ±1/16.
 MAX_MEMORY = 0.6
-SIGNIFICANT_MEMORY = 0.3
+SIGNIFICANT_MEMORY = MAX_PULL / 16
 _REACH = Reach(margin=0.3, depth=DEPTH / 2)
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import special
 
-from ..stats.replicas import centred, parts, pulls
+from ..stats.averages import MIN_CARRIERS
+from ..stats.replicas import SIGNIFICANCE, centred, parts, pulls
 
 # For a tail u^-p, the logarithms of the largest samples exceed the next one's by 1/p on average (Hill's
 # estimator). A pole that the process reaches gives p ≈ 2; exponential decay looks like p ≈ 10 or more.
@@ -12,9 +13,6 @@ from ..stats.replicas import centred, parts, pulls
 FAR_POWER = 5.0
 NEAR_POWER = 3.0
 FAR_SAMPLES = 200
-CLEAR_POWER = 12.0  # a Gaussian tail looks so steep from about 2 × 10⁵ samples on
-TAIL_SIGNIFICANCE = 1e-4
-MAX_PULL = 5.0
 
 
 def _excesses(counts: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -26,13 +24,6 @@ def _excesses(counts: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.nda
     return above, np.cumsum(in_bin * logs)[:-1] - above * logs[1:]
 
 
-def clearly_light_tail(counts: np.ndarray, edges: np.ndarray) -> bool:
-    """Whether the largest samples of a histogram fall off so fast that no power law is likely to follow."""
-    above, excess = _excesses(counts, edges)
-    powers = (above / excess)[above >= FAR_SAMPLES]
-    return all(powers[:1] > CLEAR_POWER)
-
-
 def heavy_tail(counts: np.ndarray, edges: np.ndarray) -> float | None:
     """The power p of a histogram's tail if it is significantly too small, and otherwise None.
 
@@ -42,7 +33,7 @@ def heavy_tail(counts: np.ndarray, edges: np.ndarray) -> float | None:
     least_power = np.where(above <= FAR_SAMPLES, FAR_POWER, NEAR_POWER)
     chance = special.gammaincc(above, excess * least_power)
     chance = chance[above <= counts.sum() / 100]
-    if chance.min(initial=1) > TAIL_SIGNIFICANCE:
+    if chance.min(initial=1) > SIGNIFICANCE:
         return None
     worst = chance.argmin()
     return above[worst] / excess[worst]
@@ -57,9 +48,12 @@ def memory(halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     both, varies = _parts_that_vary(halves)
     first, second = np.moveaxis(both, 2, 0)
-    a = centred(first)
-    b = centred(second)
+    size = both.std(axis=(2, 3))[..., None]
+    a = centred(first) / size
+    b = centred(second) / size
     correlation = 2 * np.vecdot(a, b) / (np.vecdot(a, a) + np.vecdot(b, b))
+    # One or two replicas that were far out as the halves met are no memory. If they matter, they carry the error.
+    correlation[np.vecdot(a, b) ** 2 < MIN_CARRIERS * np.vecdot(a * b, a * b)] = 0
     signs = np.where(varies, [correlation, pulls(first - second)], 0)
     correlations, differences = np.nan_to_num(signs).max(1)
     return correlations, differences

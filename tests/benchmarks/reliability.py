@@ -67,11 +67,13 @@ def held(rows):
 
 def report(table):
     print(f"| method | reliable, plain forms | with a rare region | over {MISS} errors off ", end="")
-    print("| 95% intervals that hold | flagged ones so far off |\n| --- | ---: | ---: | ---: | ---: | ---: |")
+    print("| 95% intervals that hold | in the widest quarter | flagged ones so far off |")
+    print("| --- |" + 6 * " ---: |")
     for method, own in [*table.groupby("method"), ("all", table)]:
         passed, failed = own[own.reliable], own[~own.reliable]
+        widest = passed[passed.error >= passed.error.quantile(0.75)]
         shares = [f"{some.reliable.sum()} of {len(some)}" for _, some in own.groupby("rare")]
-        cells = *shares, passed.off.sum(), held(passed), f"{failed.off.sum()} of {len(failed)}"
+        cells = *shares, passed.off.sum(), held(passed), held(widest), f"{failed.off.sum()} of {len(failed)}"
         print(f"| {method} |", " | ".join(map(str, cells)), "|")
 
 

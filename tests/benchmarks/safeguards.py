@@ -74,9 +74,7 @@ SAFEGUARDS = {
         [(langevin, "widened", as_it_is), (estimators, "widened", as_it_is)],
     ),
     "the witness's second look": (LANGEVIN, [(witness, "look_again", lambda *_: {})]),
-    "short needs witness": (LANGEVIN, [(witness, "MIN_UNWITNESSED", 0)]),
     "shrinkage": (FITS, [(fit, "noise_floor", lambda *_: 1e-9)]),
-    "leaving out the line nearest the edge": (FITS, [(estimators, "away_from_the_edge", as_it_is)]),
     "borrowing": (FITS, [(fit, "_BORROW", float("inf"))]),
 }
 

@@ -81,12 +81,13 @@ def test_separate_wells_are_found(model, max_error):
 
 
 @pytest.mark.slow
-def test_wells_that_the_chains_do_not_leave_are_flagged():
-    model = ms.Model("20*(x^2 - 1)^2 + 20*(y^2 - 1)^2 + x/3", "exp(x*y)", "x y")
-    result = ms.contour(model, ["x"])
+def test_more_wells_than_the_chains_can_jump_between_are_flagged():
+    names = [f"x{k}" for k in range(7)]  # 128 wells
+    model = ms.Model(" + ".join(f"20*({x}^2 - 1)^2 + {x}/3" for x in names), 1, names)
+    result = ms.contour(model, ["x0"])
     assert not result.reliable and "not mixing" in result.reason.item()
-    # The wells lie at x = ±1. Replicas start in each, so the error must show their spread, of about 1/√256.
-    assert abs(first(result).value) < 0.9 and 0.03 < first(result).error < 0.1
+    # The wells lie at x = ±1. Replicas start in many, so the error must show their spread, of about 1/√256.
+    assert abs(first(result).value) < 0.9 and 0.02 < first(result).error < 0.1
 
 
 def test_workers_and_the_store_change_no_digit():

@@ -45,11 +45,10 @@ def made_up(faulty=(), **changes):
             g_mean=noisy(g_mean, 1e-4, rng),
             unit=np.ones(256),
             by_ratios=False,
+            has_wells=False,
             f_share=noisy(F_MEAN / (F_MEAN + g_mean), 1e-3, rng),
             noise_floor=0.0,
             step_bias=0.0,
-            nearness=0.0,
-            may_hide_tail=False,
             quenched_slope=False,
             value_g=None,
             f_alone=noisy(f_over_g, 1e-6, rng),
@@ -79,7 +78,7 @@ def checks(faults):
 def test_each_estimator_finds_the_point_and_leaves_the_record_as_it_was(estimator):
     record = made_up()
     solution = estimator(record, 0.9999)
-    assert used(solution) == ALL and not estimators.verdict(record, solution)
+    assert used(solution) == ALL and not estimators.witnessed(record, solution).verdict
     for estimate, exact in (solution.answer.value, VALUE), (solution.answer.f_mean, F_MEAN):
         assert np.all(abs(estimate.value - [exact, 0]) < 5 * estimate.error) and estimate.error.max() < 0.01
     np.testing.assert_equal(record, made_up())
@@ -106,12 +105,6 @@ def test_one_good_line_is_enough_for_the_direct_formula_alone():
     assert used(direct) == [5] and not direct.faults
 
 
-@pytest.mark.parametrize("may_hide_tail", [True, False])
-def test_the_line_nearest_the_edge_is_left_out_if_it_may_hide_a_tail(may_hide_tail):
-    record = made_up(nearness=THIRD, may_hide_tail=may_hide_tail)
-    assert used(estimators.fit(record, 0.95)) == ([0, 1, 3, 4, 5] if may_hide_tail else ALL)
-
-
 def test_lines_that_disagree_fail():
     record = made_up(a=0.002 * THIRD[:, None, None])
     assert Check.LINES_DISAGREE in checks(estimators.fit(record, 0.95).faults)
@@ -131,4 +124,17 @@ def test_a_crossing_that_one_run_contradicts_fails():
 @pytest.mark.parametrize(("error", "expected"), [(0.001, [Check.WITNESS]), (1.0, [])])
 def test_only_a_precise_witness_can_object(error, expected):
     record = made_up()._replace(witness=witness_of(VALUE + 0.1, error))
-    assert checks(estimators.verdict(record, estimators.fit(record, 0.95))) == expected
+    assert checks(estimators.witnessed(record, estimators.fit(record, 0.95)).verdict) == expected
+
+
+def test_lines_with_separate_wells_are_no_more_precise_than_their_witness():
+    def solution(witness_error, **changes):
+        record = made_up(**changes)._replace(witness=witness_of(VALUE, witness_error))
+        return estimators.witnessed(record, estimators.fit(record, 0.95))
+
+    own = solution(0.05).answer.value
+    widened = solution(0.05, has_wells=THIRD > 0).answer.value
+    assert own.error.max() < 0.01 and np.array_equal(widened.value, own.value)
+    np.testing.assert_allclose(widened.error, 0.05, rtol=0.2)
+    np.testing.assert_allclose(widened.upper - widened.lower, 2 * 1.97 * widened.error, rtol=0.01)
+    np.testing.assert_array_equal(solution(1e-9, has_wells=THIRD > 0).answer.value, own)

@@ -102,11 +102,8 @@ def test_value_g_is_what_a_langevin_run_for_g_gives():
 def test_a_bad_line_is_left_out_by_the_fit_and_spoils_the_bands():
     family = {"beta": [2.0, 3.5, 5.5, 8.5]}
     result = fitted(1.5, family=family, time=1e5)
-    # Only the first line fails. The second passes, and is left out as the one nearest the edge; see the next test.
     assert "singular drift" in result.line_reason[0].item() and (result.line_reason[1:] == "").all()
-    assert result.reliable and result.used.values.tolist() == [False, False, True, True]
-    # Where no line can be spared, every one that passes is used.
-    assert fitted(1.5, family={"beta": [2.0, 3.5, 5.5]}, time=1e5).used.values.tolist() == [False, True, True]
+    assert result.reliable and result.used.values.tolist() == [False, True, True, True]
     assert_agrees(first(result), -0.6, 0.03)
     bands = fitted(1.5, family=family, time=1e5, **PAPER)
     assert (
@@ -114,12 +111,6 @@ def test_a_bad_line_is_left_out_by_the_fit_and_spoils_the_bands():
         and "a band rests on a failed run: 1 of 4 fail in their f+g and g runs, by singular drift"
         in bands.reason.item()
     )
-
-
-def test_a_short_run_does_without_the_line_nearest_the_edge_if_it_can():
-    for betas, used in ([3.5, 5, 8], [False, True, True]), ([8, 3.5], [True, True]):
-        result = fitted(1.5, family={"beta": betas}, time=3e4)
-        assert (result.line_reason == "").all() and result.used.values.tolist() == used
 
 
 def test_too_few_good_lines_are_not_reliable():

@@ -48,7 +48,11 @@ def test_a_row_for_each_point_and_observable(result):
 def test_the_table_says_how_tightly_a_result_was_confirmed():
     problem = GAUSSIAN, ["x^2"], {"alpha": [1.5, 4]}
     result = ms.langevin(*problem, time=1e4)
-    assert ms.table(result).confirmed.tolist() == ["no", f"±{result.witness_error.sel(alpha=4).max():.1g}"]
+    real, imaginary = result.witness_error.sel(alpha=4).values[0]
+    assert ms.table(result).confirmed.tolist() == ["no", f"±{real:.1g}, ±{imaginary:.1g}i"]
+    assert ms.table(result.sel(part="im")).confirmed.tolist() == ["no", f"±{imaginary:.1g}i"]
+    unconfirmed = result.assign(witness_error=result.witness_error.where(result.part == "re", float("inf")))
+    assert ms.table(unconfirmed).confirmed.tolist() == ["no", "no"]
     assert ms.table(ms.langevin(*problem, time=1e4, witness=False)).confirmed.tolist() == ["no", "no"]
 
 

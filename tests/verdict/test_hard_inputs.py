@@ -104,10 +104,16 @@ def test_the_witness_changes_no_estimate_and_records_its_precision():
 
 
 def test_the_witness_gives_both_numbers():
-    problem = ms.Model("x^2/2", "(x - 1/5)^8"), ["x"]
-    assert ms.langevin(*problem, time=1e4, start=3, witness=False).reliable
-    reason = ms.langevin(*problem, time=1e4, start=3).reason.item()
-    assert re.search(r"Langevin gives 3\.\d+\(\d+\), a contour -1\.\d+\(\d+\)", reason)
+    problem = ms.Model("x^2/2"), ["x^2"]
+    coarse = {"time": 1e5, "scheme": "euler", "dt": 0.2}  # for which Euler's step gives 1/(1 - dt/2)
+    assert ms.langevin(*problem, **coarse).reliable
+    reason = ms.langevin(*problem, **coarse, witness=True).reason.item()
+    assert re.search(r"Langevin gives 1\.1\d+\(\d+\), a contour (1\.000|0\.999)\d+\(\d+\)", reason)
+
+
+def test_a_well_that_the_start_never_reaches_is_noticed_without_the_witness():
+    result = ms.langevin(ms.Model("x^2/2", "(x - 1/5)^8"), ["x"], time=1e4, start=3, witness=False)
+    assert "poor overlap" in result.reason.item()
 
 
 def test_a_suspicious_witness_takes_a_second_look():
@@ -123,7 +129,7 @@ def test_the_witness_speaks_where_its_average_phase_is_lost():
     with calling({}) as call:
         (found,) = witness.look({0: witness.on_a_contour(request, 10**5)}, call).values()
     against_false, against_true = (
-        found.objections(Mean(np.array([[y, 0]]), np.array([[0.03, 0.03]])), 10**5)
+        found.objections(Mean(np.array([[y, 0]]), np.array([[0.03, 0.03]])))
         for y in (0.92, second_moment(12, 4.28))
     )
     assert np.isinf(found.result.error).all()
@@ -152,10 +158,11 @@ def test_a_witness_without_power_says_nothing():
     assert result.reliable and np.isinf(result.witness_error).all()
 
 
-def test_a_short_run_passes_only_with_a_witness():
-    silent = ms.langevin(ms.Model("x^2/2", "exp(6*I*x)/(x - 12 - I/2)"), ["x"], time=3e3)
-    assert silent.reason.item() == "too short to pass with a silent witness (raise time)"
-    assert_right(ms.langevin(ms.Model("x^2/2", "exp(6*I*x)"), ["x"], time=3e3), 6j, 0.03)
+@pytest.mark.slow
+def test_between_separate_wells_a_run_passes_only_with_a_witness():
+    # As above, but with a faint second well in another variable.
+    model = ms.Model("x^2/2 + y^2/2 - 10*exp(-10*(y - 8)^2)", "exp(6*I*x)/(x - 12 - I/2)", "x y")
+    assert ms.langevin(model, ["x"], time=1e4, start=0).reason.item().startswith("a silent witness")
 
 
 @pytest.mark.long

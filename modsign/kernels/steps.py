@@ -54,8 +54,8 @@ def metropolis(formulas: Formulas, work: "Workspace", noise: Any, constants: lis
     """A Metropolis step in |f exp(-S_q)|, whose logarithm is the level.
 
     Most proposals are a real Langevin step of one stride, which crosses a well of many variables far sooner than a
-    blind one. The rest are blind leaps, which get past a zero or a low barrier. The constants begin with each variable's
-    stride, and then its leap. `noise` has a normal deviate for each variable, and three more.
+    blind one. The rest are blind leaps, which get past a zero or a low barrier. The constants begin with each
+    variable's stride, and then its leap. `noise` has a normal deviate for each variable, and three more.
     """
     here = [z.re for z in work[STATE]]
     dimension = len(here)

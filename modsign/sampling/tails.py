@@ -80,6 +80,7 @@ def tails(plan: Plan, run: Diagnostics, count: int) -> Tails:
         values=np.where(abs(values) < 1e100, values, 1e100),
         weights=was_visited * points.weight * [np.hstack(seen), np.ones_like(was_visited)],
         one_visit=(points.region == others) * points.weight / (visits[others] + 1),
+        one_sample=(was_visited & (points.region != home)) * points.weight / run.samples,
     )
 
 

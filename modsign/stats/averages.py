@@ -30,6 +30,9 @@ class Tails(NamedTuple):
     weights: np.ndarray  # [seen or all, point]: the probability that each stands for, in the regions visited
     # [region, point]: the same in each region but the run's main one, over one more than the visits that it had
     one_visit: np.ndarray
+    one_sample: (
+        np.ndarray
+    )  # [point]: the same in those of them that it did visit, over the number of its samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +121,11 @@ def regress(
     influence = 1 / size + running_sum @ (dual * at_zero)
     leverage = 1 / size + running_sum @ (dual * at_replicas).real
     left_out = (size - 1) * influence / np.maximum(1 - leverage, 1e-9)
-    replicas = estimates + left_out[:, None] * near + far @ tails.one_visit.T @ deviates
+
+    def scatter() -> np.ndarray:
+        return left_out[:, None] * near + far @ tails.one_visit.T @ deviates
+
+    replicas = estimates + scatter()
     lead = first_half - near
 
     judged = slice(divisor or count)
@@ -126,10 +133,15 @@ def regress(
         ratios = overall[judged] / below
         # Turned so that its real and imaginary parts are those of the ratio. `near` and `far` are views of it.
         residue[:, judged] = (residue[:, judged] - ratios * residue[:, divisor, None]) / np.sign(below)
-    seen = _share_seen(far, tails)
+
+    # A few visits can be fitted away by the controls. The replicas then show less variance than the region must give.
+    shown = error(parts(scatter(), 0)) ** 2
+    expected = parts(far, 0) ** 2 @ tails.one_sample
+    rounding = 1e-20 * abs(overall[:count, 0]) ** 2
+    seen = np.fmin(_share_seen(far, tails), np.fmin(*(shown + rounding) / expected))
 
     # The weights of the regions are too rough to make most of a plain average's error.
-    own = error(near[0]) ** 2 + 1e-20 * abs(overall[:count, 0]) ** 2
+    own = error(near[0]) ** 2 + rounding
     of_regions = np.sum(abs(far[0] @ tails.one_visit.T) ** 2, axis=-1)
     seen[:, judged] *= (own >= MIN_SEEN * (own + of_regions))[judged]
     return Averages(replicas, seen), lead

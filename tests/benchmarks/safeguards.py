@@ -59,6 +59,11 @@ def no_extra_visit(*arguments, original=runs.tails):
     return found._replace(one_visit=0 * found.one_visit)
 
 
+def nothing_expected(*arguments, original=runs.tails):
+    found = original(*arguments)
+    return found._replace(one_sample=0 * found.one_sample)
+
+
 def as_it_is(first, *_):
     return first
 
@@ -67,6 +72,7 @@ def as_it_is(first, *_):
 SAFEGUARDS = {
     "jumps between regions": (METROPOLIS + LANGEVIN, [(samplers.Metropolis, "jumps", False)]),
     "one more visit to each region": (METROPOLIS + LANGEVIN, [(runs, "tails", no_extra_visit)]),
+    "the variance that a region must give": (METROPOLIS + LANGEVIN, [(runs, "tails", nothing_expected)]),
     "points on a pole's peak": (METROPOLIS + LANGEVIN, [(tails, "singular_powers", lambda *_: [])]),
     "enough replicas carry the error": (METROPOLIS + LANGEVIN, [(averages, "MIN_CARRIERS", 0)]),
     "the witness's error, with separate wells": (
@@ -77,6 +83,13 @@ SAFEGUARDS = {
     "shrinkage": (FITS, [(fit, "noise_floor", lambda *_: 1e-9)]),
     "borrowing": (FITS, [(fit, "_BORROW", float("inf"))]),
 }
+
+
+def fails_anyway(result):
+    """Whether Langevin runs fail their own checks, which no safeguard bears on."""
+    reason = result.reason.item()
+    is_a_run = result.attrs["method"] == "langevin" or Check.TOO_FEW_LINES.label in reason
+    return reason and is_a_run and "overlap" not in reason and "witness" not in reason
 
 
 def with_and_without(call):
@@ -90,7 +103,7 @@ def with_and_without(call):
             with checks_but(name):
                 others[name] = call()
         for name, (methods, replacements) in SAFEGUARDS.items():
-            if result.attrs["method"] in methods:
+            if result.attrs["method"] in methods and not fails_anyway(result):
                 with ExitStack() as stack:
                     for replacement in replacements:
                         stack.enter_context(patch.object(*replacement))

@@ -84,7 +84,7 @@ SWAMPING = partial(with_constants(-1.4e9, -8.4e8, 5.6e8, 8.4e8, 1.4e9), witness=
 EDGE = {"parameters": {"p": 4, "alpha": 3.63}}
 OTHERS = {
     "a real zero": on_a_line("x^2/2", "x + 1", "cos(x)", UNWITNESSED, SHORT),
-    "sectors": on_a_line("x^2/2", "(x - 1)^2", "x", UNWITNESSED),
+    "sectors": on_a_line("x^2/2", "(x - 1)^4", "x", UNWITNESSED),
     "one sector": on_a_line("x^2/2", "(x - 1/5)^8", "x", (ms.langevin,), {"start": 3, **SHORT}),
     "slow decay": on_a_line("-cos(x)/2", "exp(I*cos(x))", "cos(x)", UNWITNESSED, periodic=True),
     "a pole passed": on_a_line("x^2/2", "exp(3*I*x)/(x - I)", "cos(x)", UNWITNESSED, SHORT),

@@ -62,7 +62,7 @@ def test_the_contour_measures_lines_that_langevin_cannot():
 @pytest.mark.parametrize("alpha", [6, 10, 11, 11.6])
 def test_past_its_reach_a_method_says_so(method, alpha):
     result = method(POWER, ["x^2"], {"p": 50, "alpha": alpha}, **FIFTY, time=3e4)
-    if alpha == 11.6 and method is ms.direct_modification:  # it reaches a little further than the lines
+    if alpha == 11.6:  # just within reach
         assert_right(result, second_moment(50, alpha), 3)
     else:
         assert not result.reliable and "unbounded" in result.reason.item()

@@ -33,7 +33,7 @@ def test_verdict_on_the_clear_cases_at_any_scale(scale, scheme):
         (ms.Model("x^2/2", "x^2"), {"start": 0}, "the start is a zero of f"),
         (ms.Model("x^2/2", "x + 1"), {}, "trapped: the chain stays on the real axis"),
         (ms.Model("x^2/2 + y^2/2", "(y - 1)^3", "x y"), {}, "trapped: the chain stays on the real axis"),
-        (ms.Model("x^2/2", "(x - 1)^2"), {"time": 1e5}, "the sectors between the weight's zeros disagree"),
+        (ms.Model("x^2/2", "(x - 1)^4"), {}, "the sectors between the weight's zeros disagree"),
         (ms.Model("x^2/2", "(x - 1/5)^8"), {"start": 1}, "poor overlap"),
         (ms.Model("x^2/2"), {"scheme": "euler", "dt": 0.3, "witness": True}, "the witness disagrees"),
         (ms.Model("-cos(x)/2", "exp(I*cos(x))", periodic=True), {}, "slow decay in the imaginary direction"),

@@ -4,6 +4,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import random_models
 from common import POWER, second_moment
 
 import modsign as ms
@@ -56,6 +57,14 @@ def many_wells():
     return one._replace(model=model, methods=(ms.reweighting,))
 
 
+def drawn(seed, *methods):
+    """The second observable of one of the random models, as the sweep runs it."""
+    case = random_models.draw(seed)
+    ((_, exact), _), _ = random_models.truth(case)
+    options = {"parameters": case.parameters, "time": 3e4, "burn_in": 20}
+    return Hard(case.model, case.observables[1], complex(*exact), methods, options)
+
+
 def with_constants(*constants):
     return partial(ms.multi_modification, g="c", family={"c": constants})
 
@@ -70,6 +79,12 @@ RARE = {
     "angle's well": on_a_line("-20*cos(2*x) - 4*cos(x)", "exp(I*x)", "cos(x)", ALL, periodic=True),
     "far well": on_a_line("-log(exp(-x^2/2) + 1e-4*exp(-(x-12)^2/2))", "exp(I*x/2)", "x^2", ALL, reach=24),
     "dip": on_a_line("x^2/2 - 10*exp(-10*(x-6)^2)", "exp(I*x/2)", "x", ALL),
+    "wells with a phase between them": drawn(
+        6126,
+        *PLAIN,
+        with_constants(150, 400, 1200),
+        partial(ms.direct_modification, g="c", family={"c": 400}),
+    ),
     "near pole": on_a_line("x^2/2", "1/(x - 4 + 0.001*I)", "x^2", ALL, height=1),
     "heavy tail": Hard(ms.Model("log(1 + x^2)"), "cos(2*x)", np.exp(-2), ALL[:2]),
     # Its unit of time is 200, in steps of 0.008, so the default time would take a minute for each call with lines.
@@ -105,7 +120,7 @@ OTHERS = {
         "x^2/2", "(x + 1.5*I)^2", "x^2", (with_constants(-1000, 300, 1e4),), SHORT
     ),
     "constants that invent a crossing": on_a_line("x^2/2", "(x + 4.3*I)^12", "x^2", (SWAMPING,)),
-    "a shoulder": on_a_line("x^2/2 - 3.1*exp(-10*(x - 4.9)^2)", "exp(I*x)", "x"),
+    "a shoulder": drawn(7347, ms.langevin),
     "a tail with a boundary term": Hard(ms.Model("1.5*log(1 + x^2)"), "1/(1 + x^2)", 2 / 3, PLAIN[:2]),
     "more wells than regions": many_wells(),
 }

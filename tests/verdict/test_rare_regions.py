@@ -49,7 +49,7 @@ def test_frozen_topology(method, options):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [6126, 7107, 7347])
+@pytest.mark.parametrize("seed", [7107, 7347])
 def test_complex_langevin_between_separate_wells_is_no_more_precise_than_its_witness(seed):
     by_method, judge = random_models.calls(seed, 3e4)
     result = by_method["langevin"]()

@@ -65,9 +65,10 @@ def tails(plan: Plan, run: Diagnostics, count: int) -> Tails:
     seen = [stretched.beyond() * run.samples >= 1]
     for base, _ in singular_powers(run.model, *run.observables):
         on_the_peak, distance = _on_the_peak(plan, base, stretched)
-        hits = on_the_peak.beyond() * run.samples
-        seen[0] &= ~(hits * distance < 1)  # one of the stretched points may happen to lie on the peak
-        seen.append(hits[on_the_peak.weight > 0] >= _NEEDED_AT_A_POLE)
+        seen.append(on_the_peak.with_weight().beyond() * run.samples >= _NEEDED_AT_A_POLE)
+        # A stretched point may happen to lie nearer to the pole than any sample should.
+        near = stretched._replace(weight=stretched.weight * np.isfinite(distance))
+        seen[0] &= ~(near.beyond() * distance * run.samples < 1)
         groups.append(on_the_peak.with_weight())
     points = _joined(groups)
     _, values = jobs.evaluate(plan.setup, plan.inputs, points.z / plan.dynamics.scales[:, None])
@@ -130,11 +131,10 @@ def _stretched(regions: Regions, home: int, samples: np.ndarray, share: float) -
 
 
 def _on_the_peak(plan: Plan, denominator: sp.Expr, points: Points) -> tuple[Points, np.ndarray]:
-    """The points, moved onto the narrow peak that a pole near the contour makes; and how far off they were.
+    """The points, moved onto the narrow peak that a pole near the contour makes; and how many widths off they were.
 
     A pole at a + ib on a line gives a peak that counts for a length of 2π|b|, with its height taken at a ± b. The
     points within one width of it cover a length of two widths. The others get no weight, and a distance of NaN.
-    Distances are in halves of the peak's length.
     """
     request = plan.request
     model = request.model
@@ -151,4 +151,4 @@ def _on_the_peak(plan: Plan, denominator: sp.Expr, points: Points) -> tuple[Poin
     z = points.z + direction * (t.real + abs(t.imag))  # the direction's sign decides the side
     height = plan.regions.level(z)
     weight = np.where(is_near, points.weight * half_length * np.exp(height - points.level), 0)
-    return Points(z, height, weight, points.region), np.where(is_near, abs(t.real) / half_length, np.nan)
+    return Points(z, height, weight, points.region), np.where(is_near, abs(t), np.nan)

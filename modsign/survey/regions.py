@@ -54,6 +54,7 @@ class Regions:
         ]
         return np.argmax(heights, axis=0)
 
+    @quiet
     def table(self, scales: np.ndarray) -> np.ndarray:
         """As `kernels.jumps` takes them, for a chain that holds its variables in these units."""
         tops, centres, widths = map(np.array, zip(*self.members, strict=True))

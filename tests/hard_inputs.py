@@ -18,6 +18,7 @@ class Hard(NamedTuple):
     exact: complex
     methods: tuple = (ms.langevin,)
     options: dict = {}
+    repeats: int = 10  # the seeds that `make sweep` gives it; more if few of them go wrong
 
     def calls(self, seeds):
         for method in self.methods:
@@ -114,7 +115,7 @@ OTHERS = {
         "x^2/2", "(x + 1.5*I)^2", "x^2", (ms.langevin,), {"scheme": "euler"}
     ),
     "the edge of validity": Hard(POWER, "x^2", second_moment(4, 3.63), (ms.langevin,), EDGE),
-    "the edge, with a constant": on_a_line("x^2/2", "(x + 3.56*I)^4 + 500", "x^2"),
+    "the edge, with a constant": on_a_line("x^2/2", "(x + 3.56*I)^4 + 500", "x^2")._replace(repeats=150),
     "lines at the edge": on_a_line("x^2/2", "(x + 3.56*I)^4", "x^2", (with_constants(500, 1500, 5000),)),
     "constants that swamp f": on_a_line(
         "x^2/2", "(x + 1.5*I)^2", "x^2", (with_constants(-1000, 300, 1e4),), SHORT

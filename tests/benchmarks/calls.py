@@ -18,7 +18,7 @@ from contextlib import ExitStack
 from subprocess import PIPE
 
 import numpy as np
-from common import FAMILY, GAUSSIAN, ROOT, bose_gas
+from common import FAMILY, GAUSSIAN, ROOT, bose_gas, thirring
 
 import modsign as ms
 from modsign.kernels import compiler
@@ -38,6 +38,7 @@ CASES = {
     "lines": lambda d: ms.multi_modification(
         GAUSSIAN, ["x^2"], {"alpha": np.arange(1, 31) / 10 + d}, **FAMILY, **ONE
     ),
+    "thirring": lambda d: ms.contour(*thirring(32), {"beta": 1, "m": 1, "mu": 1.8 + d}, time=3e5, **ONE),
 }
 SIDES = {"bose18": 3, "bose50": 5, "bose128": 8, "bose200": 10}  # first calls, with an empty cache
 

@@ -21,7 +21,6 @@ from safeguards import with_and_without
 
 TIME = 3e4
 HARD = RARE | OTHERS
-HARD_SEEDS = range(100, 110)
 logging.disable()
 
 
@@ -55,7 +54,8 @@ def of_a_hard_input(name):
         }
         return known | {"reliable": bool(result.reliable), "pull": HARD[name].pull(result)}
 
-    return [row for call in HARD[name].calls(HARD_SEEDS) for row in rows_of(call, judge)]
+    seeds = range(200, 200 + HARD[name].repeats)
+    return [row for call in HARD[name].calls(seeds) for row in rows_of(call, judge)]
 
 
 def held(rows):

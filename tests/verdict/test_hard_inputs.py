@@ -137,7 +137,7 @@ def test_the_witness_speaks_where_its_average_phase_is_lost():
 
 
 @pytest.mark.long
-def test_a_witness_that_does_not_mix_is_a_warning():
+def test_a_gauge_theory_that_is_frozen_in_one_sector_is_flagged():
     def link(x, y, direction):
         return f"a{x % 4}{y % 4}{direction}"
 
@@ -149,7 +149,8 @@ def test_a_witness_that_does_not_mix_is_a_warning():
     links = [link(x, y, direction) for x, y in sites for direction in (0, 1)]
     model = ms.Model(f"-6*({cosines}) - I*({sines})/2", 1, links, periodic=True)
     # Langevin stays in one topological sector, and gives 0.001214(9)i for 0.00206536i.
-    assert "not mixing" in ms.langevin(model, {"Q": f"({sines})/(2*pi)"}).reason.item()
+    reason = ms.langevin(model, {"Q": f"({sines})/(2*pi)"}).reason.item()
+    assert "separate wells" in reason  # whether the witness does not mix, or has no value
 
 
 def test_a_witness_without_power_says_nothing():

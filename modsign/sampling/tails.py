@@ -63,7 +63,11 @@ def tails(plan: Plan, run: Diagnostics, count: int) -> Tails:
     # A point is within the run's reach if it should have a sample there or further out.
     groups = [stretched]
     seen = [stretched.beyond() * run.samples >= 1]
-    for base, _ in singular_powers(run.model, *run.observables):
+    for base, power in singular_powers(run.model, *run.observables):
+        if (
+            run.model.evaluate(power, run.cloud[:, :1], run.point).real >= 0
+        ):  # a zero or a logarithm makes no peak
+            continue
         on_the_peak, distance = _on_the_peak(plan, base, stretched)
         seen.append(on_the_peak.with_weight().beyond() * run.samples >= _NEEDED_AT_A_POLE)
         # A stretched point may happen to lie nearer to the pole than any sample should.

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 import xarray as xr
-from common import GAUSSIAN, POWER, assert_right, f_mean, first, second_moment, thirring
+from common import GAUSSIAN, POWER, assert_right, f_mean, second_moment, thirring
 from scipy.special import eval_hermitenorm
 
 import modsign as ms

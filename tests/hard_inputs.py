@@ -70,6 +70,12 @@ def with_constants(*constants):
     return partial(ms.multi_modification, g="c", family={"c": constants})
 
 
+def by_bands(f, *betas, **options):
+    """The paper's estimator and lines, with no witness."""
+    options |= {"estimator": "bands", "witness": False, "g": "(x + I*beta)^2", "family": {"beta": betas}}
+    return on_a_line("x^2/2", f, "x^2", (ms.multi_modification,), options)
+
+
 PLAIN = ms.reweighting, ms.contour, ms.langevin
 ALL = (*PLAIN, with_constants(3, 8, 24), partial(ms.direct_modification, g="c", family={"c": 8}))
 SHORT = {"time": 2e4}
@@ -92,10 +98,8 @@ RARE = {
     "heavy tail, by Langevin": Hard(ms.Model("log(1 + x^2)"), "cos(2*x)", np.exp(-2), ALL[2:], {"time": 2e6}),
 }
 
-UNWITNESSED = (
-    ms.langevin,
-    partial(ms.langevin, witness=False),
-)  # as in the paper, a check may have to stand alone
+# As in the paper, a check may have to stand alone.
+UNWITNESSED = ms.langevin, partial(ms.langevin, witness=False)
 SWAMPING = partial(with_constants(-1.4e9, -8.4e8, 5.6e8, 8.4e8, 1.4e9), witness=False)
 EDGE = {"parameters": {"p": 4, "alpha": 3.63}}
 OTHERS = {
@@ -121,7 +125,23 @@ OTHERS = {
         "x^2/2", "(x + 1.5*I)^2", "x^2", (with_constants(-1000, 300, 1e4),), SHORT
     ),
     "constants that invent a crossing": on_a_line("x^2/2", "(x + 4.3*I)^12", "x^2", (SWAMPING,)),
+    "a band from a wrong run": by_bands("(x + 1.5*I)^2", 2.5, 8),
+    "bands with a complex <f>": by_bands("(x + 3*I)^2 + 4*I", 3.5, 5, 8),
+    "narrow bands": by_bands("(x + 3*I)^2", 3.5, 5, 8, confidence=0.5)._replace(repeats=20),
     "a shoulder": drawn(7347, ms.langevin),
+    "a shoulder that turns the phase": on_a_line(
+        "x^2/2 - 4.5*exp(-6.4*(x - 5)^2)",
+        "exp(I*x/11)",
+        "x",
+        (ms.langevin,),
+        SHORT,
+    )._replace(repeats=40),
+    "a bump that few runs meet": on_a_line(
+        "x^2/2 - 2*exp(-200*(x - 4.4)^2)", "exp(I*x/2)", "x", PLAIN, SHORT
+    ),
+    "a narrow bump far out": on_a_line(
+        "x^2/2 - 3.3*exp(-170*(x - 5.7)^2)", "exp(1.4*I*x)", "x", PLAIN, SHORT
+    ),
     "a tail with a boundary term": Hard(ms.Model("1.5*log(1 + x^2)"), "1/(1 + x^2)", 2 / 3, PLAIN[:2]),
     "more wells than regions": many_wells(),
 }

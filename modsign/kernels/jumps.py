@@ -10,9 +10,8 @@ import numpy as np
 
 from .layout import LANES, internal
 
-TOP, CHANCE, CENTRE = range(
-    3
-)  # the columns; each variable has a centre, a width and a period from the third on
+# The columns. From the third on, each variable has a centre, a width and a period.
+TOP, CHANCE, CENTRE = range(3)
 _WIDTH = CENTRE + 1
 _PERIOD = CENTRE + 2
 

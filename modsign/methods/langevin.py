@@ -62,7 +62,7 @@ def langevin(
 
         result = Result("langevin", problem)
         replicas = np.array([run.asked.best() for run in runs])
-        result.add_values(stacked([*map(_with_error, runs)]), replicas)
+        result.add_values(stacked([*map(_with_error, runs, replicas)]), replicas)
         halves = [[half["observable"].best(run.asked.best_controls) for half in run.halves] for run in runs]
         result.add_replicas(replicas, halves)
         if call.witness:
@@ -71,6 +71,6 @@ def langevin(
         return result.dataset(run.faults_of(run.asked) for run in runs)
 
 
-def _with_error(run: Run) -> Mean:
-    found = mean(run.asked.best())
-    return widened(found, run.witness) if run.witness and run.has_wells and not run.faults else found
+def _with_error(run: Run, replicas: np.ndarray) -> Mean:
+    found = mean(replicas)
+    return widened(found, run.witness) if run.witness and run.is_in_doubt and not run.faults else found

@@ -49,9 +49,9 @@ def witnessed(record: Record, solution: Solution) -> Solution:
     if solution.faults or not record.witness:
         return solution
     answer = solution.answer
-    has_wells = solution.used.has_wells.any()
-    objections = record.witness.objections(answer.value.mean, has_wells)
-    if has_wells and not objections:
+    is_in_doubt = solution.used.is_in_doubt.any()
+    objections = record.witness.objections(answer.value.mean, is_in_doubt)
+    if is_in_doubt and not objections:
         answer = answer._replace(value=widened(answer.value, record.witness.result))
     return solution._replace(answer=answer, objections=objections)
 

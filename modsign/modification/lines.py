@@ -55,7 +55,7 @@ def line_of(number: int, runs: LineRuns, protocol: Protocol, scale: Scale | None
         g_mean=g_mean,
         unit=scale.unit if scale else np.ones_like(g_mean),
         by_ratios=bool(scale),
-        has_wells=f_plus_g.has_wells or bool(runs.g and runs.g.has_wells),
+        is_in_doubt=f_plus_g.is_in_doubt or bool(runs.g and runs.g.is_in_doubt),
         f_share=f_share,
         noise_floor=fit.noise_floor(f_plus_g.schedule.samples, f_plus_g.controlled),
         step_bias=f_plus_g.step_bias,

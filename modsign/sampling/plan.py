@@ -91,7 +91,7 @@ def plan(request: Request, settings: Settings) -> Plan:
         sum_rows=dynamics.measure.rows,
         noise_scale=dynamics.noise_scale,
         averaged=dynamics.averaged,
-        jumps=sampler.jumps and len(regions(model, point, sampler.shift).members) > 1,
+        jumps=sampler.jumps and regions(model, point, sampler.shift).are_several,
         most_pieces=clock.cost // LANES if request.trial else NO_LIMIT,
         schedule=clock,
         seed=settings.seed,

@@ -12,7 +12,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..stats.averages import MIN_SEEN, Averages, regress
+from ..stats.averages import MIN_SEEN, Averages
+from ..stats.regression import regress
 from ..stats.replicas import Mean, centred, is_known
 from ..survey.roots import COMPLEX_NAN
 from ..verdict.diagnostics import Diagnostics
@@ -34,9 +35,7 @@ class Run:
     request: Request
     measured: dict[str, Averages]  # each group, not yet divided by the phase; NaN if a replica diverged
     asked: Averages  # the groups of the request, as one
-    halves: list[
-        dict[str, Averages]
-    ]  # `measured` for the first and the second half, if the request wants them
+    halves: list[dict[str, Averages]]  # `measured` for each half, if the request wants them
     faults: Faults  # of the run as a whole
     histogram: np.ndarray  # of |D|, on the bins of `EDGES`
     cloud: np.ndarray  # samples of the first variable
@@ -45,9 +44,9 @@ class Run:
     controlled: bool  # whether control variates were asked for
     step_bias: float  # the relative size of the bias that its step may cause
     witness: Mean | None = None  # what a second sampler found, once `witness` has asked it
-    # The run is complex, and its weight has several regions, on the real axis or on the witness's contour. Langevin can
-    # then miss the phase between them without a sign of it. So it is trusted only as far as the witness confirms it.
-    has_wells: bool = False
+    # The run is complex, and `witness` found signs of a second well or of another rare region. Langevin can miss the
+    # phase of such a region with no other symptom. So the run is trusted only as far as the witness confirms it.
+    is_in_doubt: bool = False
 
     def __getitem__(self, group: str) -> Averages:
         """The averages of one group of quantities, in the run's complex weight."""
@@ -166,9 +165,8 @@ def _averages(
     rng = np.random.default_rng([asked, plan.setup.seed, *plan.setup.stream])
     scatter = rng.standard_normal((count + len(far.one_visit), 2 * replicas)).view(complex)
     for_rounding, for_regions = np.split(np.sqrt(replicas) * centred(scatter), [count])
-    if (
-        not run.is_complex
-    ):  # complex Langevin does not know the phase of a region's weight, so it may move either part
+    # Complex Langevin does not know the phase of a region's weight, so there it may move either part.
+    if not run.is_complex:
         for_regions = for_regions.real
 
     averages, lead = regress(halves, far, for_regions, count, divisor)

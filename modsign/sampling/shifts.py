@@ -80,7 +80,7 @@ def _best_shift(model: Model, point: Point) -> np.ndarray:
 
     for _ in range(_NEWTON_STEPS):
         suggested, drift = burst(regions(model, point), tuple(shift), tuning)
-        if not np.isfinite(drift).all():  # the weight overflows there, so go half way back
+        if not np.all(abs(drift) < 1e150):  # its covariance overflows there, so go half way back
             step = step / 2
             shift = shift - step
             longest = length(step) / 2

@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..model.numeric import quiet
 from ..model.poles import singular_powers
-from ..stats.averages import Tails
+from ..stats.regression import Tails
 from ..survey.regions import Regions
 from ..survey.roots import newton
 from ..survey.survey import shape_of
@@ -25,9 +25,8 @@ from .plan import Plan
 _POINTS = 192
 _STRETCH = 1.5
 _STRETCHES = 5  # so the factors are 1, 1.5, ..., 1.5⁴
-_NEEDED_AT_A_POLE = (
-    30  # samples. Elsewhere one is enough, since many that are nearly as far out come before it
-)
+# In samples. Elsewhere one is enough, since many that are nearly as far out come before it.
+_NEEDED_AT_A_POLE = 30
 
 # The weights also need the level where each sample would lie if it were shrunk by the same factors.
 _POWERS = np.arange(1 - _STRETCHES, _STRETCHES)[:, None]
@@ -64,9 +63,8 @@ def tails(plan: Plan, run: Diagnostics, count: int) -> Tails:
     groups = [stretched]
     seen = [stretched.beyond() * run.samples >= 1]
     for base, power in singular_powers(run.model, *run.observables):
-        if (
-            run.model.evaluate(power, run.cloud[:, :1], run.point).real >= 0
-        ):  # a zero or a logarithm makes no peak
+        # A zero or a logarithm makes no peak.
+        if run.model.evaluate(power, run.cloud[:, :1], run.point).real >= 0:
             continue
         on_the_peak, distance = _on_the_peak(plan, base, stretched)
         seen.append(on_the_peak.with_weight().beyond() * run.samples >= _NEEDED_AT_A_POLE)
@@ -85,7 +83,7 @@ def tails(plan: Plan, run: Diagnostics, count: int) -> Tails:
         values=np.where(abs(values) < 1e100, values, 1e100),
         weights=was_visited * points.weight * [np.hstack(seen), np.ones_like(was_visited)],
         one_visit=(points.region == others) * points.weight / (visits[others] + 1),
-        one_sample=(was_visited & (points.region != home)) * points.weight / run.samples,
+        samples=run.samples,
     )
 
 
@@ -105,6 +103,9 @@ def _stretched(regions: Regions, home: int, samples: np.ndarray, share: float) -
     source = regions.members[home]
     from_the_centre = shortest(model, middle - source.centre)
 
+    # Where complex Langevin would lie in another region is not known, so those are compared on the real axis.
+    lift = regions.level(z) - regions.level(z.real) if regions.are_several else 0
+
     def carried(number: int, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The matching places in one region and their level, which is -∞ where they fall outside it."""
         target = regions.members[number]
@@ -115,16 +116,19 @@ def _stretched(regions: Regions, home: int, samples: np.ndarray, share: float) -
         if number == home:
             x = x + 1j * z.imag[:, None]
             height = regions.level(x)
-        else:  # where complex Langevin would lie there is not known, so the weights are compared on the real axis
-            height = regions.level(x) + regions.level(z) - regions.level(z.real)
+        else:
+            height = regions.level(x) + lift
         return x, np.where(is_inside, height, -np.inf)
 
     # A point could have come from any of the factors, so its weight is shared among them.
-    _, at_home = carried(home, offsets)
+    places, at_home = carried(home, offsets)
     origins = sliding_window_view(at_home + log_jacobian, _STRETCHES, axis=0)
     groups = []
     for number, target in enumerate(regions.members):
-        x, height = carried(number, offsets[:, _OUTWARDS])
+        if number == home:
+            x, height = places[:, _OUTWARDS], at_home[_OUTWARDS]
+        else:
+            x, height = carried(number, offsets[:, _OUTWARDS])
         log_mass = height + log_jacobian[_OUTWARDS] + np.log(target.width / source.width).sum()
         weight = share / count / np.exp(origins - log_mass[..., None]).sum(-1)
         weight = np.where(weight > 1e-100, weight.clip(max=1), 0)
@@ -142,8 +146,7 @@ def _on_the_peak(plan: Plan, denominator: sp.Expr, points: Points) -> tuple[Poin
     """
     request = plan.request
     model = request.model
-    direction = np.random.default_rng(0).normal(size=points.z.shape)
-    direction *= shape_of(model, request.point).width[:, None] / np.linalg.norm(direction, axis=0)
+    direction = shape_of(model, request.point).random_directions(points.weight.size)
     on_the_contour = points.z + 1j * np.reshape(request.sampler.shift or 0, (-1, 1))
 
     def on_lines(t: np.ndarray) -> np.ndarray:

@@ -56,8 +56,8 @@ class Witness:
         pulls[~residue.trusted() | bool(self.faults)] = 0
         return pulls
 
-    def objections(self, claim: Mean, has_wells: bool = False) -> Faults:
-        """The faults of a claim in the light of this run. `Run.has_wells` explains the second argument."""
+    def objections(self, claim: Mean, is_in_doubt: bool = False) -> Faults:
+        """The faults of a claim in the light of this run. `Run.is_in_doubt` explains the second argument."""
         # Langevin may then have stayed in one well, without a sign of it.
         for check, finding, _ in self.faults:
             if check is Check.NOT_MIXING:
@@ -73,14 +73,15 @@ class Witness:
             if error == np.inf:
                 contour = f"rules that out by {pull:.0f} errors"
             return [Fault(Check.WITNESS, f"Langevin gives {langevin}, a contour {contour}")]
-        if has_wells and np.isinf(result.error).any():
-            return [Fault(Check.SILENT_WITNESS, "only it could confirm the phase between separate wells")]
+        if is_in_doubt and np.isinf(result.error).any():
+            finding = "only it could confirm the phase of separate wells, or of a rare region"
+            return [Fault(Check.SILENT_WITNESS, finding)]
         return []
 
 
 @quiet
 def widened(claim: Found, witness: Mean) -> Found:
-    """The claim, with no part more precise than the witness's. For a run that `has_wells`."""
+    """The claim, with no part more precise than the witness's. For a run that `is_in_doubt`."""
     value, error, *bounds = claim
     factor = np.fmax(1, witness.error / error)
     return type(claim)(value, factor * error, *(value + factor * (bound - value) for bound in bounds))
@@ -108,15 +109,25 @@ def sample_with_witness(
     for run, (witness, claim) in claims.items():
         final = second.get(run, witness)
         run.witness = final.result
-        run.has_wells = run.is_complex and _has_several_regions(witness.request)
-        run.faults = final.objections(claim, run.has_wells and is_final)
+        has_signs = _has_several_regions(witness.request) or _has_a_still_part(claim, run.schedule.samples)
+        run.is_in_doubt = run.is_complex and has_signs
+        run.faults = final.objections(claim, run.is_in_doubt and is_final)
     return runs
 
 
 def _has_several_regions(request: Request) -> bool:
     """Whether a witness's weight has, on the real domain or on its contour."""
-    both = (regions(request.model, request.point, shift) for shift in (None, request.sampler.shift))
-    return any(len(own.members) > 1 for own in both)
+    shifts = None, request.sampler.shift
+    return any(regions(request.model, request.point, shift).are_several for shift in shifts)
+
+
+def _has_a_still_part(claim: Mean, samples: int) -> bool:
+    """Whether one part of an average has less error than a single sample gives the other.
+
+    The chain then keeps that part all but constant, and only rare events move it.
+    """
+    smaller, larger = np.sort(claim.error).T
+    return bool(np.any(smaller < larger / math.sqrt(samples)))
 
 
 def on_a_contour(request: Request, samples: int) -> Request:

@@ -9,9 +9,8 @@ from scipy import special
 # What counts as significant. All but the last are numbers of errors.
 MAX_PULL = 5.0  # a run's own averages fail a check; there are hundreds of them, and none may fail by chance
 RESOLVED = 4.0  # a mean that is nearer to zero counts as zero
-MAX_TENSION = (
-    3.5  # two measurements disagree. It is below the other two, so that it stops what those would let pass
-)
+# Two measurements disagree. This is below the other two, so that it stops what those would let pass.
+MAX_TENSION = 3.5
 SIGNIFICANCE = 1e-4  # for a test that gives a probability
 
 ARITHMETIC = 1e-9  # how far rounding in a regression can part two exact results, relative to their size
@@ -70,14 +69,13 @@ def error(replicas: np.ndarray) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def carriers(replicas: np.ndarray) -> np.ndarray:
-    """How many replicas carry the error of complex ones, in the worse part: (Σd²)²/Σd⁴ of their deviations d.
+def carriers(terms: np.ndarray) -> np.ndarray:
+    """How many replicas carry a sum to which each gives one real term t: (Σt)²/Σt². NaN if all terms are zero.
 
-    That is a third of them if they are Gaussian, and 1 if one lies far from all the others. NaN if none scatters.
+    For the squares of Gaussian deviations that is a third of them, and it is 1 if one term outweighs all the others.
     """
-    squares = parts(centred(replicas), 0) ** 2
-    shares = squares / squares.sum(-1, keepdims=True)
-    return np.fmin(*(1 / np.vecdot(shares, shares)))
+    shares = terms / terms.sum(-1, keepdims=True)
+    return 1 / np.vecdot(shares, shares)
 
 
 def mean(replicas: np.ndarray) -> Mean:

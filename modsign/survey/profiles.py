@@ -153,12 +153,14 @@ def require_radial_decay(model: Model, point: Point, origin: np.ndarray, directi
 def _require_decay(height: np.ndarray, point: Point, dimensions: int | np.integer) -> None:
     """Refuse a weight whose level on `_LINE` has not died out at both ends."""
     mass = height + dimensions * np.log(abs(_LINE) + 1e-300)  # the logarithm of the weight per unit of log|t|
-    mass = mass[np.isfinite(mass)]
+    is_finite = np.isfinite(mass)
+    mass = mass[is_finite]
     if mass.size and max(mass[0], mass[-1]) >= mass.max() - 10:
+        overflow = " If both do decay, then a formula overflows first: move what grows into the action."
         raise ValueError(
             f"The weight cannot be normalized{at(point)}: f exp(-S_q) and exp(-S_q) must both decay "
             "in every direction. Check the action's sign, mark angles with periodic=True, or for a "
-            "half line substitute x = exp(u)."
+            f"half line substitute x = exp(u).{'' if is_finite[[0, -1]].all() else overflow}"
         )
 
 

@@ -22,7 +22,8 @@ _BARRIER = 2  # a dip in the level that is this deep parts two wells
 # In widths. A Gaussian has nothing left there, so a place that is further out needs a region of its own.
 _FAR = math.sqrt(2 * DEPTH)
 
-_ON_THE_WAY = np.linspace(0, 1, 9)[1:-1, None]
+# Shares of the way to a place. They crowd towards it, since the dip before a narrow well is close to that well.
+_ON_THE_WAY = 1 - np.geomspace(3 / 4, 1 / 64, 7)[:, None]
 _DISTANCES = np.outer([1, -1], 2.0 ** np.arange(-20, 21))  # to both sides, in widths of the quenched weight
 
 
@@ -42,6 +43,11 @@ class Regions:
     point: Point
     shift: Shift | None
     members: tuple[Region, ...] = ()
+
+    @property
+    def are_several(self) -> bool:
+        """Whether there is more than one."""
+        return len(self.members) > 1
 
     def level(self, x: np.ndarray) -> np.ndarray:
         """The level at these places; they may also be complex."""

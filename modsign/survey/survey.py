@@ -34,6 +34,11 @@ class Quenched:
         """The scale of the weight on a line through the peak."""
         return abs(direction) @ self.width
 
+    def random_directions(self, count: int) -> np.ndarray:
+        """As `[variable, direction]`, each one width long. They are the same at every call."""
+        directions = np.random.default_rng(0).normal(size=(self.width.size, count))
+        return directions * (self.width[:, None] / np.linalg.norm(directions, axis=0))
+
     def peak_on(self, shift: Shift | None) -> np.ndarray:
         """The peak, moved onto a shifted contour if there is one."""
         return self.peak + 1j * np.array(shift or 0)

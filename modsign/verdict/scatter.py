@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from ..stats.averages import MIN_CARRIERS
-from ..stats.replicas import SIGNIFICANCE, centred, parts, pulls
+from ..stats.replicas import SIGNIFICANCE, carriers, centred, parts, pulls
 
 # For a tail u^-p, the logarithms of the largest samples exceed the next one's by 1/p on average (Hill's
 # estimator). A pole that the process reaches gives p ≈ 2; exponential decay looks like p ≈ 10 or more.
@@ -53,7 +53,7 @@ def memory(halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     b = centred(second) / size
     correlation = 2 * np.vecdot(a, b) / (np.vecdot(a, a) + np.vecdot(b, b))
     # One or two replicas that were far out as the halves met are no memory. If they matter, they carry the error.
-    correlation[np.vecdot(a, b) ** 2 < MIN_CARRIERS * np.vecdot(a * b, a * b)] = 0
+    correlation[carriers(a * b) < MIN_CARRIERS] = 0
     signs = np.where(varies, [correlation, pulls(first - second)], 0)
     correlations, differences = np.nan_to_num(signs).max(1)
     return correlations, differences

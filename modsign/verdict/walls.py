@@ -17,8 +17,7 @@ def walls(model: Model, point: Point) -> list[bool]:
     They are sought on lines in random directions, through points all over the weight.
     """
     x = starts(model, point)
-    direction = np.random.default_rng(0).normal(size=x.shape)
-    direction *= shape_of(model, point).width[:, None] / np.linalg.norm(direction, axis=0)
+    direction = shape_of(model, point).random_directions(x.shape[1])
     _, logarithms = model.logarithms()
     vanishing = sp.Mul(model.f, *(base for base, _ in logarithms), evaluate=False)
 

@@ -2,7 +2,7 @@
 
     reliability.py [FIRST SEED [MODELS]]
 
-Seeds below 8000 are for developing the checks. The default ones are for reporting, and no check is tuned on them.
+Seeds below 9000 are for developing the checks. The default ones are for reporting, and no check is tuned on them.
 """
 
 import logging
@@ -78,17 +78,25 @@ def report(table):
 
 
 def worth(table):
-    """The results that a safeguard's absence lets pass although wrong, or lets pass and that are right."""
+    """What changes without each safeguard, as "in the sweep + in the hard inputs"."""
     was_reliable = table.was_reliable.astype(bool)
     was_wrong = was_reliable & ~(table.old_pull <= MISS)
     stops = table.reliable & table.off & ~was_wrong
     flags = table.reliable & ~table.off & ~was_reliable
     saves = ~table.reliable & was_reliable & ~was_wrong
-    counts = table.assign(stops=stops, flags=flags, saves=saves).groupby(["without", "source"])
-    print(counts[["stops", "flags", "saves"]].sum().unstack(fill_value=0).to_string())
+    changes = pd.DataFrame({"stops": stops, "flags": flags, "saves": saves})
+    print(
+        "| check or safeguard | wrong results that it alone stops | right ones that it alone flags ", end=""
+    )
+    print("| right ones that pass only with it |")
+    print("| --- |" + 3 * " ---: |")
+    for name, own in changes.groupby(table.without):
+        is_hard = table.source[own.index] == "hard"
+        cells = map("{} + {}".format, own[~is_hard].sum(), own[is_hard].sum())
+        print(f"| {name} |", " | ".join(cells), "|")
 
 
-def main(first=8100, models=500):
+def main(first=9000, models=500):
     seeds = sorted(range(first, first + models), key=lambda seed: seed % 1000 % FORMS)
     with ProcessPoolExecutor() as pool:
         of_hard_inputs = pool.map(of_a_hard_input, HARD)

@@ -61,7 +61,7 @@ def no_extra_visit(*arguments, original=runs.tails):
 
 def nothing_expected(*arguments, original=runs.tails):
     found = original(*arguments)
-    return found._replace(one_sample=0 * found.one_sample)
+    return found._replace(samples=float("inf"))
 
 
 def as_it_is(first, *_):
@@ -72,10 +72,11 @@ def as_it_is(first, *_):
 SAFEGUARDS = {
     "jumps between regions": (METROPOLIS + LANGEVIN, [(samplers.Metropolis, "jumps", False)]),
     "one more visit to each region": (METROPOLIS + LANGEVIN, [(runs, "tails", no_extra_visit)]),
-    "the variance that a region must give": (METROPOLIS + LANGEVIN, [(runs, "tails", nothing_expected)]),
+    "the variance that the replicas must show": (METROPOLIS + LANGEVIN, [(runs, "tails", nothing_expected)]),
     "points on a pole's peak": (METROPOLIS + LANGEVIN, [(tails, "singular_powers", lambda *_: [])]),
     "enough replicas carry the error": (METROPOLIS + LANGEVIN, [(averages, "MIN_CARRIERS", 0)]),
-    "the witness's error, with separate wells": (
+    "a part that hardly scatters": (LANGEVIN, [(witness, "_has_a_still_part", lambda *_: False)]),
+    "the witness's error, with a rare region": (
         LANGEVIN,
         [(langevin, "widened", as_it_is), (estimators, "widened", as_it_is)],
     ),

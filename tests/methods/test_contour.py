@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 import xarray as xr
-from common import GAUSSIAN, POWER, assert_right, f_mean, second_moment, thirring
+from common import GAUSSIAN, POWER, assert_right, f_mean, first, second_moment, thirring
 from scipy.special import eval_hermitenorm
 
 import modsign as ms
@@ -88,7 +88,10 @@ def test_more_wells_than_the_chains_can_jump_between_are_flagged():
     model = ms.Model(" + ".join(f"20*({x}^2 - 1)^2 + {x}/3" for x in names), 1, names)
     result = ms.contour(model, ["x0"])
     assert not result.reliable and "not mixing" in result.reason.item()
-    assert re.search(r"correlation of \d\.\d\d in", result.reason.item()) and np.isfinite(result.value).all()
+    assert re.search(r"correlation of \d\.\d\d in", result.reason.item())
+    # The wells lie at x = ±1. Replicas that never left theirs would give an error of 1/√256. Some jump, but the error
+    # must still show their spread: independent samples would give 0.003.
+    assert abs(first(result).value) < 0.9 and 0.005 < first(result).error < 0.1
 
 
 def test_workers_and_the_store_change_no_digit():

@@ -68,6 +68,7 @@ def test_drift_is_the_papers():
         ("x^2", "sin(x)^2 + cos(x)^2 - 1", {}, "identically zero"),
         ("-x^2", "1", {}, "cannot be normalized"),
         ("x^3", "1", {}, "cannot be normalized"),
+        ("x^2/2", "1 + exp(38*x)", {}, "overflows first"),
         ("-cos(x)", "1", {}, "cannot be normalized"),
         ("y^2", "1", {}, "does not depend on the variable x"),
         ("x^2/2", "exp(x^2)", {}, "cannot be normalized"),

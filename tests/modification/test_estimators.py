@@ -45,7 +45,7 @@ def made_up(faulty=(), **changes):
             g_mean=noisy(g_mean, 1e-4, rng),
             unit=np.ones(256),
             by_ratios=False,
-            has_wells=False,
+            is_in_doubt=False,
             f_share=noisy(F_MEAN / (F_MEAN + g_mean), 1e-3, rng),
             noise_floor=0.0,
             step_bias=0.0,
@@ -133,8 +133,8 @@ def test_lines_with_separate_wells_are_no_more_precise_than_their_witness():
         return estimators.witnessed(record, estimators.fit(record, 0.95))
 
     own = solution(0.05).answer.value
-    widened = solution(0.05, has_wells=THIRD > 0).answer.value
+    widened = solution(0.05, is_in_doubt=THIRD > 0).answer.value
     assert own.error.max() < 0.01 and np.array_equal(widened.value, own.value)
     np.testing.assert_allclose(widened.error, 0.05, rtol=0.2)
     np.testing.assert_allclose(widened.upper - widened.lower, 2 * 1.97 * widened.error, rtol=0.01)
-    np.testing.assert_array_equal(solution(1e-9, has_wells=THIRD > 0).answer.value, own)
+    np.testing.assert_array_equal(solution(1e-9, is_in_doubt=THIRD > 0).answer.value, own)

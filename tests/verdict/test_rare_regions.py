@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import random_models
 from common import assert_right, first
-from hard_inputs import RARE, frozen_topology, on_a_line
+from hard_inputs import OTHERS, RARE, frozen_topology, on_a_line
 
 import modsign as ms
 from modsign.stats.averages import Averages
@@ -38,6 +38,21 @@ def test_right_or_flagged_by_every_method(name, seeds):
             assert np.median([result.error.max() for result in results]) < MUST_PASS[name]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name in OTHERS if "bump" in name])
+def test_a_narrow_bump_far_out_cannot_hide_behind_the_controls(name):
+    """Where the bump is missed, the controls explain all that is left, and would give an error near zero."""
+    counts = [len(passes(OTHERS[name], method, range(10))) for method in OTHERS[name].methods]
+    assert counts[0] >= 5  # so `reweighting` is not merely flagged
+
+
+@pytest.mark.slow
+def test_a_part_that_only_rare_events_move_is_no_more_precise_than_the_witness():
+    case = OTHERS["a shoulder that turns the phase"]
+    results = passes(case, ms.langevin, range(40))
+    assert results and all(np.all(result.error >= (1 - 1e-12) * result.witness_error) for result in results)
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("options", [{}, {"start": 0}])
 @pytest.mark.parametrize("method", METROPOLIS)
@@ -49,21 +64,22 @@ def test_frozen_topology(method, options):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [7107, 7347])
-def test_complex_langevin_between_separate_wells_is_no_more_precise_than_its_witness(seed):
+@pytest.mark.parametrize(("seed", "flag"), [(7107, "a silent witness"), (7347, "poor overlap")])
+def test_complex_langevin_between_separate_wells_is_no_more_precise_than_its_witness(seed, flag):
     by_method, judge = random_models.calls(seed, 3e4)
     result = by_method["langevin"]()
     if result.reliable:
         assert judge(result)["pull"] <= 5 and np.all(result.error >= (1 - 1e-12) * result.witness_error)
     else:
-        assert "a silent witness" in result.reason.item()
+        assert flag in result.reason.item()
 
 
 def test_the_survey_finds_each_well_with_its_width():
     model = ms.Model("-log(exp(-x^2/2) + 1e-7*exp(-8*(x - 12)^2))")
     tops, centres, widths = map(np.ravel, zip(*regions(model, {}).members, strict=True))
     np.testing.assert_allclose([tops, centres, widths], [[0, np.log(1e-7)], [0, 12], [1, 0.25]], atol=1e-3)
-    assert len(regions(ms.Model("x^2/2 + x^4"), {}).members) == 1
+    assert not regions(ms.Model("x^2/2 + x^4"), {}).are_several
+    assert regions(ms.Model("x^2/2 - 4*exp(-200*(x - 5)^2)"), {}).are_several  # its dip lies close before it
 
 
 @pytest.mark.slow

@@ -1,0 +1,120 @@
+"""Subtract control variates, and tell how much of the remaining variance a run has seen.
+
+A run's own scatter cannot tell what it has not seen. So what the controls leave of a quantity, its residue, is also
+worked out at points far beyond the samples, with known weights.
+
+A separate region, such as a second well, is another matter: a run gives it the right weight only if it goes there
+often. So the scatter is widened by what one more visit to each would change.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .averages import MIN_SEEN, Averages
+from .replicas import error, parts
+
+
+class Tails(NamedTuple):
+    """Quantities at weighted points that reach far beyond a run's samples."""
+
+    values: np.ndarray  # [quantity, point]
+    # [within reach or all, point]: the probability that each stands for, in the regions that the run visited
+    weights: np.ndarray
+    # [region, point]: the same in each region but the run's main one, over one more than the visits that it had
+    one_visit: np.ndarray
+    samples: int  # that the run took
+
+
+class Fit(NamedTuple):
+    """The regression of some quantities on the controls. Each field is `[number of controls, quantity, place]`."""
+
+    estimates: np.ndarray  # where every control is zero
+    scatter: np.ndarray  # of a jackknife's replicas about them, so the coefficients' error is in it
+    lead: np.ndarray  # how far each replica's first half lies above the replica, and its second half below
+    far: np.ndarray  # the residue at the points of the tails
+
+
+@np.errstate(all="ignore")  # far out, a residue may overflow, and its number of controls is then not used
+def regress(
+    halves: np.ndarray, tails: Tails, deviates: np.ndarray, count: int, divisor: int = 0
+) -> tuple[Averages, np.ndarray]:
+    """The first `count` of `halves[quantity, half, replica]`, less what the rest, whose averages are zero, explain.
+
+    Also their `Fit.lead`. The replicas scatter for each separate region as its row of `deviates`, whose mean is zero
+    with an error of one. The quantities before the one numbered `divisor` are to be divided by it, and are judged as
+    those ratios.
+    """
+    fit = _fit(halves, tails.values, count)
+    scatter = fit.scatter + fit.far @ tails.one_visit.T @ deviates
+    far = _of_ratios(fit.far, fit.estimates, divisor)
+    rounding = 1e-20 * abs(fit.estimates[0, :, 0]) ** 2
+
+    within_reach, whole = np.moveaxis(parts(far, 0) ** 2 @ tails.weights.T, -1, 0)
+    size = abs(tails.values[:count]) ** 2 @ tails.weights[0]
+    is_exact = whole <= 1e-20 * size + 1e-12 * whole.sum(0)
+    # A run can miss by chance what was within its reach, and controls can fit a few visits away.
+    shown = error(parts(_of_ratios(scatter, fit.estimates, divisor), 0)) ** 2 + rounding
+    has_missed = shown < MIN_SEEN * within_reach / tails.samples
+    share = np.where(has_missed, 0, within_reach / whole)
+    seen = np.where(is_exact, 1, share).min(0)
+
+    # The weights of the regions are too rough to make most of a plain average's error.
+    own = error(_of_ratios(fit.scatter[:1], fit.estimates[:1], divisor)[0]) ** 2 + rounding
+    of_regions = np.sum(abs(far[0] @ tails.one_visit.T) ** 2, axis=-1)
+    judged = slice(divisor or count)
+    seen[:, judged] *= (own >= MIN_SEEN * (own + of_regions))[judged]
+    return Averages(fit.estimates + scatter, seen), fit.lead
+
+
+def _of_ratios(residue: np.ndarray, estimates: np.ndarray, divisor: int) -> np.ndarray:
+    """With the residues of the quantities before the divisor replaced by those of their ratios to it.
+
+    They keep their size, and are turned so that their real and imaginary parts are those of the ratio.
+    """
+    below = estimates[:, divisor, None]
+    if not (divisor and below.all()):
+        return residue
+    ratios = estimates[:, :divisor] / below
+    turned = (residue[:, :divisor] - ratios * residue[:, divisor, None]) / np.sign(below)
+    return np.hstack([turned, residue[:, divisor:]])
+
+
+def _fit(halves: np.ndarray, in_the_tails: np.ndarray, count: int) -> Fit:
+    """The first `count` quantities on none of the others, on one, on two, and so on."""
+    size = halves.shape[-1]
+    means = halves.mean(1)
+    overall = means.mean(-1, keepdims=True)
+    # Each quantity is carried at the replicas, at their first halves, where every control is zero, and in the tails.
+    rows = np.hstack([means, halves[:, 0], np.zeros_like(overall), in_the_tails]) - overall
+    measured, controls = np.split(rows, [count])
+    basis = _orthonormal(controls, size)
+    at_replicas = basis[:, :size]
+    at_zero = basis[:, 2 * size, None]
+
+    # A running sum over the basis gives the fit for every number of controls at once.
+    running_sum = np.tri(len(basis))
+    dual = at_replicas.conj()
+    coefficients = measured[:, :size] @ dual.T
+    fitted = running_sum[:, None] * coefficients @ basis
+    estimates = overall[:count] + fitted[..., 2 * size, None]
+    near, first_half, _, far = np.split(measured - fitted, [size, 2 * size, 2 * size + 1], axis=-1)
+
+    influence = 1 / size + running_sum @ (dual * at_zero)
+    leverage = 1 / size + running_sum @ (dual * at_replicas).real
+    left_out = (size - 1) * influence / np.maximum(1 - leverage, 1e-9)
+    return Fit(estimates, left_out[:, None] * near, first_half - near, far)
+
+
+def _orthonormal(controls: np.ndarray, size: int) -> np.ndarray:
+    """Gram-Schmidt on the first `size` columns. Row 0 is zero, as is that of a control which adds nothing new."""
+    basis = np.zeros((len(controls) + 1, controls.shape[1]), complex)
+    for k, control in enumerate(controls, 1):
+        earlier = basis[:k]
+        rest = control
+        for _ in range(2):  # the second pass removes the rounding of the first
+            rest = rest - (earlier[:, :size].conj() @ rest[:size]) @ earlier
+        norm = np.linalg.norm(rest[:size])
+        if norm > 1e-7 * np.linalg.norm(control[:size]):
+            basis[k] = rest / norm
+    return basis

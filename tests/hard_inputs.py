@@ -52,9 +52,9 @@ def on_a_line(action, f, observable, *rest, reach=16, height=0, periodic=False):
 
 def many_wells():
     """Seven independent double wells."""
-    one = on_a_line("20*(x^2 - 1)^2 + x", 1, "x", reach=3)
+    one = on_a_line("20*(x^2 - 1)^2 + x/3", 1, "x", reach=3)
     names = ["x", *(f"x{k}" for k in range(6))]
-    model = ms.Model(" + ".join(f"20*({x}^2 - 1)^2 + {x}" for x in names), 1, names)
+    model = ms.Model(" + ".join(f"20*({x}^2 - 1)^2 + {x}/3" for x in names), 1, names)
     return one._replace(model=model, methods=(ms.reweighting,))
 
 
@@ -142,6 +142,9 @@ OTHERS = {
     "a narrow bump far out": on_a_line(
         "x^2/2 - 3.3*exp(-170*(x - 5.7)^2)", "exp(1.4*I*x)", "x", PLAIN, SHORT
     ),
+    "a near pole of the observable": on_a_line(
+        "x^2/2", 1, "1/(x - 3.5 + 0.001*I)", PLAIN[:2], height=1
+    )._replace(repeats=40),
     "a tail with a boundary term": Hard(ms.Model("1.5*log(1 + x^2)"), "1/(1 + x^2)", 2 / 3, PLAIN[:2]),
     "more wells than regions": many_wells(),
 }

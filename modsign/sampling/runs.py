@@ -82,7 +82,7 @@ def assess(plan: Plan, jobs: Sequence[Measurements], settings: Settings) -> Run:
         first = count
         count += len(quantities)
         rows[name] = slice(first, count)
-    run = _diagnostics(plan, jobs, slice(count, -plan.setup.variables), settings)
+    run = _diagnostics(plan, jobs, count, settings)
 
     faults = run.faults(request.sampler.fatal_checks)[:1]
     if faults:  # nothing else can be judged
@@ -94,7 +94,7 @@ def assess(plan: Plan, jobs: Sequence[Measurements], settings: Settings) -> Run:
         used = count
         # The controls assume the very identities that a wrong run breaks.
         if settings.control_variates and not faults:
-            used += len(run.controls)
+            used += run.controls
         divisor = request.divisor or request.sampler.divisor
         averages, lead = _averages(plan, run, used, count, rows[divisor].start if divisor else 0)
 
@@ -117,17 +117,13 @@ def assess(plan: Plan, jobs: Sequence[Measurements], settings: Settings) -> Run:
     )
 
 
-def _diagnostics(
-    plan: Plan, jobs: Sequence[Measurements], controls: slice, settings: Settings
-) -> Diagnostics:
+def _diagnostics(plan: Plan, jobs: Sequence[Measurements], count: int, settings: Settings) -> Diagnostics:
     means, histograms, clouds, visits = zip(*jobs, strict=True)
     halves = np.concatenate(means, axis=-1)
     drifts, heights = np.sum(histograms, axis=0)
     with np.errstate(invalid="ignore"):  # a replica may have diverged
         cloud = np.concatenate(clouds, axis=-1) * plan.dynamics.scales[:, None]
     clock = plan.setup.schedule
-    coarseness = plan.dynamics.coarseness
-    relaxation_times = clock.samples * clock.steps * coarseness
     return Diagnostics(
         model=plan.request.model,
         observables=plan.request.observables,
@@ -136,15 +132,14 @@ def _diagnostics(
         adaptive=settings.adaptive,
         start=settings.start,
         halves=halves,
-        controls=halves[controls],
+        controls=len(halves) - count - plan.setup.variables,
         drifts=drifts,
         heights=heights,
         cloud=cloud,
         visits=np.sum(visits, axis=0),
         samples=clock.samples,
         has_long_burn_in=clock.burn_in >= clock.half,
-        coarseness=coarseness,
-        allowance=plan.dynamics.step_bias * np.sqrt(relaxation_times),
+        coarseness=plan.dynamics.coarseness,
     )
 
 

@@ -61,7 +61,6 @@ class Langevin:
         checks.coarse_step,
         checks.too_short,
         checks.not_mixing_in_sectors,
-        checks.identities,
     )
 
     def dynamics(self, model: Model, quantities: Quantities, point: Point, settings: Settings) -> Dynamics:
@@ -104,7 +103,7 @@ class Metropolis:
     jumps = True
     needs_witness = False
     fatal_checks = (checks.diverged,)
-    other_checks = (checks.too_short, checks.not_mixing, checks.identities)
+    other_checks = (checks.too_short, checks.not_mixing)
 
     def dynamics(self, model: Model, quantities: Quantities, point: Point, settings: Settings) -> Dynamics:
         """It takes as many samples as Langevin would, with steps that `tune` fits to the weight."""

@@ -84,6 +84,7 @@ def mean(replicas: np.ndarray) -> Mean:
     return Mean(both.mean(-1), error(both))
 
 
+@np.errstate(all="ignore")  # the replicas of a run that fails may be huge
 def covariance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """The covariance of the means of two quantities. If they are complex, the first is conjugated."""
     count = a.shape[-1]

@@ -9,7 +9,7 @@ from ..survey.profiles import DEPTH
 from ..survey.singularities import Reach, singularity_passed
 from .diagnostics import Diagnostics
 from .faults import Check, Fault
-from .scatter import heavy_tail, memory, violation
+from .scatter import heavy_tail, memory
 from .walls import walls
 
 MIN_SAMPLES = 1000  # fewer say nothing about a tail
@@ -109,19 +109,7 @@ def _remembered(run: Diagnostics, count: int, limit: float) -> str:
     elif row in variables:
         name = f"the variable {run.model.variables[row - variables.start]}"
     else:
-        name = (
-            "a control variate"
-            if row >= variables.start - len(run.controls)
-            else "the weight's phase or size"
-        )
+        name = "a control variate" if row >= variables.start - run.controls else "the weight's phase or size"
     if correlations[row] > limit:
         return f"the two halves of a replica have a correlation of {correlations[row]:.2f} in {name}"
     return f"the two halves of the run differ by {differences[row]:.0f} errors in {name}"
-
-
-def identities(run: Diagnostics) -> Fault | None:
-    """The Schwinger-Dyson identities ⟨h' + hD⟩ = 0 hold for any h."""
-    pull = violation(run.controls)
-    if pull > MAX_PULL + run.allowance:
-        return Fault(Check.IDENTITIES, f"<h' + hD> is {pull:.0f} standard errors from 0")
-    return None

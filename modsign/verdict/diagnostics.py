@@ -23,7 +23,7 @@ class Diagnostics:
     adaptive: bool
     start: float | None
     halves: np.ndarray  # the mean of every measured quantity, as [quantity, half, replica]
-    controls: np.ndarray  # those among them that should be zero
+    controls: int  # how many of those are control variates
     drifts: np.ndarray  # a histogram of |D|
     heights: np.ndarray  # and one of the distance from the real axis
     cloud: np.ndarray  # samples, as [variable, sample]
@@ -31,7 +31,6 @@ class Diagnostics:
     samples: int
     has_long_burn_in: bool  # at least as long as half of what follows it
     coarseness: float  # step × stiffness; zero for Metropolis
-    allowance: float  # the pull that the step's own bias can give the controls
 
     def faults(self, checks: Iterable[Callable[["Diagnostics"], Fault | None]]) -> Faults:
         """What these checks find."""

@@ -34,7 +34,6 @@ class Check(Enum):
     COARSE_STEP = "the step is too coarse", _SHORTER_STEP
     TOO_SHORT = "too short to judge", _LONGER
     NOT_MIXING = "not mixing", "raise burn_in and time", _CONTOUR
-    IDENTITIES = "the identities fail", _OTHER_G, _SHORTER_STEP, "raise burn_in and time"
     # Of a run or a result against a second one, in `sampling.witness`.
     WITNESS = "the witness disagrees", _OTHER_G, _CONTOUR
     SILENT_WITNESS = "a silent witness", _LONGER, _CONTOUR

@@ -46,27 +46,15 @@ def memory(halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     For each quantity, in its worse part: the correlation between the halves, which is near 1 if replicas are stuck
     apart; and by how many errors the halves differ, which is large if they are still drifting.
     """
-    both, varies = _parts_that_vary(halves)
+    both = parts(halves, 0)
+    size = both.std(axis=(2, 3))
+    varies = size > 1e-9 * abs(halves).mean(axis=(1, 2))  # by more than rounding
     first, second = np.moveaxis(both, 2, 0)
-    size = both.std(axis=(2, 3))[..., None]
-    a = centred(first) / size
-    b = centred(second) / size
+    a = centred(first) / size[..., None]
+    b = centred(second) / size[..., None]
     correlation = 2 * np.vecdot(a, b) / (np.vecdot(a, a) + np.vecdot(b, b))
     # One or two replicas that were far out as the halves met are no memory. If they matter, they carry the error.
     correlation[carriers(a * b) < MIN_CARRIERS] = 0
     signs = np.where(varies, [correlation, pulls(first - second)], 0)
     correlations, differences = np.nan_to_num(signs).max(1)
     return correlations, differences
-
-
-def violation(controls: np.ndarray) -> float:
-    """The largest pull among controls `[control, half, replica]`, whose means should be zero."""
-    both, varies = _parts_that_vary(controls)
-    return pulls(both[varies].mean(1)).max(initial=0)
-
-
-def _parts_that_vary(halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The real and imaginary parts on a new first axis, and which of them vary by more than rounding."""
-    both = parts(halves, 0)
-    rounding = 1e-9 * abs(halves).mean(axis=(1, 2))
-    return both, both.std(axis=(2, 3)) > rounding

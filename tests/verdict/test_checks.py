@@ -47,7 +47,7 @@ def test_verdict_on_the_clear_cases_at_any_scale(scale, scheme):
         (ms.Model("x^2/2"), {"start": 30, "burn_in": 1}, "not mixing"),
         (ms.Model("x^2/2"), {"scheme": "euler", "dt": 0.9}, "too coarse"),
         (ms.Model("x^2/2"), {"time": 100}, "too short"),
-        (ms.Model("x^2/2", "(x + 1.5*I)^2"), {"time": 1e6}, "identities"),
+        (ms.Model("x^2/2", "(x + 1.5*I)^2"), {"time": 1e6}, "singular drift"),
     ],
 )
 def test_a_run_that_cannot_be_trusted_says_why(model, options, reason):

@@ -2,6 +2,7 @@
 
 import gc
 import hashlib
+import os
 import sys
 import threading
 from collections.abc import Callable
@@ -26,7 +27,9 @@ def kernel(how, chains, noise, sums, samples, measure, stop):
     run(how, chains, noise, sums, samples, measure, stop)
 """
 
-_lock = threading.Lock()
+_lock = threading.RLock()
+# A child would inherit this lock and numba's own, and no thread to release them. So a fork waits for the compiler.
+os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
 _compiled: dict[str, Any] = {}
 
 

@@ -3,7 +3,7 @@
 import inspect
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, TypeVar
@@ -17,9 +17,7 @@ from .settings import Options, Settings
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
 _libraries = cache(ThreadpoolController)  # finding them takes milliseconds
-_lock = threading.Lock()
-_limit = ExitStack()
-_calls = 0
+_limiting = threading.Lock()  # held by the one call that has limited BLAS
 
 
 @dataclass
@@ -49,16 +47,16 @@ def sampling_method(method: _Method) -> _Method:
 
 @contextmanager
 def _one_blas_thread() -> Iterator[None]:
-    """More would only spin round our small matrices. The setting is global, so the last call to end restores it."""
-    global _calls
-    with _lock:
-        if not _calls:
-            _limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
-        _calls += 1
-    try:
+    """More would only spin round our small matrices.
+
+    The setting is global, and only the thread that made it can undo it. So a call that starts during another
+    leaves it alone.
+    """
+    if not _limiting.acquire(blocking=False):
         yield
+        return
+    try:
+        with _libraries().limit(limits=1, user_api="blas"):
+            yield
     finally:
-        with _lock:
-            _calls -= 1
-            if not _calls:
-                _limit.close()
+        _limiting.release()

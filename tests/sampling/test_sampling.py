@@ -4,6 +4,8 @@ import io
 import os
 import re
 import signal
+import subprocess
+import sys
 import threading
 import time
 import tracemalloc
@@ -140,10 +142,11 @@ def test_a_process_pool_changes_no_digit():
         xr.testing.assert_identical(run(executor=pool), run())
 
 
-def test_blas_has_one_thread_during_a_call_and_the_users_setting_after_it(monkeypatch):
-    def threads():
-        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+def threads():
+    return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
 
+
+def test_blas_has_one_thread_during_a_call_and_the_users_setting_after_it(monkeypatch):
     during, run_job = set(), job_module.run_job
     monkeypatch.setattr(job_module, "run_job", lambda job: during.update(threads()) or run_job(job))
     with threadpool_limits(2, "blas"):
@@ -152,6 +155,66 @@ def test_blas_has_one_thread_during_a_call_and_the_users_setting_after_it(monkey
         with pytest.raises(ValueError, match="Missing"):
             ms.langevin(GAUSSIAN, ["x"])
         assert during == {1} and threads() == before
+
+
+OVERLAPPING_CALLS = """
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from threadpoolctl import threadpool_info
+from modsign.sampling.call import calling
+
+def show():
+    print([library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"])
+
+pools = [ThreadPoolExecutor(1), ThreadPoolExecutor(1)]
+show()
+for ending in [0, 1], [1, 0]:
+    calls = [calling({}), calling({})]
+    for pool, call in zip(pools, calls):
+        pool.submit(call.__enter__).result()
+    for k in ending:
+        pools[k].submit(calls[k].__exit__, None, None, None).result()
+    show()
+"""
+FORK_WHILE_COMPILING = """
+import multiprocessing, threading, time
+import modsign as ms
+from modsign.kernels import compiler
+
+def call():
+    ms.reweighting(ms.Model("x^2/2"), ["x^2"], time=1e3)
+
+def slowly(*arguments, through_cache=compiler._through_cache):
+    if not compiling.is_set():
+        compiling.set()
+        time.sleep(0.5)
+    return through_cache(*arguments)
+
+compiling = threading.Event()
+compiler._through_cache = slowly
+threading.Thread(target=call).start()
+compiling.wait()
+child = multiprocessing.get_context("fork").Process(target=call, daemon=True)
+child.start()
+child.join(240)
+print(child.exitcode)
+"""
+
+
+def output_of(program):
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    return subprocess.check_output([sys.executable, "-c", program], text=True, env=environment).splitlines()
+
+
+@pytest.mark.slow
+def test_calls_that_overlap_leave_blas_as_it_was_whichever_ends_first():
+    before, *after = output_of(OVERLAPPING_CALLS)
+    assert after == [before, before]
+
+
+@pytest.mark.slow
+def test_a_child_forked_while_another_thread_compiles_can_compile_too():
+    assert output_of(FORK_WHILE_COMPILING) == ["0"]
 
 
 def test_one_worker_rests_while_finished_runs_are_judged(monkeypatch):

@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from ..model.calculus import factors
-from ..model.integrand import Model, Point
+from ..model.integrand import Model, Point, Shift
 from ..model.numeric import quiet
 
 DEPTH = 40.0  # a weight below exp(-DEPTH) of its peak is outside the support
@@ -68,6 +68,11 @@ def finite_level(model: Model, z: np.ndarray | list[np.ndarray], point: Point) -
     """The same, with -∞ wherever it is not a finite number."""
     height = level(model, z, point)
     return np.where(np.isfinite(height), height, -np.inf)
+
+
+def on_contour(x: np.ndarray, shift: Shift | None) -> np.ndarray:
+    """The places `x[variable, ...]`, moved onto a shifted contour if there is one."""
+    return (x.T + 1j * np.array(shift or 0)).T
 
 
 def line(origin: np.ndarray, direction: np.ndarray, t: np.ndarray) -> list[np.ndarray]:

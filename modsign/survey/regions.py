@@ -13,7 +13,7 @@ import sympy as sp
 
 from ..model.integrand import Model, Point, Shift, per_point
 from ..model.numeric import quiet
-from .profiles import DEPTH, finite_level, line
+from .profiles import DEPTH, finite_level, line, on_contour
 from .survey import climb, shape_of
 from .wells import scouts, shortest, wells
 
@@ -51,7 +51,7 @@ class Regions:
 
     def level(self, x: np.ndarray) -> np.ndarray:
         """The level at these places; they may also be complex."""
-        return finite_level(self.model, (x.T + 1j * np.array(self.shift or 0)).T, self.point)
+        return finite_level(self.model, on_contour(x, self.shift), self.point)
 
     def of(self, x: np.ndarray) -> np.ndarray:
         """The number of the region that each place belongs to."""
@@ -104,7 +104,7 @@ class Regions:
         """The region round a place. A width is the distance at which the level has fallen by a half."""
         model = self.model
         (top,) = self.level(centre[:, None])
-        origin = centre + 1j * np.array(self.shift or 0)
+        origin = on_contour(centre, self.shift)
         units = shape_of(model, self.point).width
         widths = []
         for axis, unit, is_angle in zip(np.eye(centre.size), units, model.periodic, strict=True):

@@ -12,7 +12,7 @@ import sympy as sp
 from scipy import optimize
 
 from ..model.calculus import nodes
-from ..model.integrand import Model, Point, Shift, per_point
+from ..model.integrand import Model, Point, per_point
 from ..model.messages import brief
 from ..model.numeric import quiet
 from ..model.poles import singular_powers
@@ -38,10 +38,6 @@ class Quenched:
         """As `[variable, direction]`, each one width long. They are the same at every call."""
         directions = np.random.default_rng(0).normal(size=(self.width.size, count))
         return directions * (self.width[:, None] / np.linalg.norm(directions, axis=0))
-
-    def peak_on(self, shift: Shift | None) -> np.ndarray:
-        """The peak, moved onto a shifted contour if there is one."""
-        return self.peak + 1j * np.array(shift or 0)
 
 
 @dataclass(frozen=True, eq=False)

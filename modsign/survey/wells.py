@@ -16,6 +16,7 @@ from .profiles import (
     finite_level,
     level,
     masses,
+    on_contour,
     profile,
     quantiles,
     require_radial_decay,
@@ -49,16 +50,17 @@ def wells(model: Model, point: Point, observable: sp.Expr, shift: Shift | None =
     require_periodic(model, observable, point, "The observable")
     weighted = model.times(model.f * observable) if model.varies(observable) else model
     shape = shape_of(model, point)
+    origin = on_contour(shape.peak, shift)
     try:
         for direction in shape.directions:
-            refuse_poles(weighted, point, shape.peak_on(shift), direction)
+            refuse_poles(weighted, point, origin, direction)
         x = scouts(weighted, point, shift)
     except ValueError:
         raise ValueError(
             f"The average of {brief(observable)} does not exist{at(point)}: it has a pole on the real axis, "
             "or grows faster than the weight decays. Choose another observable."
         ) from None
-    z = x + 1j * np.reshape(shift or 0, (-1, 1))
+    z = on_contour(x, shift)
     for logarithm in nodes(observable, sp.log):
         if crosses_cut(model, logarithm.args[0], point, z[:, :1], z):
             raise ValueError(
@@ -85,7 +87,7 @@ def _search(model: Model, point: Point, shift: Shift | None = None) -> Pair:
     dimension = model.dimension
     rng = np.random.default_rng(0)
     shape = shape_of(model, point)
-    origin = shape.peak_on(shift)
+    origin = on_contour(shape.peak, shift)
     width = shape.width[:, None]
 
     if dimension - len(model.angles) > 1:

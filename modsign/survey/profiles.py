@@ -90,7 +90,7 @@ def along(model: Model, expr: sp.Expr, point: Point, origin: np.ndarray, directi
 
 def crosses_cut(model: Model, expr: sp.Expr, point: Point, start: np.ndarray, end: np.ndarray) -> np.bool:
     """Whether `expr` passes zero or the negative real axis between any start and its end, as `[variable, point]`."""
-    path = start[:, None] + (end - start)[:, None] * np.linspace(0, 1, 33)[:, None]
+    path = np.linspace(start, end, 33, axis=1)
     phase = np.angle(model.evaluate(expr, path, point))
     jumps = abs(np.diff(phase, axis=0))
     return np.any(jumps >= np.pi)

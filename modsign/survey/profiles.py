@@ -107,8 +107,7 @@ def profile(model: Model, point: Point, origin: np.ndarray, direction: np.ndarra
     It is even, but finer round a peak that is far narrower than its tails are long.
     Refuses a weight that does not decay.
     """
-    circle = is_circle(model, direction)
-    t = _CIRCLE if circle else _LINE
+    t = _CIRCLE if is_circle(model, direction) else _LINE
     for zoom in range(_ZOOMS + 1):
         height = finite_level(model, line(origin, direction, t), point)
         top = height.max()
@@ -117,21 +116,22 @@ def profile(model: Model, point: Point, origin: np.ndarray, direction: np.ndarra
             if simpler == model:
                 return t, np.zeros_like(t)
             return profile(simpler, point, origin, direction)
-        even = zoom > 0 or circle
-        if not even:
-            _require_decay(height, point, dimensions=1)
         inside = np.flatnonzero(height >= top - DEPTH)
-        if zoom == _ZOOMS or (even and inside.size > 256):
+        if t is _LINE:  # this grid is not even, so another always follows it
+            _require_decay(height, point, dimensions=1)
+        elif zoom == _ZOOMS or inside.size > 256:
             break
         first = max(inside[0] - 1, 0)
         last = min(inside[-1] + 1, t.size - 1)
         t = np.linspace(t[first], t[last], _CIRCLE.size)
+    height -= top
     for _ in range(_ZOOMS):
-        if masses(t, height - height.max()).max() < 0.5:
+        if masses(t, height).max() < 0.5:
             break
         t = _finer(t, height.argmax())
         height = finite_level(model, line(origin, direction, t), point)
-    return t, height - height.max()
+        height -= height.max()
+    return t, height
 
 
 def masses(t: np.ndarray, height: np.ndarray) -> np.ndarray:

@@ -224,8 +224,10 @@ def _curvature(model: Model, point: Point, origin: np.ndarray, direction: np.nda
     squared_spacings = spacings[1:] * (spacings[1:] + spacings[:-1]) / 2
     weight = masses(t, height)[1:-1]
 
-    def second_difference(expr: sp.Expr) -> np.ndarray:
-        changes = np.diff(model.evaluate(expr, z, point).real)
+    def changes_of(expr: sp.Expr) -> np.ndarray:
+        return np.diff(model.evaluate(expr, z, point).real)
+
+    def second_difference(changes: np.ndarray) -> np.ndarray:
         return changes[1:] - growth * changes[:-1]
 
     def size(difference: np.ndarray) -> np.ndarray:
@@ -233,13 +235,14 @@ def _curvature(model: Model, point: Point, origin: np.ndarray, direction: np.nda
 
     logarithms = nodes(model.action, sp.log)  # each is a factor of f in disguise
     smooth = model.action.xreplace(dict.fromkeys(logarithms, sp.S.One))
-    wall = size(second_difference(smooth))
+    wall = size(second_difference(changes_of(smooth)))
     whole = wall
     if np.any(level(model, z, point) > floor):
         f = model.evaluate(model.f, z, point)
         changes = np.log(f[1:] / f[:-1])
-        of_f = np.log(np.exp(changes[1:] - growth * changes[:-1]))  # that of ln f, free of its cut
-        whole = size(of_f - second_difference(model.action))
+        of_f = np.log(np.exp(second_difference(changes)))  # that of ln f, free of its cut
+        of_action = second_difference(changes_of(model.action))
+        whole = size(of_f - of_action)
     # A quantile ignores the poles at zeros of f. A mean square notices a steep wall in the action.
     typical = quantiles(whole, weight, 0.9)
     steepness = np.average(wall**2, weights=weight) ** 0.5

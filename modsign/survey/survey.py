@@ -30,10 +30,6 @@ class Quenched:
     directions: np.ndarray  # the axes first, then the oblique lines that were also checked
     unit: float  # the natural Langevin time: the largest variance, to one digit
 
-    def width_along(self, direction: np.ndarray) -> float:
-        """The scale of the weight on a line through the peak."""
-        return abs(direction) @ self.width
-
     def random_directions(self, count: int) -> np.ndarray:
         """As `[variable, direction]`, each one width long. They are the same at every call."""
         directions = np.random.default_rng(0).normal(size=(self.width.size, count))
@@ -198,7 +194,7 @@ def survey(model: Model, point: Point) -> Survey:
 
 def refuse_poles(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray) -> None:
     """Refuse a weight that has a pole on this line."""
-    width = shape_of(model, point).width_along(direction)
+    width = abs(direction) @ shape_of(model, point).width  # the scale of the weight on this line
     offsets = width * np.array([[1e-5, -1e-5], [1e-3, -1e-3]])[:, :, None]
     for denominator, _ in singular_powers(model):
         poles = real_roots(along(model, denominator, point, origin, direction), width)

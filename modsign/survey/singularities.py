@@ -31,13 +31,13 @@ def singularity_passed(
         if whole is not None and whole >= 0:
             continue
         found = _zeros_between(model, base, point, z, reach)
-        passed = found.size > 0
-        if passed and reach.depth < np.inf:
+        if found.size:
             smooth = model.smooth()
             typical = np.nanmedian(level(smooth, z.real[:, ::16], point))
             rise = typical - level(smooth, found.real, point)
-            passed = not np.all(rise > reach.depth)
-        if passed or (whole is None and crosses_cut(model, base, point, z.real, z)):
+            if not np.all(rise > reach.depth):
+                return base
+        if whole is None and crosses_cut(model, base, point, z.real, z):
             return base
     return None
 

@@ -75,7 +75,9 @@ class Regions:
         """These regions, and as many more as the places `x[variable, place]` need, the highest first."""
         x = self._left_out(x, self.members)
         members = self.members
-        while x.size and len(members) - len(self.members) < _MOST_REGIONS:
+        for _ in range(_MOST_REGIONS):
+            if not x.size:
+                break
             highest = self.level(x).argmax()
             region = self._round(x[:, highest])
             summit = climb(self.level, region.centre, region.width)
@@ -108,7 +110,9 @@ class Regions:
         units = shape_of(model, self.point).width
         widths = []
         for axis, unit, is_angle in zip(np.eye(centre.size), units, model.periodic, strict=True):
-            t = np.clip(unit * _DISTANCES, -np.pi, np.pi) if is_angle else unit * _DISTANCES
+            t = unit * _DISTANCES
+            if is_angle:
+                t = t.clip(-np.pi, np.pi)
             fall = top - finite_level(model, line(origin, axis, t), self.point)
             has_fallen = fall > 0.5
             has_fallen[:, -1] = True  # an angle's level need not fall at all

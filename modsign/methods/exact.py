@@ -118,8 +118,9 @@ def _cuts(members: list[Region], axis: int, margin: float, most: int) -> np.ndar
     """Places on one axis that enclose each region, so that no narrow well falls between the nodes."""
     cuts: list[float] = []
     for region in members:
+        centre = region.centre[axis]
         reach = margin * region.width[axis]
-        for cut in region.centre[axis] + np.array([-reach, reach]):
+        for cut in (centre - reach, centre + reach):
             if all(abs(cut - earlier) > reach / 2 for earlier in cuts):
                 cuts.append(cut)
     return np.array(cuts[:most])

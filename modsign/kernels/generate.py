@@ -165,8 +165,10 @@ def _drift(model: Model, scaled: bool) -> tuple[sp.Expr, ...]:
     drifts = []
     for x, scale in zip(model.variables, _per_variable("scale", model), strict=True):
         of_f = [_factor_drift(factor, x, model.variables) for factor in sp.Mul.make_args(model.f)]
-        terms = sp.Add.make_args(sp.Add(-derivative(model.action, x), *of_f))
-        drifts.append(_times(scale, terms) if scaled else sp.Add(*terms))
+        drift = sp.Add(-derivative(model.action, x), *of_f)
+        if scaled:
+            drift = _times(scale, sp.Add.make_args(drift))
+        drifts.append(drift)
     return tuple(drifts)
 
 

@@ -60,7 +60,7 @@ class Kernel:
         self._text = _TEMPLATE.format(
             body=body, step=step, dimension=dimension, real=real, registers=registers, rows=rows
         )
-        symbols = set().union(*map(symbols_in, self._constants))
+        symbols = symbols_in(sp.Tuple(*self._constants))
         self._symbols = tuple(sorted(symbols, key=str))
         self._generic = self._evaluate(np.random.default_rng(0).uniform(0.1, 0.9, len(self._symbols)))
 
@@ -104,8 +104,10 @@ class Kernel:
             return self._sum(expr)
         if expr.is_Mul or _is_reciprocal(expr):
             return self._fraction(expr)
-        if expr.func in (Det, Trace):
-            return self._matrix(expr)
+        if expr.func is Det:
+            return f"{self._factorized(expr.args)}[0]"
+        if expr.func is Trace:
+            return self._trace(expr)
         if expr.is_Pow and expr.exp.is_Integer:
             return self._let(f"{self._name(expr.base)} ** {expr.exp}")
         if expr.is_Pow or expr.func is sp.exp:
@@ -169,13 +171,13 @@ class Kernel:
         names = [self._name(factor) for factor in factors or [sp.S.One]]
         return self._let(" * ".join(names)) if len(names) > 1 else names[0]
 
-    def _matrix(self, expr: sp.Expr) -> str:
-        """A determinant or a trace. All those of one matrix share its one factorization."""
-        is_trace = expr.func is Trace
-        count = len(expr.args) // (2 if is_trace else 1)
-        factors = self._let(f"factorize({self._listed(expr.args[:count])})")
-        if not is_trace:
-            return f"{factors}[0]"
+    def _factorized(self, entries: Sequence[sp.Expr]) -> str:
+        """A matrix's determinant and its inverse. All its determinants and traces share this one factorization."""
+        return self._let(f"factorize({self._listed(entries)})")
+
+    def _trace(self, expr: sp.Expr) -> str:
+        count = len(expr.args) // 2
+        factors = self._factorized(expr.args[:count])
         pairs = []
         for k, entry in enumerate(expr.args[count:]):
             if entry == 0:

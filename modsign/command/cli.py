@@ -97,7 +97,8 @@ def _make(arguments: argparse.Namespace) -> bool:
     if is_custom and CHECKOUT and out.resolve() == (CHECKOUT / _COMMITTED).resolve():
         raise ValueError("Only a default run may write over the committed figures; choose another --out.")
     wanted = {}
-    for figure, values in zip(figures, injected.values(), strict=True):
+    for figure in figures:
+        values = injected[figure.stem]
         wanted[replace(figure, stem=values["stem"])] = values
     return build(wanted, out, _environment(arguments))
 
@@ -108,7 +109,8 @@ def _check(arguments: argparse.Namespace) -> bool:
     could_reuse = any(store_folder().glob("*.npz"))
     rerun = {}
     faults = []
-    for figure, values in zip(figures, injected.values(), strict=True):
+    for figure in figures:
+        values = injected[figure.stem]
         if arguments.extras or figure in catalog.PAPER or figure.stem == catalog.DEFAULTS:
             rerun[figure] = values
         faults += [(figure, fault) for fault in damage(figure, _COMMITTED, values)]

@@ -1,6 +1,5 @@
 """Run notebooks with papermill, in a kernel and a folder that nothing else uses."""
 
-import copy
 import json
 import os
 import signal
@@ -94,7 +93,6 @@ class Runner:
         """Run the figure's notebook, and return its four files. After a failure, use a new runner."""
         self.warnings = []
         source = figure.read()
-        metadata = copy.deepcopy(source.metadata)
         # The last cell shows that the others ran, as papermill takes sys.exit(0) for success.
         source.cells = [
             nbformat.v4.new_code_cell(_RESET),
@@ -125,7 +123,7 @@ class Runner:
         if not all(file.exists() for file in saved_files):
             raise RuntimeError("the notebook wrote no figure; call plot.save(figure, data, folder, stem)")
         executed.cells = own_cells
-        executed.metadata = metadata
+        executed.metadata = source.metadata
         self._tidy(executed)
         executed.metadata["modsign"] = checksums(executed, figure.stem, scratch)
         nbformat.write(executed, notebook_file)

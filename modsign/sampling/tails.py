@@ -78,10 +78,12 @@ def tails(plan: Plan, run: Diagnostics, count: int) -> Tails:
 
     visits = run.visits
     was_visited = (visits[points.region] > 0) | (points.region == home)
+    weights = was_visited * points.weight
     others = np.delete(np.arange(visits.size), home)[:, None]
     return Tails(
         values=np.where(abs(values) < 1e100, values, 1e100),
-        weights=was_visited * points.weight * [np.hstack(seen), np.ones_like(was_visited)],
+        weights=weights,
+        within_reach=weights * np.hstack(seen),
         one_visit=(points.region == others) * points.weight / (visits[others] + 1),
         samples=run.samples,
     )

@@ -19,9 +19,9 @@ class Tails(NamedTuple):
     """Quantities at weighted points that reach far beyond a run's samples."""
 
     values: np.ndarray  # [quantity, point]
-    # [within reach or all, point]: the probability that each stands for, in the regions that the run visited
-    weights: np.ndarray
-    # [region, point]: the same in each region but the run's main one, over one more than the visits that it had
+    weights: np.ndarray  # the probability that each point stands for, in the regions that the run visited
+    within_reach: np.ndarray  # the same, but zero beyond the run's reach
+    # [region, point]: the probability in each region but the run's main one, over one more than the visits that it had
     one_visit: np.ndarray
     samples: int  # that the run took
 
@@ -50,8 +50,10 @@ def regress(
     far = _of_ratios(fit.far, fit.estimates, divisor)
     rounding = 1e-20 * abs(fit.estimates[0, :, 0]) ** 2
 
-    within_reach, whole = np.moveaxis(parts(far, 0) ** 2 @ tails.weights.T, -1, 0)
-    size = abs(tails.values[:count]) ** 2 @ tails.weights[0]
+    squares = parts(far, 0) ** 2
+    whole = squares @ tails.weights
+    within_reach = squares @ tails.within_reach
+    size = abs(tails.values[:count]) ** 2 @ tails.within_reach
     is_exact = whole <= 1e-20 * size + 1e-12 * whole.sum(0)
     # A run can miss by chance what was within its reach, and controls can fit a few visits away.
     shown = error(parts(_of_ratios(scatter, fit.estimates, divisor), 0)) ** 2 + rounding

@@ -89,18 +89,19 @@ def _fit(halves: np.ndarray, in_the_tails: np.ndarray, count: int) -> Fit:
     overall = means.mean(-1, keepdims=True)
     # Each quantity is carried at the replicas, at their first halves, where every control is zero, and in the tails.
     rows = np.hstack([means, halves[:, 0], np.zeros_like(overall), in_the_tails]) - overall
+    zero_column = 2 * size
     measured, controls = np.split(rows, [count])
     basis = _orthonormal(controls, size)
     at_replicas = basis[:, :size]
-    at_zero = basis[:, 2 * size, None]
+    at_zero = basis[:, zero_column, None]
 
     # A running sum over the basis gives the fit for every number of controls at once.
     running_sum = np.tri(len(basis))
     dual = at_replicas.conj()
     coefficients = measured[:, :size] @ dual.T
     fitted = running_sum[:, None] * coefficients @ basis
-    estimates = overall[:count] + fitted[..., 2 * size, None]
-    near, first_half, _, far = np.split(measured - fitted, [size, 2 * size, 2 * size + 1], axis=-1)
+    estimates = overall[:count] + fitted[..., zero_column, None]
+    near, first_half, _, far = np.split(measured - fitted, [size, zero_column, zero_column + 1], axis=-1)
 
     influence = 1 / size + running_sum @ (dual * at_zero)
     leverage = 1 / size + running_sum @ (dual * at_replicas).real

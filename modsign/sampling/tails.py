@@ -57,7 +57,8 @@ def tails(plan: Plan, run: Diagnostics, count: int) -> Tails:
     regions = plan.regions
     owners = regions.of(run.cloud.real)
     home = int(np.bincount(owners).argmax())
-    stretched = _stretched(regions, home, run.cloud[:, owners == home], share=np.mean(owners == home))
+    is_at_home = owners == home
+    stretched = _stretched(regions, home, run.cloud[:, is_at_home], share=is_at_home.mean())
 
     # A point is within the run's reach if it should have a sample there or further out.
     groups = [stretched]
@@ -67,11 +68,11 @@ def tails(plan: Plan, run: Diagnostics, count: int) -> Tails:
         if run.model.evaluate(power, run.cloud[:, :1], run.point).real >= 0:
             continue
         on_the_peak, distance = _on_the_peak(plan, base, stretched)
-        seen.append(on_the_peak.with_weight().beyond() * run.samples >= _NEEDED_AT_A_POLE)
+        seen.append(on_the_peak.beyond() * run.samples >= _NEEDED_AT_A_POLE)
         # A stretched point may happen to lie nearer to the pole than any sample should.
         near = stretched._replace(weight=stretched.weight * np.isfinite(distance))
         seen[0] &= ~(near.beyond() * distance * run.samples < 1)
-        groups.append(on_the_peak.with_weight())
+        groups.append(on_the_peak)
     points = _joined(groups)
     _, values = jobs.evaluate(plan.setup, plan.inputs, points.z / plan.dynamics.scales[:, None])
     values = values[:count]
@@ -144,7 +145,7 @@ def _on_the_peak(plan: Plan, denominator: sp.Expr, points: Points) -> tuple[Poin
     """The points, moved onto the narrow peak that a pole near the contour makes; and how many widths off they were.
 
     A pole at a + ib on a line gives a peak that counts for a length of 2π|b|, with its height taken at a ± b. The
-    points within one width of it cover a length of two widths. The others get no weight, and a distance of NaN.
+    points within one width of it cover a length of two widths. The others are left out, and get a distance of NaN.
     """
     request = plan.request
     model = request.model
@@ -160,4 +161,4 @@ def _on_the_peak(plan: Plan, denominator: sp.Expr, points: Points) -> tuple[Poin
     z = points.z + direction * (t.real + abs(t.imag))  # the direction's sign decides the side
     height = plan.regions.level(z)
     weight = np.where(is_near, points.weight * half_length * np.exp(height - points.level), 0)
-    return Points(z, height, weight, points.region), np.where(is_near, abs(t), np.nan)
+    return Points(z, height, weight, points.region).with_weight(), np.where(is_near, abs(t), np.nan)

@@ -15,10 +15,9 @@ from ..model.numeric import quiet
 from ..model.poles import singular_powers
 from ..stats.regression import Tails
 from ..survey.regions import Regions
-from ..survey.roots import newton
-from ..survey.survey import shape_of
 from ..survey.wells import about_centre, shortest
 from ..verdict.diagnostics import Diagnostics
+from ..verdict.walls import zeros_on_lines
 from . import jobs
 from .plan import Plan
 
@@ -148,14 +147,8 @@ def _on_the_peak(plan: Plan, denominator: sp.Expr, points: Points) -> tuple[Poin
     points within one width of it cover a length of two widths. The others are left out, and get a distance of NaN.
     """
     request = plan.request
-    model = request.model
-    direction = shape_of(model, request.point).random_directions(points.weight.size)
     on_the_contour = points.z + 1j * np.reshape(request.sampler.shift or 0, (-1, 1))
-
-    def on_lines(t: np.ndarray) -> np.ndarray:
-        return model.evaluate(denominator, on_the_contour[:, None] + direction[:, None] * t, request.point)
-
-    t = newton(on_lines, np.full(points.weight.size, 0.01j))
+    direction, t = zeros_on_lines(request.model, request.point, denominator, on_the_contour)
     half_length = np.pi * abs(t.imag)
     is_near = (abs(t.real) < 1) & (half_length < 1)
     z = points.z + direction * (t.real + abs(t.imag))  # the direction's sign decides the side

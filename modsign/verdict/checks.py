@@ -81,14 +81,14 @@ def too_short(run: Diagnostics) -> Fault | None:
 def not_mixing(run: Diagnostics) -> Fault | None:
     """Every replica must forget where it started."""
     limit = MAX_MEMORY if run.has_long_burn_in else SIGNIFICANT_MEMORY
-    if run.samples >= MIN_SAMPLES and (finding := _remembered(run, len(run.halves), limit)):
+    if finding := _remembered(run, len(run.halves), limit):
         return Fault(Check.NOT_MIXING, finding)
     return None
 
 
 def not_mixing_in_sectors(run: Diagnostics) -> Fault | None:
     """Zeros part a real Langevin chain into sectors. That does no harm if the observables are alike in them all."""
-    if run.samples < MIN_SAMPLES or run.is_complex or not walls(run.model, run.point):
+    if run.is_complex or not walls(run.model, run.point):
         return not_mixing(run)
     if finding := _remembered(run, len(run.observables), SIGNIFICANT_MEMORY):
         return Fault(Check.NOT_MIXING, f"the sectors between the weight's zeros disagree, as {finding}")
@@ -97,19 +97,22 @@ def not_mixing_in_sectors(run: Diagnostics) -> Fault | None:
 
 def _remembered(run: Diagnostics, count: int, limit: float) -> str:
     """Which of the first `count` quantities shows a memory of the start, and how much; empty if none does."""
+    if too_short(run):
+        return ""
     correlations, differences = memory(run.halves[:count])
     failing = np.flatnonzero((correlations > limit) | (differences > MAX_PULL))
     if not failing.size:
         return ""
     # An observable says most to the user, and then a variable. Those are the first and the last quantities.
-    variables = range(len(run.halves) - run.model.dimension, len(run.halves))
-    row = min(failing, key=lambda row: row >= len(run.observables) and row not in variables)
-    if row < len(run.observables):
+    observables = len(run.observables)
+    first_variable = len(run.halves) - run.model.dimension
+    row = min(failing, key=lambda row: observables <= row < first_variable)
+    if row < observables:
         name = brief(run.names[row] if row < len(run.names) else run.observables[row])
-    elif row in variables:
-        name = f"the variable {run.model.variables[row - variables.start]}"
+    elif row >= first_variable:
+        name = f"the variable {run.model.variables[row - first_variable]}"
     else:
-        name = "a control variate" if row >= variables.start - run.controls else "the weight's phase or size"
+        name = "a control variate" if row >= first_variable - run.controls else "the weight's phase or size"
     if correlations[row] > limit:
         return f"the two halves of a replica have a correlation of {correlations[row]:.2f} in {name}"
     return f"the two halves of the run differ by {differences[row]:.0f} errors in {name}"

@@ -7,6 +7,7 @@ import sympy as sp
 
 from ..model.integrand import Model, Point, Shift, per_point
 from ..model.messages import brief
+from ..stats.replicas import can_be_squared
 from ..survey.profiles import at
 from ..survey.regions import regions
 from ..survey.singularities import Reach, singularity_passed
@@ -80,7 +81,7 @@ def _best_shift(model: Model, point: Point) -> np.ndarray:
 
     for _ in range(_NEWTON_STEPS):
         suggested, drift = burst(regions(model, point), tuple(shift), tuning)
-        if not np.all(abs(drift) < 1e150):  # its covariance overflows there, so go half way back
+        if not can_be_squared(drift):  # its covariance overflows there, so go half way back
             step = step / 2
             shift = shift - step
             longest = length(step) / 2

@@ -155,6 +155,11 @@ def relative_error(replicas: np.ndarray) -> Any:
     return error(replicas) / size
 
 
+def can_be_squared(numbers: np.ndarray) -> Any:
+    """Whether all are so small that their squares, and sums of those, do not overflow."""
+    return np.all(abs(numbers) < 1e150)
+
+
 def is_known(replicas: np.ndarray) -> bool:
     """Whether the mean is precise enough to divide by."""
     return relative_error(replicas) < _KNOWN

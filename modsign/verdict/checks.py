@@ -4,7 +4,7 @@ import numpy as np
 
 from ..kernels.layout import EDGES
 from ..model.messages import brief
-from ..stats.replicas import MAX_PULL
+from ..stats.replicas import MAX_PULL, can_be_squared
 from ..survey.profiles import DEPTH
 from ..survey.singularities import Reach, singularity_passed
 from .diagnostics import Diagnostics
@@ -32,8 +32,8 @@ def start_on_a_zero(run: Diagnostics) -> Fault | None:
 
 
 def diverged(run: Diagnostics) -> Fault | None:
-    """The statistics square the averages, so one beyond 1e150 is as good as infinite."""
-    if np.all(abs(run.halves) < 1e150):
+    """The statistics square the averages, so one that is too large for that is as good as infinite."""
+    if can_be_squared(run.halves):
         return None
     return Fault(Check.DIVERGED, "a replica ran away, or an observable overflowed")
 

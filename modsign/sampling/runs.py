@@ -98,14 +98,15 @@ def assess(plan: Plan, jobs: Sequence[Measurements], settings: Settings) -> Run:
         divisor = request.divisor or request.sampler.divisor
         averages, lead = _averages(plan, run, used, count, rows[divisor].start if divisor else 0)
 
-    def by_name(shift: np.ndarray) -> dict[str, Averages]:
-        moved = Averages(averages.replicas + shift, averages.seen)
-        return {name: moved[own] for name, own in rows.items()}
+    def by_name(replicas: np.ndarray) -> dict[str, Averages]:
+        together = Averages(replicas, averages.seen)
+        return {name: together[own] for name, own in rows.items()}
 
+    whole = averages.replicas
     return Run(
         request=request,
-        measured={name: averages[own] for name, own in rows.items()},
-        halves=[by_name(lead), by_name(-lead)] if request.by_halves else [],
+        measured=by_name(whole),
+        halves=[by_name(whole + lead), by_name(whole - lead)] if request.by_halves else [],
         asked=averages[: len(request.observables)],
         faults=faults,
         histogram=run.drifts,

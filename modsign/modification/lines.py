@@ -25,15 +25,18 @@ def line_of(number: int, runs: LineRuns, protocol: Protocol, scale: Scale | None
     f_plus_g = runs.f_plus_g
     o_f_plus_g = f_plus_g["observable"]
     b = equations.intercept(o_f_plus_g)
-    ratio = scale.ratios.get(number) if scale else None
-    g_mean = runs.g_mean if ratio is None else ratio
+    ratios = scale.ratios if scale else {}
+    g_mean_is_quenched = number not in ratios
+    g_mean = runs.g_mean if g_mean_is_quenched else ratios[number]
 
+    is_in_doubt = f_plus_g.is_in_doubt
     quenched_faults = []
     if runs.g:
+        is_in_doubt |= runs.g.is_in_doubt
         o_g = runs.g["observable"]
         value_g = o_g.best()
         a = equations.slope(o_f_plus_g, o_g, g_mean)
-        if ratio is None and not protocol.direct:  # ⟨g⟩ cancels from the direct formula
+        if g_mean_is_quenched and not protocol.direct:  # ⟨g⟩ cancels from the direct formula
             quenched_faults = runs.quenched.faults_in("g")
     else:
         value_g = b * np.nan
@@ -41,7 +44,7 @@ def line_of(number: int, runs: LineRuns, protocol: Protocol, scale: Scale | None
         quenched_faults = runs.quenched.faults_in("g", "g_times_observable", "f")
     f_alone, f_observable_alone = direct.solve(runs, a, b) if protocol.direct else (None, None)
 
-    if scale and ratio is None:  # then it must divide by the quenched ⟨g⟩ of the reference line
+    if scale and g_mean_is_quenched:  # then it must divide by the quenched ⟨g⟩ of the reference line
         a = quotient(a, scale.reference)
         g_mean = quotient(g_mean, scale.reference)
         if not (quenched_faults or protocol.direct or is_known(scale.unit)):
@@ -55,7 +58,7 @@ def line_of(number: int, runs: LineRuns, protocol: Protocol, scale: Scale | None
         g_mean=g_mean,
         unit=scale.unit if scale else np.ones_like(g_mean),
         by_ratios=bool(scale),
-        is_in_doubt=f_plus_g.is_in_doubt or bool(runs.g and runs.g.is_in_doubt),
+        is_in_doubt=is_in_doubt,
         f_share=f_share,
         noise_floor=fit.noise_floor(f_plus_g.schedule.samples, f_plus_g.controlled),
         step_bias=f_plus_g.step_bias,

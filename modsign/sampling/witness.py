@@ -127,7 +127,7 @@ def _has_a_still_part(claim: Mean, samples: int) -> bool:
     The chain then keeps that part all but constant, and only rare events move it.
     """
     smaller, larger = np.sort(claim.error).T
-    return bool(np.any(smaller < larger / math.sqrt(samples)))
+    return any(smaller < larger / math.sqrt(samples))
 
 
 def on_a_contour(request: Request, samples: int) -> Request:

@@ -40,6 +40,8 @@ PAST = {
     "a number in a formula": {
         "parse('x + ((9^999)^999)^999')": "10^±100000 at most",
         "parse('1e999')": "as a power",
+        "parse('1e-400*(x + I)')": "as a power",
+        "parse('0.' + '0'*400 + '1')": "as a power",
     },
     "a number in exp, sin and the like": {"parse('exp(exp(exp(99)))')": "up to 100,000"},
     "SymPy's work on a formula": {"parse('1/cosh('*20 + 'x + I' + ')'*20)": "too long to read"},
@@ -109,10 +111,41 @@ def test_input_at_the_limits_is_taken():
     assert_right(ms.langevin(ms.Model("x^2/2"), [nested], time=1e4), 0, 0.01)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("hash_seed", ["1", "2"])
+def test_a_formula_is_read_or_refused_the_same_way_every_time(hash_seed):
+    three, four = (f"ms.Model('x^2', '1/cosh('*{depth} + 'x + 3*I' + ')'*{depth})" for depth in (3, 4))
+    answers = refusals(
+        [three, four, four, four, three, four.replace("x + 3", "x+3")], PYTHONHASHSEED=hash_seed
+    )
+    assert [answer == "accepted" for answer in answers] == [True, False, False, False, True, False]
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("m^½", "sqrt(m)"),
+        ("x/½", "2*x"),
+        ("1½*x", "3*x/2"),
+        ("m^-1¾", "m^(-7/4)"),
+        ("x₁²", "x1^2"),
+        ("0e-400", "0"),
+    ],
+)
+def test_typography_is_read_as_it_was_meant(typed, meant):
+    assert parse(typed) == parse(meant)
+
+
+@pytest.mark.parametrize("typed", ["x½", "1.5½", "½x", "x₋₁", "xₙ₊₁", "x⁻ⁿ", "2₁", "x²^3", "x¹⁄₂", "2①"])
+def test_typography_that_is_unclear_is_refused(typed):
+    with pytest.raises(ValueError, match="Cannot read"):
+        parse(typed)
+
+
 PIECES = [
     "x", "y", "α", "I", "2", "0", "999", "1e308", "0.5", "1e-300", "pi",
     "+", "-", "*", "/", "^", "**", "(", ")", "(", ")", "[", "]", "{", "}",
-    ",", ".", "|", "√", "²", ";", ":", "=", "#", "'", "_", "\\", "\x00", "٣", "é", " ", "\n",
+    ",", ".", "|", "√", "²", "½", ";", ":", "=", "#", "'", "_", "\\", "\x00", "٣", "é", " ", "\n",
     "sin(", "exp(", "log(", "sqrt(", "abs(", "re(", "tanh(", "asin(", "det(", "conj(",
     "lambda", "None", "True", "if", "not",
 ]  # fmt: skip

@@ -32,8 +32,12 @@ _TRUTHS = {
     "0": False,
 }
 _LONGEST = 100_000  # characters of YAML
-_NOTHING = ("null", "Null", "NULL", "None", "~")  # how YAML and Python write that there is no value
+_NOTHING = ("null", "Null", "NULL", "None", "~", "")  # how YAML and Python write that there is no value
 _PADDING = " \t\r\n\xa0'\""  # round an entry of a list
+# As in "3,5; 4,5", "3,5, 4,5", "0,05" or "10 000".
+_DECIMAL_COMMA = r"\d,\d+(;|,?\s)|(;|\s)-?\d+,\d|\d[,\s]0\d"
+# Two plain numbers with a dash between them are more likely a range, or a value and its error, than a difference.
+_RANGE = r"[-+−]?[\d.]+([eE][-+]?\d+)?(\s*\+?[-−–—‐‑]+\s*[\d.]+([eE][-+]?\d+)?)+"
 
 
 class _TextLoader(yaml.BaseLoader):
@@ -112,6 +116,11 @@ def resolve(figures: Sequence[Figure], typed: Mapping[str, Any], quick: bool) ->
 
 def convert(name: str, value: Any, default: Any) -> Any:
     """`value`, which is text or a list or dict of text, in the type of `default`."""
+    if isinstance(value, str) and value.strip() in _NOTHING:
+        if isinstance(default, str | dict) or default == []:
+            return type(default)()
+        if isinstance(default, list):
+            raise ValueError(f"{name} cannot be left empty; give a list, such as {default[:2]}.")
     if isinstance(default, dict):
         pairs = _pairs(value, name)
         converted = {}
@@ -136,7 +145,7 @@ def convert(name: str, value: Any, default: Any) -> Any:
             raise ValueError(f"{name} takes true or false, not {brief(value)}.")
         return truth
     if isinstance(default, str):
-        return "" if word in _NOTHING else word
+        return word
     return _number(name, word, type(default))
 
 
@@ -146,7 +155,7 @@ def _split(text: str, are_words: bool) -> list[str]:
     # A formula keeps its parentheses.
     if re.fullmatch(r"(?s)\[.*\]" if are_words else r"(?s)\[.*\]|\(.*\)", text):
         text = text[1:-1]
-    entries = [piece.strip(_PADDING) for piece in text.rstrip(f"{_PADDING},").split(",")]
+    entries = [piece.strip(_PADDING) for piece in _outside_brackets(text.rstrip(f"{_PADDING},"))]
     if are_words:
         return list(filter(None, entries))
     _refuse_decimal_commas(text)
@@ -154,9 +163,21 @@ def _split(text: str, are_words: bool) -> list[str]:
     return entries if others else re.split(r"[;\s]+", first)
 
 
+def _outside_brackets(text: str) -> list[str]:
+    """The pieces between the commas that stand in no bracket."""
+    pieces: list[str] = []
+    depth = 0
+    for piece in text.split(","):
+        pieces.append(f"{pieces.pop()},{piece}" if depth > 0 else piece)
+        depth += sum(map(piece.count, "([{")) - sum(map(piece.count, ")]}"))
+    return pieces
+
+
 def _refuse_decimal_commas(text: str) -> None:
-    if re.search(r"\d,\d+(;|,?\s)|(;|\s)-?\d+,\d", text):  # as in "3,5; 4,5" or "3,5, 4,5"
-        raise ValueError(f"{brief(text)} is ambiguous; write decimals with a point, as in [3.5, 4.5].")
+    if re.search(_DECIMAL_COMMA, text):
+        raise ValueError(
+            f"{brief(text)} is ambiguous; write decimals with a point and no gap in a number, as in [3.5, 10000]."
+        )
 
 
 def _number(name: str, text: str, kind: type) -> float | complex:
@@ -164,6 +185,10 @@ def _number(name: str, text: str, kind: type) -> float | complex:
     if "," in text:
         raise ValueError(
             f"{name} takes one number, and {brief(text)} is ambiguous; write no comma, as in 1.5."
+        )
+    if re.fullmatch(_RANGE, text):
+        raise ValueError(
+            f"{name} takes no range such as {brief(text)}; list the values, or write a difference as one number."
         )
     if kind is float and re.fullmatch(r"\d{1,15}(\.\d*)?", text):  # spares a long list the parser
         return float(text)
@@ -178,8 +203,9 @@ def _number(name: str, text: str, kind: type) -> float | complex:
         if not number.is_Integer:
             raise ValueError(f"{name} takes a whole number, not {brief(text)}.")
         return int(number)
-    if not cmath.isfinite(value) or (value.imag and kind is float):
-        raise ValueError(f"{name} takes a finite, real number, not {brief(text)}.")
+    underflows = number and not value
+    if underflows or not cmath.isfinite(value) or (value.imag and kind is float):
+        raise ValueError(f"{name} takes a finite, real number that a float can hold, not {brief(text)}.")
     return value if value.imag else value.real
 
 

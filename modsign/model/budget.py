@@ -1,13 +1,16 @@
 """A bound on SymPy's work. It asks for the sign of whatever it builds, at a cost that can double with each nesting."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import lru_cache, wraps
 from typing import Any
 
-_EVENTS = (
-    400_000  # calls and returns: a fraction of a second. Counted, not timed, so that every machine agrees
-)
+from sympy.core.cache import clear_cache
+
+# Calls and returns: about a second. They are counted, not timed, so that every machine agrees. The count varies by
+# a fifth, as SymPy asks its questions in a random order. Three nested 1/cosh take half of this, and four twice.
+_EVENTS = 2_400_000
 
 
 class _Spent(BaseException):
@@ -37,3 +40,24 @@ def budget(extra: int = 0) -> Iterator[None]:
     finally:
         if profiler is None:
             sys.setprofile(None)
+
+
+def settled(reader: Callable[..., Any]) -> Callable[..., Any]:
+    """Make a reader's answer independent of what was read before it, and remember it, even if it is a refusal."""
+
+    @lru_cache(maxsize=1024)
+    def outcome(*arguments: Any) -> Any:
+        clear_cache()  # what SymPy remembers would cost nothing from the budget
+        try:
+            return reader(*arguments)
+        except ValueError as refusal:
+            return str(refusal)
+
+    @wraps(reader)
+    def answer(*arguments: Any) -> Any:
+        found = outcome(*arguments)
+        if isinstance(found, str):
+            raise ValueError(found)
+        return found
+
+    return answer

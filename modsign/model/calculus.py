@@ -9,7 +9,7 @@ from functools import cache, lru_cache
 
 import sympy as sp
 
-from .budget import budget
+from .budget import budget, settled
 from .determinants import Det, Trace
 from .messages import brief, nearest
 
@@ -145,7 +145,7 @@ def mirror_image(
     return expr.func(*(mirror_image(argument, variables, of_constant) for argument in expr.args))
 
 
-@lru_cache(maxsize=1024)
+@settled
 def holomorphic(expr: sp.Expr, variables: tuple[sp.Symbol, ...], role: str, logarithms: bool) -> sp.Expr:
     """`expr` in the functions that kernels know. Refuses one with no single continuation to complex variables."""
 

@@ -15,13 +15,14 @@ from typing import TypeAlias
 import numpy as np
 import sympy as sp
 
-from .budget import budget
-from .determinants import MAX_SIZE, Det
+from .budget import budget, settled
+from .determinants import MAX_SIZE, Det, Trace
 from .messages import brief, nearest
 
 Formula: TypeAlias = str | complex | sp.Expr
 
 AVERAGE = "[<⟨〈]([^<⟨〈>⟩〉]*+)[>⟩〉]"  # <x^2>, which only `derive` reads
+SUPERSCRIPT = "⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+"
 
 MAX_EXPONENT = 1000
 MAX_LENGTH = 50_000  # characters of a string; the action of 256 variables takes some 20,000
@@ -31,11 +32,20 @@ _MOST_DIGITS = 400  # beyond these a fraction becomes a float, as exact arithmet
 _LARGEST = sp.Float("1e100000")
 _LARGEST_ARGUMENT = 10**5  # of exp, sin and the like
 
+
+def _logarithm(base: int, argument: sp.Expr, evaluate: bool) -> sp.Expr:
+    return sp.log(argument, evaluate=evaluate) / sp.log(base)
+
+
 _COMMON_FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
 _FUNCTIONS = {
     "exp": sp.exp,
     "log": sp.log,
     "ln": sp.log,
+    "log2": partial(_logarithm, 2),
+    "log10": partial(_logarithm, 10),
+    "erf": sp.erf,
+    "erfc": sp.erfc,
     "sqrt": sp.sqrt,
     "abs": sp.Abs,
     "Abs": sp.Abs,
@@ -67,6 +77,11 @@ _GROWING = (sp.exp, sp.sin, sp.cos, sp.tan, sp.cot, sp.sec, sp.csc, sp.sinh, sp.
 _PARTS = (sp.Abs, sp.arg, sp.sign, sp.conjugate, sp.re, sp.im)
 _ALLOWED = "use only numbers, names, + - * / ^ and functions of one argument"
 _KEYWORD_MARK = "_keyword_"  # lets Python's parser take a name such as lambda
+_FRACTION = "[¼-¾⅐-⅞↉]"
+# Signs that `canonical` would make into plain digits and operators, so that x₋₁ became x - 1 and 2₁ became 21.
+_UNCLEAR = rf"{_FRACTION}|[⅟²³¹⁰⁴-⁾₊-₎①-⓿㉑-㊿]|\b[0-9]*[₀-₉]"
+# A number with a digit other than 0 before its exponent.
+_NOT_ZERO = r"(?<![\w.])(?=(?:0[0_]*)?\.?[0_]*[1-9])(?!_)[\d_]*\.?[\d_]*(?:[eE]-[\d_]+)?"
 _MISSING_TIMES = r"(?<![\w.])[\d.]++(?![eE][-+]?\d|[jJ]\b)[^\W\d_]"  # 2x, but not 2e3 or 2j
 
 
@@ -87,10 +102,10 @@ def symbol(name: str | sp.Symbol) -> sp.Symbol:
     return sp.Symbol(canonical(str(name)))
 
 
-def parse(formula: Formula) -> sp.Expr:
-    """A formula as an expression in plain symbols with canonical names."""
+def parse(formula: Formula, quoted: str = "") -> sp.Expr:
+    """A formula as an expression in plain symbols with canonical names. A refusal quotes it, or else `quoted`."""
     if isinstance(formula, str):
-        expr = _parse_text(formula)
+        expr = _parse_text(formula, quoted or formula)
     else:
         try:
             expr = sp.sympify(formula, strict=True)
@@ -102,8 +117,23 @@ def parse(formula: Formula) -> sp.Expr:
             )
         expr = _plain_symbols(expr)
     if expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds):
-        raise ValueError(f"{brief(formula)} is not finite; look for a division by zero.")
+        raise ValueError(f"{brief(quoted or formula)} is not finite; look for a division by zero.")
     return expr
+
+
+class _Writer(sp.StrPrinter):
+    """SymPy's own text has E for exp(1), which would be read as a parameter, and drops a float's last digits."""
+
+    def _print_Exp1(self, _: sp.Expr) -> str:
+        return "exp(1)"
+
+    def _print_Float(self, number: sp.Float) -> str:
+        return super()._print_Float(sp.Float(number, 17))
+
+
+def written(formula: Formula) -> str:
+    """Text that `parse` reads as this formula. Terms keep their stored order, as sorting can take seconds."""
+    return str(formula) if isinstance(formula, str) else _Writer({"order": "none"}).doprint(parse(formula))
 
 
 def _plain_symbols(expr: sp.Expr) -> sp.Expr:
@@ -128,6 +158,11 @@ def det(matrix: sp.MatrixBase | Sequence[Sequence[Formula]]) -> sp.Expr:
 
     It may stand in f, in g and in observables. `subs` works on it, so g = f(m') is `f.subs(m, M)`.
     """
+    return Det(*_square(matrix))
+
+
+def _square(matrix: sp.MatrixBase | Sequence[Sequence[Formula]]) -> list[sp.Expr]:
+    """The entries of a square matrix, row by row."""
     rows = np.array(matrix, object)
     if not rows.ndim:
         raise TypeError(
@@ -141,13 +176,15 @@ def det(matrix: sp.MatrixBase | Sequence[Sequence[Formula]]) -> sp.Expr:
     if size > MAX_SIZE:
         raise ValueError(f"det takes {MAX_SIZE} rows at most, not {size}; reduce the matrix by its blocks.")
     # An entry that is an expression keeps its symbols as they are, for `subs` to find.
-    entries = [entry if isinstance(entry, sp.Expr) else parse(entry) for entry in rows.flat]
-    return Det(*entries)
+    return [entry if isinstance(entry, sp.Expr) else parse(entry) for entry in rows.flat]
 
 
 def _as_python(text: str) -> str:
     """A formula in Python's notation."""
-    code = re.sub("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", r"**(\g<0>)", text)  # x²; `canonical` then lowers the digits
+    code = re.sub(rf"(?<![0-9A-Za-z_.])([0-9]*)({_FRACTION})", r"(\1+\2)", text)  # ½ and 1½, each one number
+    if unclear := re.search(_UNCLEAR, re.sub(rf"\+{_FRACTION}|{SUPERSCRIPT}(?!\s*(\^|\*\*))", "a", code)):
+        raise ValueError(f"{unclear[0]!r} is unclear there; use plain digits, ^ and brackets")
+    code = re.sub(SUPERSCRIPT, r"**(\g<0>)", code)  # x²; `canonical` then lowers the digits
     code = canonical(code).translate(_TYPOGRAPHY)
     code = " ".join(code.split())
     code = re.sub(r"√ ?([\w.]+)(?![\w.(])", r"sqrt(\1)", code)  # √x
@@ -157,8 +194,8 @@ def _as_python(text: str) -> str:
     return re.sub(rf"\b({'|'.join(keyword.kwlist)})\b", rf"\1{_KEYWORD_MARK}", code)
 
 
-@lru_cache(maxsize=1024)
-def _parse_text(text: str) -> sp.Expr:
+@settled
+def _parse_text(text: str, quoted: str) -> sp.Expr:
     too_deep = (
         f"it may be nested {MAX_DEPTH} deep, with {MAX_TERMS:,} terms to a sum; build a longer sum with SymPy"
     )
@@ -176,7 +213,10 @@ def _parse_text(text: str) -> sp.Expr:
             raise ValueError(_ALLOWED)
         if re.search(_MISSING_TIMES, code):
             raise SyntaxError
-        return _build(ast.parse(code, mode="eval").body, depth=0)
+        tree = ast.parse(code, mode="eval")
+        if 0 in map(float, re.findall(_NOT_ZERO, code)):
+            raise ValueError("a float ends at 1e-323; write a smaller number as a power, such as 10^-400")
+        return _build(tree.body, depth=0)
     except SyntaxError:
         problem = (
             "write every product with *, as in 2*x, give every operator its operands, and close every bracket"
@@ -187,7 +227,7 @@ def _parse_text(text: str) -> sp.Expr:
         problem = str(error)
     if not problem.endswith("?"):
         problem = f"{problem.rstrip('.')}."
-    raise ValueError(f"Cannot read the formula {brief(text)}: {problem}")
+    raise ValueError(f"Cannot read the formula {brief(quoted)}: {problem}")
 
 
 def _build(node: ast.expr, depth: int) -> sp.Expr:
@@ -221,14 +261,22 @@ def _build(node: ast.expr, depth: int) -> sp.Expr:
         case ast.BinOp(left=left, op=ast.Pow(), right=right):
             return _power(build(left), build(right))
         case ast.Call(func=ast.Name(id="det"), args=[ast.Tuple(elts=rows)], keywords=[]):
-            matrix = []
-            for row in rows:
-                entries = row.elts if isinstance(row, ast.Tuple) else [row]
-                matrix.append(list(map(build, entries)))
-            return det(matrix)
+            return det(_matrix(rows, build))
+        case ast.Call(func=ast.Name(id="trace_solve"), args=[ast.Tuple(elts=rows), ast.Tuple(elts=others)]):
+            first = _square(_matrix(rows, build))
+            second = _square(_matrix(others, build))
+            if len(first) != len(second):
+                raise ValueError("trace_solve takes two matrices of one size")
+            return Trace(*first, *second)
         case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]):
             return _call(name, build(argument))
+        case ast.Call(args=[_]):  # as in (x + 1)(x - 1)
+            raise SyntaxError
     raise ValueError(_ALLOWED)
+
+
+def _matrix(rows: list[ast.expr], build: Callable[[ast.expr], sp.Expr]) -> list[list[sp.Expr]]:
+    return [list(map(build, row.elts if isinstance(row, ast.Tuple) else [row])) for row in rows]
 
 
 def _chain(node: ast.expr, plain: type, inverse: type) -> list[tuple[ast.expr, bool]]:

@@ -39,6 +39,14 @@ def _loaded() -> dict[str, Any]:
     return {name: (sys.modules.get(name) or import_module(name)).__spec__ for name in _NAMES}
 
 
+def _source() -> str:
+    """A hash of the whole package. Line ends do not count."""
+    paths = sorted(Path(__file__).parent.rglob("[a-z_]*.py"))
+    text = "".join(path.read_text("utf-8") for path in paths)
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+SOURCE = _source()
 _code = _on_disk()  # the package imports this module first
 _specs: dict[str, Any] = {}
 

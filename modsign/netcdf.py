@@ -2,7 +2,9 @@
 
 import io
 import re
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -27,13 +29,34 @@ def save(dataset: xr.Dataset, path: str | Path) -> None:
             f"save writes netCDF, not {suffix}; end the name in .nc. For a table, use "
             "modsign.table(result).to_csv(path), and for a picture modsign.plot.save."
         )
-    stored = dataset.drop_encoding().assign_attrs({_VERSION: FORMAT_VERSION})
+    stored = dataset.drop_encoding().assign_attrs(_storable(dataset.attrs) | {_VERSION: FORMAT_VERSION})
     for name, variable in dataset.variables.items():
+        values = variable.values
+        attrs = _storable(variable.attrs)
         if variable.dtype.kind == "c":
-            as_text = variable.values.astype(str)
-            stored[name] = variable.dims, as_text, {**variable.attrs, _COMPLEX: 1}
+            values = values.astype(str)
+            attrs[_COMPLEX] = 1
+        elif variable.dtype.kind == "O":  # masking and joining put NaN among text and truth values
+            is_text = any(isinstance(entry, str) for entry in values.flat)
+            values = variable.fillna("").values.astype(str) if is_text else np.array(values.tolist())
+        stored[name] = variable.dims, values, attrs
     contents = bytes(stored.to_netcdf(engine="h5netcdf"))
     write_atomically(path, contents)
+
+
+def _storable(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Attributes as netCDF can hold them. It has no truth values, so those become 1 and 0."""
+    storable = {}
+    for name, value in attrs.items():
+        array = np.asarray(value)
+        if array.dtype.kind not in "biufUS" or array.ndim > 1:
+            raise TypeError(
+                f"netCDF cannot hold the attribute {name!r}; make it text, a real number or a flat list of those."
+            )
+        if array.dtype == bool:
+            value = array.astype(int)
+        storable[name] = array.tolist() if array.dtype.kind == "U" else value  # nor NumPy's own text
+    return storable
 
 
 def load(path: str | Path) -> xr.Dataset:

@@ -20,17 +20,23 @@ from . import netcdf
 from .files import write_atomically
 from .model.messages import brief, nearest
 from .modification.bands import Bands, half_width
+from .results.handling import RECORD, distinct, fixed_parameters, with_run_labels
 from .results.labels import DIMS, SECOND_DIMS, as_text, find, holds
 from .results.table import checks_named
 from .sampling.progress import LOG
 
 _MOST_CURVES = 8  # one for each colour
+_MARKERS = "osDPX*hp"  # one for each call of `sweep` on the same axes. Triangles would be taken for arrows.
+_CALLS = [
+    f"sweep-{k}" for k, _ in enumerate(_MARKERS)
+]  # by these a later call knows the series of earlier ones
+_OF_A_SWEEP = "value", "error", "lower", "upper", "reliable", *RECORD
 _PASSES = "passes the checks"
 _FAILS = "fails the checks"
 _OFF_THE_FRAME = "reaches beyond the frame"
 _POWERS_OF_TEN = ScalarFormatter(useMathText=True)
 _PAPER = {"time": 1e7, "dt": 0.01, "scheme": "euler", "control_variates": 0, "estimator": "bands"}
-_OWN_DIMENSIONS = (*DIMS, *SECOND_DIMS, "drift", "sample", "zero", "variable")
+_OWN_DIMENSIONS = (*DIMS, *SECOND_DIMS, "drift", "sample", "zero", "variable", "replica", "half")
 _GREEK = ("alpha", "beta", "gamma", "kappa", "lambda", "mu")
 
 
@@ -187,22 +193,22 @@ def sweep(
 
     Bars are the intervals if the result has them, and otherwise one error. A point that fails the checks is hollow,
     and an interval that is unbounded or leaves the frame ends in an arrow. Any other swept parameter gives one
-    series for each value. `exact` is a function of the parameter, a result of `exact`, or a value for each point.
+    series for each value, and so does a dimension along which runs were joined. A further call on the same axes
+    takes new colours and a new marker. `exact` is a function of the parameter, a result of `exact`, or a value for
+    each point.
     """
     _require(result, "value error reliable", "values with errors and a verdict")
-    data = result[[name for name in ("value", "error", "lower", "upper", "reliable") if name in result]]
+    data = result[[name for name in _OF_A_SWEEP if name in result.data_vars]]
     if observable is not None:
         data = _of_observable(data, observable)
     data = data.isel(observable=0, part=0, missing_dims="ignore")
-    x = x or next(map(str, data.value.dims), "a parameter")
-    if x not in data.value.dims:
-        raise ValueError(f"This result is no sweep over {x}; give that parameter as a list.")
+    x, data = _against(x, with_run_labels(data))
     ax = _axes(ax)
     places = data[x].values
-    if not _is_number_line(places):  # text and complex values stand in a row
+    if not _is_number_line(places):  # text and complex values stand in a row, which later calls extend
         labels = list(map(text, as_text(places)))
-        places = np.arange(places.size)
-        ax.set_xticks(places, labels)
+        ax.xaxis.update_units(labels)
+        places = ax.convert_xunits(labels)
     finite_values = data.value.values[np.isfinite(data.value + data.error)]
     if ax.get_autoscaley_on() and finite_values.size:
         typical_error = np.median(data.error.values[np.isfinite(data.error)])
@@ -211,26 +217,44 @@ def sweep(
 
     exact_label = "exact"
     if isinstance(exact, xr.Dataset):
-        exact, exact_label = _matching(exact.value, data, x, strict=observable is not None)
+        exact, exact_label = _matching(exact, data, x, strict=observable is not None)
     if exact is not None:
         _draw_exact(ax, exact, data[x], places, _part(data), exact_label)
 
-    for j, (label, series) in enumerate(_cases(data, keep=x)):
-        filled: dict[str, Any] = {"color": f"C{j}", "label": label or _PASSES, **marks}
+    earlier = [line.get_gid() for line in ax.lines if line.get_gid() in _CALLS]
+    call = len(set(earlier)) % len(_MARKERS)
+    for j, (label, series) in enumerate(_cases(data, keep=x), start=len(earlier)):
+        methods = distinct(series.get("run_method", ""))
+        name = label or (methods[0] if len(methods) == 1 else _PASSES)
+        filled: dict[str, Any] = {"color": f"C{j}", "marker": _MARKERS[call], "label": name, **marks}
         hollow: dict[str, Any] = {**filled, "mfc": "w", "label": None}
-        lower = series.get("lower", series.value - series.error)
-        upper = series.get("upper", series.value + series.error)
+        # Among joined runs, some may have intervals and others none.
+        lower = series.get("lower", series.value * np.nan).fillna(series.value - series.error)
+        upper = series.get("upper", series.value * np.nan).fillna(series.value + series.error)
         points = np.array([places, series.value, lower, upper])
         passes = np.broadcast_to(series.reliable == 1, places.shape)
-        intervals(ax, *points.compress(passes, axis=1), **filled)
+        intervals(ax, *points.compress(passes, axis=1), **{"gid": _CALLS[call]} | filled)
         intervals(ax, *points.compress(~passes, axis=1), **hollow)
-    if not data.reliable.all():
+    if (data.reliable == 0).any():
         _explain(ax, "o", _FAILS, mfc="w")
     ax.set_xlabel(_symbol(x))
     if "observable" in data.coords:
         ax.set_ylabel(_quantity(data))
     ax.legend()
     return ax
+
+
+def _against(x: str | None, data: xr.Dataset) -> tuple[str, xr.Dataset]:
+    """The name along the axis, by default a parameter's, and the data with a dimension of that name."""
+    names: list[Any] = [*data.value.dims, *data.coords]
+    choices = [name for name in names if data[name].ndim == 1]
+    choices.sort(
+        key=lambda name: (name not in data.coords, name in RECORD.values())
+    )  # method and seed come late
+    x = x or next(iter(choices), "a parameter")
+    if x not in choices:
+        raise ValueError(f"This result is no sweep over {x}; give that parameter as a list.")
+    return x, data.swap_dims({data[x].dims[0]: x})
 
 
 def _part(data: xr.Dataset) -> str:
@@ -274,8 +298,9 @@ def _of_observable(data: Any, wanted: str) -> Any:
     return data.isel(observable=names.index(name), missing_dims="ignore")
 
 
-def _matching(exact: xr.DataArray, data: xr.Dataset, x: str, strict: bool) -> tuple[xr.DataArray, str]:
+def _matching(result: xr.Dataset, data: xr.Dataset, x: str, strict: bool) -> tuple[xr.DataArray, str]:
     """The exact values for the observable, the part and the parameters of `data`, and their label."""
+    exact = with_run_labels(result).value
     label = "exact"
     if "observable" in data.coords and "observable" in exact.coords:
         wanted = data.observable.item()
@@ -288,9 +313,16 @@ def _matching(exact: xr.DataArray, data: xr.Dataset, x: str, strict: bool) -> tu
             label = f"exact ⟨{text(exact.observable.values.flat[0])}⟩"
             LOG.warning("modsign: the exact result has no observable %r.", wanted)
     exact = exact.isel(observable=0, missing_dims="ignore")
+    if x in exact.coords:
+        exact = exact.swap_dims(dict.fromkeys(exact[x].dims, x))
     for dim, values in data.coords.items():
         if dim in exact.indexes and not (dim == x and _is_number_line(values)):
             exact = exact.sel({dim: values.values})
+    ours = fixed_parameters(data)
+    for name, theirs in fixed_parameters(result).items():  # a curve for another value must say so
+        value, *others = distinct(theirs)
+        if not others and distinct(ours.get(name, value)) != [value]:
+            label += f", {_symbol(name)} = {value:g}"
     return exact.isel(part=0, missing_dims="ignore").transpose(x, ...), label
 
 
@@ -340,10 +372,15 @@ def intervals(
 
 
 def drift_density(result: xr.Dataset) -> xr.Dataset:
-    """The histogram of |D| as a `density` with its Poisson `density_error`, beside the `drift_count`."""
+    """The histogram of |D| as a `density` with its Poisson `density_error`, beside the `drift_count`.
+
+    It reaches from the first bin that holds a sample to the last.
+    """
     _require(result, "drift_count", "drift histogram; it comes from every method but exact")
     counts = result.drift_count
-    unit = 1 / (counts.sum("drift") * (result.drift_upper - result.drift_lower))
+    filled = np.nonzero(counts.values > 0)[counts.get_axis_num("drift")]
+    counts = counts.isel(drift=slice(filled.min(), filled.max() + 1))
+    unit = 1 / (counts.sum("drift") * (counts.drift_upper - counts.drift_lower))
     return xr.Dataset({"density": counts * unit, "density_error": counts**0.5 * unit, "drift_count": counts})
 
 
@@ -404,16 +441,20 @@ def _cases(result: xr.Dataset, keep: str = "") -> Iterator[tuple[str, xr.Dataset
     sizes = {dim: size for dim, size in result.sizes.items() if dim not in (*_OWN_DIMENSIONS, keep)}
     names = [name for name, coord in result.coords.items() if sizes.keys() & coord.dims]
     for index in np.ndindex(*sizes.values()):
-        case = result.isel(dict(zip(sizes, index, strict=True)))
-        yield _label(case, names, among=result), case
+        places = dict(zip(sizes, index, strict=True))
+        case = result.isel(places)
+        numbered = ", ".join(f"{text(dim)} {place}" for dim, place in places.items())
+        yield _label(case, names, among=result) or numbered, case
 
 
 def _label(case: xr.Dataset, names: list[Any], among: xr.Dataset) -> str:
-    """These coordinates of one case, each with as many digits as tell it from the others."""
+    """Those of these labels that have one value in this case, each with as many digits as tell it from the others."""
     words = []
     for name in names:
-        own, *_ = as_text([case[name].item(), *among[name].values.flat])
-        words.append(f"{_symbol(name)} = {text(own)}")
+        values = distinct(case[name])
+        if len(values) == 1:
+            own, *_ = as_text([*values, *distinct(among[name])])
+            words.append(f"{_symbol(name)} = {text(own)}")
     return ", ".join(words)
 
 

@@ -45,7 +45,7 @@ def test_drift_density_is_normalized(result, ax):
 def test_a_longer_tail_widens_the_axes_that_it_is_added_to(ax):
     for alpha in 3, 1.5:
         run = ms.langevin(GAUSSIAN, MOMENTS, {"alpha": alpha}, time=1e4, scheme="euler")
-        assert plot.drift(run, ax).get_xlim()[1] > run.drift[-1]
+        assert plot.drift(run, ax).get_xlim()[1] > plot.drift_density(run).drift[-1]
 
 
 def test_helpers_take_a_run_that_diverged_and_explain_a_result_without_lines(ax):

@@ -63,7 +63,7 @@ def contour(
         along_the_mean = (phases * np.sign(phases.mean(2, keepdims=True)).conj()).real[:, 0]
 
         result = Result("contour", problem, confidence=confidence)
-        result.coords["variable"] = [x.name for x in model.variables]
+        result.options["shift"] = given or "auto"
         result.add("shift", [run.request.sampler.shift for run in runs], "variable")
         result.add("average_phase", along_the_mean.mean(1))
         result.add("average_phase_error", error(along_the_mean))

@@ -52,6 +52,7 @@ class Model:
                 raise ValueError(f"periodic names {angle}, which is not among the variables; add it to them.")
         self.periodic = tuple(x in angles for x in self.variables)
         self.angles = tuple(x for x in self.variables if x in angles)
+        self.given = action, f  # as the user wrote them, for a result's record
         self.action = self.holomorphic(action, "the action", logarithms=True)
         self.f = self.holomorphic(f, "f")
         for x in self.variables:
@@ -96,6 +97,7 @@ class Model:
     def with_parts(self, action: sp.Expr, f: sp.Expr) -> "Model":
         """The same variables with another action and f, which are taken unchecked."""
         other = copy.copy(self)
+        other.given = action, f
         other.action = action
         other.f = f
         return other

@@ -33,9 +33,11 @@ class Sweep:
 
         self.axes: dict[str, np.ndarray] = {}
         self.fixed: dict[str, complex] = {}
+        self.given: dict[str, Any] = {}  # both kinds in their order, as Python's numbers and lists
         choices = []
         for name, value in given.items():
             numbers = _numbers(name, value)
+            self.given[name] = numbers.tolist()
             choices.append(numbers.ravel().tolist())
             if numbers.ndim:
                 self.axes[name] = numbers

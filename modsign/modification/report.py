@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..model.formulas import written
 from ..results.dataset import Result
 from ..sampling.call import Call
 from ..stats.replicas import covariance, mean, parts, product, stacked
@@ -58,7 +59,8 @@ def add_lines(result: Result, records: Sequence[Record], call: Call, protocol: P
     g_ratio = lines.g_mean * np.where(lines.by_ratios, 1, np.nan)[..., None]
     ab_covariance = covariance(parts(a, 3), parts(lines.b, 3))
 
-    dim = result.problem.dim
+    problem = result.problem
+    dim = problem.dim
     result.add_estimate("a_g", mean(a), dim, "observable", unit=a_unit)
     result.add_estimate("b_g", mean(lines.b), dim, "observable")
     result.add_estimate("value_g", mean(lines.value_g), dim, "observable")
@@ -67,5 +69,12 @@ def add_lines(result: Result, records: Sequence[Record], call: Call, protocol: P
     result.add("ab_covariance", ab_covariance, dim, "observable", "part", unit=a_unit)
     result.add("quenched_slope", lines.quenched_slope, dim)
     result.add_runs([run for record in records for run in record.runs], call, dim)
-    result.attrs |= {"g": str(result.problem.g), "line_dimension": dim, "sampler": protocol.sampler}
+    result.attrs |= {"g": str(problem.g), "line_dimension": dim, "sampler": protocol.sampler}
+    result.options |= {
+        "g": written(problem.given_g),
+        "family": problem.family,
+        "slope": protocol.slope,
+        "sampler": protocol.sampler,
+        "g_mean": protocol.g_mean,
+    }
     return lines

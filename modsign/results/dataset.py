@@ -1,9 +1,7 @@
 """Label a method's numbers as a dataset."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
-from importlib import metadata
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,27 +11,41 @@ from ..kernels.layout import EDGES
 from ..model.numeric import quiet
 from ..sampling.progress import LOG
 from ..sampling.runs import Run
-from ..sampling.schedule import time_and_step
+from ..sampling.schedule import durations, time_and_step
 from ..sampling.settings import Settings
 from ..stats.replicas import Estimate, Mean, covariance_matrix, mean, parts, stacked
 from ..survey.singularities import zeros
 from ..survey.survey import shape_of
 from ..verdict.faults import Faults, reason
+from .handling import RECORD
 from .labels import DIMS, RESERVED, SECOND_DIMS
 from .problem import Problem
+from .provenance import call_arguments, versions
 from .table import checks_named
 
 _FIRST = ("value", "error", "reliable", "reason")
+_SHORTER_STEP = (
+    "modsign: dt=%g is too long for this drift, so the step taken was as short as %g; see .step. "
+    "To scan the step, pass adaptive=False."
+)
 _PARTS = ["re", "im"]
 _LARGEST_SCALE = 500  # leaves room for an average that is exp(±200) times that size
+# Every result has all the bins, and the last reaches to infinity. With the same bins, results can be joined.
+_BINS = {
+    "drift": np.append((EDGES[:-2] + EDGES[1:-1]) / 2, EDGES[-2]),
+    "drift_lower": ("drift", EDGES[:-1]),
+    "drift_upper": ("drift", EDGES[1:]),
+}
 
 
 class Result:
     """A dataset in the making. Whatever is added has one entry for each point of the sweep, then `dims`."""
 
-    def __init__(self, method: str, problem: Problem, **attributes: Any) -> None:
+    def __init__(self, method: str, problem: Problem, **options: Any) -> None:
+        """The method's own `options` go into the record of the call, and each is an attribute too."""
         model = problem.model
         self.problem = problem
+        self.options = options
         self.sweep = problem.sweep
         self.variables: dict[str, Any] = dict.fromkeys(_FIRST)  # which keeps their places
         self.observables = list(problem.observables)
@@ -44,8 +56,8 @@ class Result:
             "f": str(model.f),
             "variables": ", ".join(x.name for x in model.variables),
             "fixed_parameters": ", ".join(f"{name}={value}" for name, value in self.sweep.fixed.items()),
-            **_versions(),
-            **attributes,
+            **versions(),
+            **options,
         }
 
     def add(self, name: str, rows: Any, *dims: str, unit: Any = None) -> None:
@@ -84,10 +96,8 @@ class Result:
         # As the covariance does, each gives way to a parameter that has the name of its dimension.
         if "replica" not in self.sweep.axes:
             self.add("replica_value", parts(np.array(replicas), 2), *DIMS, "replica")
-            self.coords["replica"] = np.arange(np.shape(replicas)[-1])
         if "half" not in self.sweep.axes:
             self.add_estimate("half_value", mean(np.array(halves)), "half", "observable")
-            self.coords["half"] = ["first", "second"]
 
     def add_witness(self, witnesses: Sequence[Mean | None]) -> None:
         """Add what the witness found: no value and an infinite error where it was not asked."""
@@ -97,35 +107,55 @@ class Result:
 
     def add_runs(self, runs: Sequence[Run], settings: Settings, *dims: str) -> None:
         """Add the protocol, and each run's histogram, samples and zeros. `runs` go by point, then by `dims`."""
-        counts = np.array([run.histogram for run in runs])
-        _, filled = counts.nonzero()
-        kept = np.arange(filled.min(), filled.max() + 1)
-        lower = EDGES[kept]
-        upper = EDGES[kept + 1]
-        middle = np.where(np.isfinite(upper), (lower + upper) / 2, lower)
-        self.coords |= {"drift": middle, "drift_lower": ("drift", lower), "drift_upper": ("drift", upper)}
+        # Even those that this method has no use for: xr.concat wants a coordinate in all datasets, or in just one.
+        shared = {
+            "replica": np.arange(settings.replicas),
+            "half": ["first", "second"],
+            "variable": [x.name for x in self.problem.model.variables],
+        }
+        for name, labels in (_BINS | shared).items():
+            self.coords.setdefault(name, labels)
         points = len(self.sweep.points)
 
         def add(name: str, rows: Any, *own: str) -> None:
             self.add(name, np.split(np.asarray(rows), points) if dims else rows, *dims, *own)
 
         requests = [run.request for run in runs]
-        add("drift_count", counts[:, kept], "drift")
+        units = [shape_of(each.model, each.point).unit for each in requests]
+        steps = [run.schedule.step for run in runs]
+        times = [durations(run.schedule, settings, unit) for run, unit in zip(runs, units, strict=True)]
+        add("drift_count", [run.histogram for run in runs], "drift")
         add("samples", [parts(_samples(run)) for run in runs], "sample", "part")
         add("zeros", [parts(zeros(each.model, each.point)) for each in requests], "zero", "part")
-        add("step", [run.schedule.step for run in runs])
-        unit = max(shape_of(each.model, each.point).unit for each in requests)
-        time, step = time_and_step(settings, unit)
+        add("step", steps)
+        for name, rows in zip(("interval", "burn_in", "run_time"), np.transpose(times), strict=True):
+            add(name, rows)
+        shortest = min(steps)
+        if 0 < shortest < (settings.dt or 0):
+            LOG.warning(_SHORTER_STEP, settings.dt, shortest)
+
+        self.options |= settings.of_the_numbers()
+        time, step = time_and_step(settings, max(units))
         seed = settings.seed
         self.attrs |= {
             "time": time,
             "dt": step,
-            "scheme": settings.scheme if runs[0].schedule.step else "metropolis",
+            "scheme": settings.scheme if shortest else "metropolis",
             "seed": seed if seed < 2**63 else str(seed),  # netCDF has no longer integers
             "control_variates": 1 if settings.control_variates else 0,  # nor truth values
             "adaptive": 1 if settings.adaptive else 0,
             "replicas": settings.replicas,
         }
+
+    def _add_provenance(self) -> None:
+        """Say what made the result in its attributes, and again at each point, where it survives a join."""
+        arguments = call_arguments(self.problem, self.options)
+        points = self.sweep.points
+        self.attrs["call"] = repr(arguments)
+        self.add("call", [repr(arguments | {"parameters": point}) for point in points])
+        for variable, name in RECORD.items():
+            if name in self.attrs:
+                self.add(variable, np.full(len(points), self.attrs[name]))
 
     def dataset(self, faults: Iterable[Faults], advice: str = "") -> xr.Dataset:
         """The result, with the verdict on each point. Logs one line if any is unreliable, or if there is advice."""
@@ -137,6 +167,7 @@ class Result:
         """The result, reliable wherever the reason is empty."""
         self.add("reliable", np.equal(reasons, ""), *dims)
         self.add("reason", reasons, *dims)
+        self._add_provenance()
         for name, values in self.problem.coords.items():
             is_taken = name in RESERVED and name in self.variables | self.coords
             self.coords[f"family_{name}" if is_taken else name] = values
@@ -167,10 +198,3 @@ def _samples(run: Run) -> np.ndarray:
     if run.request.model.periodic[0]:
         z = z - math.tau * np.round(z.real / math.tau)
     return z
-
-
-@cache
-def _versions() -> Mapping[str, str]:
-    """Those of the packages whose arithmetic is in a result."""
-    packages = "modsign", "numba", "numpy", "scipy", "sympy"
-    return {f"{name}_version": metadata.version(name) for name in packages}

@@ -3,8 +3,10 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import sympy as sp
 
@@ -13,6 +15,7 @@ from .labels import as_text
 
 # Where a spreadsheet would begin to read a formula: before one of these signs, but not before a number.
 _SPREADSHEET_FORMULA = r"^(?=\s*[-=+@])(?!-[\d.]+(\(\d+\))?(e[-+]\d+)?$)"
+_BY_POSITION = "header", "column_format", "formatters"  # options of to_latex that may list every column
 _LATEX = {
     **{sign: f"\\{sign}" for sign in "#$%&_{}"},
     **{sign: f"${sign}$" for sign in "<>|*-"},
@@ -31,44 +34,58 @@ _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0307\u0308", "`'^~=.\"", st
 
 
 class Table(pd.DataFrame):
-    """A DataFrame whose `to_csv` and `to_latex` are safe with any names."""
+    """A DataFrame whose `to_csv` and `to_latex` are safe with any names. It changes text, and pandas does the rest."""
 
     @property
     def _constructor(self) -> type:
         return Table
 
-    def to_csv(self, *arguments: Any, **options: Any) -> Any:
+    def to_csv(self, *arguments: Any, columns: Any = None, **options: Any) -> Any:
         """As pandas's. A name that a spreadsheet would run as a formula gets a leading apostrophe."""
+        inert = _for_text(partial(re.sub, _SPREADSHEET_FORMULA, "'"))
+        return _rewritten(self, columns, inert).to_csv(*arguments, **options)
 
-        def inert(entry: Any) -> Any:
-            return re.sub(_SPREADSHEET_FORMULA, "'", entry) if isinstance(entry, str) else entry
+    def to_latex(self, *arguments: Any, columns: Any = None, escape: Any = None, **options: Any) -> Any:
+        """As pandas's. With `escape=True`, pdflatex needs only the package booktabs.
 
-        return self._rewritten(lambda entries: list(map(inert, entries))).to_csv(*arguments, **options)
+        Where every row passes, `reliable` and `reason` are left out, unless an option counts on the columns.
+        """
+        frame = self
+        if columns is None and options.keys().isdisjoint(_BY_POSITION):
+            frame = self.loc[:, [not _says_nothing(label, column) for label, column in self.items()]]
+        shown = _for_text(_latex if escape else str)
+        if isinstance(formatters := options.get("formatters"), dict):
+            options["formatters"] = {shown(label): each for label, each in formatters.items()}
 
-    def to_latex(self, *arguments: Any, escape: bool | None = None, **options: Any) -> Any:
-        """As pandas's. With `escape=True`, pdflatex needs only the package booktabs."""
+        # pandas would give every float six decimals, and so show 1e-7 as zero.
+        entries = [*frame.index.to_frame().to_numpy(object).flat, *frame.to_numpy(object).flat]
+        floats = [entry for entry in entries if isinstance(entry, float | complex) and entry == entry]
+        texts = dict(zip(floats, as_text(floats), strict=True))
+        options = {"float_format": texts.get, "multirow": not escape} | options
+        plain = _rewritten(frame, columns, shown)
+        labelled = plain.rename(
+            index=lambda label: texts.get(label, label) if isinstance(label, float | complex) else label
+        )
+        return labelled.to_latex(*arguments, escape=False, **options)
 
-        def shown(entries: Any) -> list[str]:
-            return [_latex(text) if escape else text for text in as_text(entries)]
 
-        if escape:
-            options.setdefault("multirow", False)
-        return self._rewritten(shown).to_latex(*arguments, escape=False, **options)
+def _for_text(rewrite: Callable[[str], str]) -> Callable[[Any], Any]:
+    """The same function, which leaves all but text as it is."""
+    return lambda entry: rewrite(entry) if isinstance(entry, str) else entry
 
-    def _rewritten(self, rewrite: Callable[[Any], list[Any]]) -> pd.DataFrame:
-        """A plain copy, with its labels, their names and its entries rewritten."""
 
-        def labels(axis: pd.Index) -> pd.Index:
-            levels = [rewrite(axis.get_level_values(k)) for k in range(axis.nlevels)]
-            names = [name and rewrite([name])[0] for name in axis.names]
-            index = pd.MultiIndex.from_arrays(levels, names=names)
-            return index if axis.nlevels > 1 else index.get_level_values(0)
+def _rewritten(table: pd.DataFrame, columns: Any, rewrite: Callable[[Any], Any]) -> pd.DataFrame:
+    """A plain copy of these columns, with its entries, its labels and their names rewritten."""
+    frame = pd.DataFrame(table if columns is None else table.loc[:, columns])
+    frame = frame.map(rewrite)
+    frame = frame.rename(index=rewrite, columns=rewrite)
+    return frame.rename_axis(index=rewrite, columns=rewrite)
 
-        frame = pd.DataFrame(self, copy=True)
-        for name, column in self.items():
-            if name != "gain":  # the one column of plain numbers, which pandas's own options format
-                frame[name] = rewrite(column)
-        return frame.set_axis(labels(self.index)).set_axis(labels(self.columns), axis=1)
+
+def _says_nothing(label: Any, column: pd.Series) -> bool:
+    """Whether it is a column of the verdict in which every row passes. Joined tables have tuples as labels."""
+    is_verdict = not {"reliable", "reason"}.isdisjoint(np.ravel(label))
+    return is_verdict and column.isin([True, ""]).all()
 
 
 def _latex(text: str) -> str:

@@ -1,11 +1,12 @@
 """The labels of a result: its dimensions, finding an observable by name, and numbers as labels."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
 
-from ..model.formulas import canonical
+from ..model.formulas import SUPERSCRIPT, canonical
 
 DIMS = "observable", "part"
 SECOND_DIMS = "observable2", "part2"  # the same again, for the covariance
@@ -27,7 +28,8 @@ def holds(result: object, names: str) -> bool:
 
 def spelling(name: object) -> str:
     """An observable's name without what only its typing decides: spaces, Greek letters, and ** or ^."""
-    return "".join(canonical(str(name).replace("²", "^2")).split()).replace("**", "^")
+    with_powers = re.sub(SUPERSCRIPT, r"^\g<0>", str(name))
+    return "".join(canonical(with_powers).split()).replace("**", "^")
 
 
 def find(wanted: object, names: Iterable[str]) -> str | None:

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from ..model.formulas import Formula, canonical
-from ..model.integrand import Model, Observables, Point
+from ..model.integrand import Model, Observables, Point, by_name
 from ..model.parameters import Parameters, Sweep, limit_runs
 from ..survey.prepare import Case, prepare
 from .labels import RESERVED
@@ -33,7 +33,9 @@ class Problem:
         if g is None:
             raise ValueError("A family needs its g. Give both, or neither to let the library choose.")
         self.model = model
-        self.observables = model.observables(observables)
+        self.formulas = by_name(observables)  # as the user wrote them, for a result's record
+        self.given_g = g
+        self.observables = model.observables(self.formulas)
         self.g = model.holomorphic(g, "g")
         entries = _entries(family)
 
@@ -54,6 +56,7 @@ class Problem:
             )
         families = [Sweep(entry, only_in_g - unvaried.intersection(given)) for entry in entries]
         self.sweep = Sweep(parameters, in_model | unvaried)
+        self.family = [each.given for each in families]
         first, *others = families
         for name in (*self.sweep.axes, *first.axes):
             if name in (*RESERVED, *reserved):

@@ -1,21 +1,20 @@
 """A result as a small table to read."""
 
 import re
-from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..model.numeric import quiet
-from ..sampling.settings import SCHEMES
 from ..stats.notation import measured, needs_exponent
 from ..verdict.faults import Check
 from .export import Table
+from .handling import for_each_entry, verdict, with_run_labels, witness_error
 from .labels import holds
 
 _CHECK_NAMES = re.compile("|".join(re.escape(check.label) for check in Check))
-_written = partial(xr.apply_ufunc, vectorize=True, output_dtypes=[object])  # a text for each entry
 
 
 @quiet
@@ -25,23 +24,31 @@ def table(result: xr.Dataset) -> pd.DataFrame:
     `imaginary` is the value's imaginary part. `confirmed` is the error, in each part, of the witness that agreed
     with a Langevin result, or "no" if there was none. For `pilot` the rows are the candidates, with their `gain`.
 
+    Joined runs also get a column for each fixed parameter, `method` or `seed` in which they differ.
+
     The table's `to_csv` and `to_latex(escape=True)` write it out; `result.reason` has the full reasons.
     """
     if not holds(result, "reliable reason"):
         raise TypeError("table takes the dataset that a method returns, with its `reliable` and `reason`.")
-    columns = {}
+    runs = with_run_labels(verdict(result, ["part"]))
+    columns: dict[str, Any] = {}
     if "gain" in result:
         columns["gain"] = result.gain.round(2)
     if "value" in result:
         exponent = any(map(needs_exponent, result.value.values.flat, result.error.values.flat))
-        text = _written(measured, result.value, result.error, exponent)  # one notation for the whole table
-        parts = text.transpose("part", ...) if "part" in text.dims else [text]
-        for label, part in zip(("value", "imaginary"), parts, strict=False):
-            columns[label] = part.drop_vars("part", errors="ignore")
-    columns |= {"reliable": result.reliable, "reason": _written(checks_named, result.reason)}
-    is_langevin = result.attrs.get("scheme") in SCHEMES and "step" in result  # not a cut-down result
-    if "value" in result and ("witness_error" in result or is_langevin):
-        columns["confirmed"] = _confirmed(result)
+        text = for_each_entry(
+            measured, result.value, result.error, exponent
+        )  # one notation for the whole table
+        if text.sizes.get("part") == 2:
+            columns["value"] = text.sel(part="re", drop=True)
+            columns["imaginary"] = text.sel(part="im", drop=True)
+        else:
+            if "im" in np.ravel(text.coords.get("part")):
+                columns["part"] = "im"
+            columns["value"] = text.isel(part=0, missing_dims="ignore").drop_vars("part", errors="ignore")
+    columns |= {"reliable": runs.reliable, "reason": for_each_entry(checks_named, runs.reason)}
+    if "value" in result and (error := witness_error(result)) is not None:
+        columns["confirmed"] = _confirmed(error).where(runs.reliable, "no")
     small = xr.Dataset(columns)
     if "observable" in small.coords and not small.observable.dims:
         small = small.expand_dims("observable")
@@ -51,15 +58,15 @@ def table(result: xr.Dataset) -> pd.DataFrame:
     return Table(frame[[*frame.columns.drop(columns), *columns]])
 
 
-def _confirmed(result: xr.Dataset) -> xr.DataArray:
-    """The witness's error in each part, as "±0.003, ±0.0002i"; or "no" if it had no number or the result failed."""
-    error = result.get("witness_error", xr.full_like(result.error, np.inf))
+def _confirmed(error: xr.DataArray) -> xr.DataArray:
+    """The witness's error in each part, as "±0.003, ±0.0002i"; or "no" if it had no number."""
     has_numbers = error < np.inf
-    words = _written("±{:.1g}{}".format, error, xr.where(error.coords.get("part", "") == "im", "i", ""))
+    unit = xr.where(error.coords.get("part", "") == "im", "i", "")
+    words = for_each_entry("±{:.1g}{}".format, error, unit)
     if "part" in error.dims:
         has_numbers = has_numbers.all("part")
-        words = _written(", ".join, words, input_core_dims=[["part"]])
-    return words.where(result.reliable & has_numbers, "no").drop_vars("part", errors="ignore")
+        words = for_each_entry(", ".join, words, input_core_dims=[["part"]])
+    return words.where(has_numbers, "no").drop_vars("part", errors="ignore")
 
 
 def checks_named(reason: str) -> str:

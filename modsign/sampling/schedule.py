@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ..kernels.layout import LANES
 from .jobs import Schedule
 from .settings import Settings
@@ -32,6 +34,12 @@ def limit_steps(steps: float) -> None:
 def time_and_step(settings: Settings, unit: float) -> tuple[float, float]:
     """The Langevin time and the longest step, for a model whose own unit of time is `unit`."""
     return float(settings.time or TIME * unit), float(settings.dt or DT * unit)
+
+
+def durations(clock: Schedule, settings: Settings, unit: float) -> np.ndarray:
+    """A run's interval, burn-in and whole time, as they were rounded. A Metropolis sample counts as one interval."""
+    interval = clock.steps * clock.step or settings.interval or INTERVAL * unit
+    return np.multiply(interval, [1, clock.burn_in, clock.samples], dtype=float)
 
 
 def schedule(settings: Settings, unit: float, stiffness: float) -> Schedule:

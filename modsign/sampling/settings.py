@@ -13,6 +13,7 @@ from ..model.messages import brief, nearest
 
 REPLICAS = 256  # the default, and the fewest: the checks and the fit need that many
 _MOST_REPLICAS = 2**16
+_OF_THE_WORK = "workers", "executor", "store", "progress"
 
 
 class Scheme(NamedTuple):
@@ -64,6 +65,10 @@ class Settings:
     executor: Executor | None = None
     store: bool | str | Path = False
     progress: bool | None = None
+
+    def of_the_numbers(self) -> dict[str, Any]:
+        """The options that a result depends on. The others say only where and how the work is done."""
+        return {name: getattr(self, name) for name in Options.__annotations__ if name not in _OF_THE_WORK}
 
     @classmethod
     def of(cls, options: Options) -> Self:

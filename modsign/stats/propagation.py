@@ -16,7 +16,8 @@ def draws(value: np.ndarray, error: np.ndarray, covariance: np.ndarray) -> np.nd
     """Complex `[quantity, draw]`, from `[quantity, part]` and `[quantity, part] × 2`. Draw 0 is the value itself.
 
     Only the correlations are read from `covariance`. If any is NaN, the draws are independent, and so much wider
-    that they bound the error of any sum: by Cauchy and Schwarz, (Σ a)² ≤ n Σ a² for n terms.
+    that they bound the error of any sum: by Cauchy and Schwarz, (Σ a)² ≤ n Σ a² for n terms. All other draws of a
+    quantity with an infinite error are infinite.
     """
     count = value.size
     matrix = covariance.reshape(count, count)
@@ -28,9 +29,11 @@ def draws(value: np.ndarray, error: np.ndarray, covariance: np.ndarray) -> np.nd
     # The symmetric root, which a change in the last digits of the matrix cannot turn.
     root = axes * np.sqrt(variances.clip(0)) @ axes.T
     moves = (root @ _deviates(count)).reshape(*value.shape, -1)
-    offsets = error[..., None] * moves  # NaN if the error is infinite
+    offsets = error[..., None] * moves
     offsets[..., 0] = 0
-    return [1, 1j] @ (value[..., None] + offsets)
+    drawn = [1, 1j] @ (value[..., None] + offsets)
+    drawn[np.isinf(error).any(1), 1:] = np.inf
+    return drawn
 
 
 @cache

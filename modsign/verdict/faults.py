@@ -51,7 +51,13 @@ class Check(Enum):
     COMPLEX_MEAN = "<f> is complex", "use estimator='fit'"
     NO_G = "no g was found", "use contour, or give your own g"
     # Of `derive`.
-    NO_CORRELATIONS = "the correlations are not known", "run again with this release, and not with bands"
+    NO_VALUE = "an input is missing", "see whether it was masked, or its run failed"
+    NOT_FINITE = "not finite", "rescale the formula", "move off its singularity"
+    BRANCH_CUT = "on a branch cut", "take re or abs of the argument, or change its sign"
+    NO_CORRELATIONS = (
+        "the correlations are not known",
+        "pass the whole covariance; the bands and files of early releases have none",
+    )
     # Of `exact`.
     QUADRATURE = (
         "the quadrature did not converge",

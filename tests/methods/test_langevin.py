@@ -69,13 +69,13 @@ def test_control_variates_leave_a_wrong_run_alone():
         ms.langevin(GAUSSIAN, MOMENTS, {"alpha": 1.5}, time=3e4, control_variates=c) for c in (True, False)
     )
     assert not on.reliable
-    assert on.equals(off)
+    assert on.drop_vars("call").equals(off.drop_vars("call"))
 
 
 def test_histogram_keeps_every_sample_and_the_wrong_value_is_the_known_one():
     result = ms.langevin(GAUSSIAN, MOMENTS, {"alpha": 1.5}, time=512_000, scheme="euler")
     assert result.drift_count.sum() == 512_000
-    assert result.drift.max() > 200
+    assert result.drift[result.drift_count > 0].max() > 200
     assert_agrees(first(result), 1.793, 0.006)
 
 

@@ -148,6 +148,101 @@ def test_an_average_in_an_observable_points_to_derive(text):
         ms.contour(GAUSSIAN, [text], {"alpha": 2})
 
 
+@pytest.mark.parametrize(
+    "formula", ["x^2 - <x>^2", "x*y - <x>*<y>", "cos(x) - <y>", "x² - ⟨x⟩²", "m^2 - <m>^2"]
+)
+def test_a_bare_name_is_not_taken_for_an_average_beside_brackets(formula, caplog):
+    result = ms.exact(ms.Model("(x - 1)^2 + (y - 2)^2", 1, "x y"), {"x": "x", "y": "y", "m": "x*y"})
+    with pytest.raises(ValueError, match="bare [xym] would stand for its average"):
+        ms.derive(result, formula)
+    assert first(ms.derive(result, "<m>/x + 2*im(y) - <y>^2 + 2*m")).value == pytest.approx(2)
+    assert not caplog.messages
+    assert first(ms.derive(result, "y^2")).value == pytest.approx(4) and "bare y stands for" in caplog.text
+
+
+@pytest.fixture(scope="module", params=["exact", "contour"])
+def negative(request):
+    """⟨x²⟩ = -0.6 and ⟨x⟩ = -2.4i."""
+    options = {"time": 1e4} if request.param == "contour" else {}
+    return getattr(ms, request.param)(GAUSSIAN, {"m1": "x", "m2": "x^2"}, {"alpha": 1.5}, **options)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    ["sqrt(m2)", "log(m2)", "arg(m2)", "m2^1.5", "m2^(1 + I)", "log10(m2)", "acosh(m2)", "asin(2*m2)", "atan(m1)",
+     "asinh(m1)", "atanh(3*m2)", "1e6 + 1/sqrt(m2)", "sign(re(m1))"],
+)  # fmt: skip
+def test_draws_that_straddle_a_cut(formula, negative):
+    derived = ms.derive(negative, {"y": formula})
+    assert not derived.reliable and derived.reason.item().startswith("y: on a branch cut")
+
+
+@pytest.mark.parametrize(
+    ("formula", "value"),
+    [
+        ("sqrt(re(m2))", 0.6**0.5 * 1j),
+        ("sqrt(-abs(m2))", 0.6**0.5 * 1j),
+        ("sqrt(-alpha)*re(m2)", -0.6 * 1.5**0.5 * 1j),
+        ("sqrt(-m2)", 0.6**0.5),
+        ("abs(sqrt(m2))", 0.6**0.5),
+        ("re(log(m2))", np.log(0.6)),
+        ("log10(-m2)", np.log10(0.6)),
+        ("log2(-m2)", np.log2(0.6)),
+        ("erf(m2) + erfc(m2)", 1),
+        ("exp(1e-5*m2) - 1", np.expm1(-6e-6)),
+    ],
+)
+def test_a_cut_that_does_no_harm(formula, value, negative):
+    derived = ms.derive(negative, formula)
+    assert_right(derived.assign(error=derived.error + 1e-14), value, 0.2)
+
+
+def test_each_missing_value_has_its_own_cause():
+    result = made_up([0.0, 3.0], [0.1, 0.1])
+    masked = result.where(result.observable == "b")
+    unbounded = ms.derive(result, {"a": "1/a", "b": "b"}).assign(reason="")
+    for source, formula, cause in [
+        (result, "b/a", "unbounded: its divisor"),
+        (result, "log(a)", "unbounded: it takes the logarithm"),
+        (result, "arg(a)", "unbounded: it takes the logarithm or the phase"),
+        (result, "exp(1000*b)", "not finite"),
+        (masked, "a + b", "an input is missing: the result has no number for <a>"),
+        (unbounded, "a + b", "unbounded: so is <a>"),
+    ]:
+        derived = ms.derive(source, {"y": formula, "z": "2*b"})
+        assert derived.reason.item().startswith(f"y: {cause}") and "z:" not in derived.reason.item()
+        assert not np.isfinite(derived.error[0]).any() and derived.error[1, 0] == pytest.approx(0.2)
+
+
+def test_masked_points_and_a_part_of_the_covariance(swept):
+    whole = ms.derive(swept, "m2 - m1^2")
+    masked = ms.derive(swept.where(swept.h > 0.7), "m2 - m1^2")
+    assert masked.reliable.values.tolist() == [False, False, True]
+    xr.testing.assert_equal(masked.value, whole.value.where(swept.h > 0.7))
+    bound = ms.derive(swept.sel(part2="re"), "m2 - m1^2")
+    assert bound.reason.str.contains("pass the whole covariance").all() and (bound.error >= whole.error).all()
+
+
+@pytest.mark.parametrize("formula", ["<m1> +", "<m1>(2)", "2<m1>", "<m1>/0", "foo(<m1>)"])
+def test_a_refusal_quotes_what_was_typed(formula, swept):
+    with pytest.raises(ValueError, match=re.escape(repr(formula))) as refusal:
+        ms.derive(swept, formula)
+    assert "_average" not in str(refusal.value)
+
+
+def test_the_witness_is_carried_along_and_the_warning_is_not(caplog):
+    result = ms.langevin(GAUSSIAN, {"m": "x^2"}, {"alpha": [1.5, 4]}, time=1e4)
+    caplog.clear()
+    derived = ms.derive(result, "3*m")
+    assert not caplog.messages and derived.reliable.values.tolist() == [False, True]
+    np.testing.assert_allclose(derived.witness, 3 * result.witness)
+    np.testing.assert_allclose(derived.witness_error, 3 * 2**0.5 * result.witness_error)
+    unconfirmed, confirmed = ms.table(derived).confirmed
+    assert unconfirmed == "no" and confirmed.startswith("±")
+    without = ms.langevin(GAUSSIAN, {"m": "x^2"}, {"alpha": 4}, time=1e4, witness=False)
+    assert ms.table(ms.derive(without, "3*m")).confirmed.tolist() == ["no"]
+
+
 @pytest.mark.slow
 def test_the_docs_lines_for_gvar(swept):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "library.md").read_text("utf-8"), re.S)

@@ -98,7 +98,7 @@ def test_the_witness_changes_no_estimate_and_records_its_precision():
         on, off = (
             method(GAUSSIAN, ["x^2"], {"alpha": alpha}, **more, time=3e4, witness=w) for w in (None, False)
         )
-        xr.testing.assert_identical(on.drop_vars(["witness", "witness_error"]), off)
+        xr.testing.assert_equal(on.drop_vars(["witness", "witness_error", "call"]), off.drop_vars("call"))
         assert_right(on.assign(value=on.witness, error=on.witness_error), second_moment(2, alpha), 0.05)
     assert "witness" not in ms.langevin(GAUSSIAN, ["x^2"], {"alpha": 3.5}, time=1e4, scheme="euler")
 

@@ -1,0 +1,93 @@
+"""A formula at draws of the averages: its scatter, and the cause if it has no value or no honest error."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+from sympy.functions.elementary.hyperbolic import InverseHyperbolicFunction
+from sympy.functions.elementary.trigonometric import InverseTrigonometricFunction
+
+from ..model.calculus import nodes, symbols_in
+from ..model.messages import brief
+from ..model.numeric import numeric
+from ..stats.propagation import spread
+from ..stats.replicas import ARITHMETIC, RESOLVED, parts
+from ..verdict.faults import UNBOUNDED, Check, Fault
+
+Draws = Mapping[sp.Symbol, np.ndarray]  # of each average and parameter. The first is the value itself.
+
+_WITH_CUTS = sp.Pow, sp.log, sp.arg, InverseTrigonometricFunction, InverseHyperbolicFunction
+_ZERO = sp.Symbol("#zero")
+_INFINITE = np.full(2, np.inf)  # an error in both parts
+_PATHS = 16  # to the draws at which a formula differs most
+_STEPS = 256  # along each
+_JUMP = 0.25  # the share of a path's whole change that one step may take. A square root's first takes 0.06.
+
+
+def evaluate(expr: sp.Expr, draws: Draws) -> tuple[np.ndarray, np.ndarray, Fault | None]:
+    """The formula at each draw, the error of each part, and what is wrong with it."""
+    values = _values(expr, draws)
+    for (
+        symbol,
+        own,
+    ) in draws.items():  # the first draw does not tell, as an unbounded average may lack a value too
+        if symbol in symbols_in(expr) and not np.isfinite(own[-1]):
+            if np.isinf(own[-1]):
+                return values, _INFINITE, Fault(Check.UNBOUNDED, f"so is {symbol}")
+            fault: Fault | None = Fault(Check.NO_VALUE, f"the result has no number for {symbol} here")
+            return values * np.nan, _INFINITE * np.nan, fault
+    error = spread(parts(values, 0))
+    fault = _unbounded(expr, draws)
+    if not (fault or np.isfinite(error).all()):
+        fault = Fault(Check.NOT_FINITE, "the formula is singular there, or too large for a float")
+    if fault:
+        return values, _INFINITE, fault
+    return values, error, _cut(expr, draws, values)
+
+
+def _values(expr: sp.Expr, draws: Draws) -> np.ndarray:
+    columns = *draws.values(), 0j
+    function = numeric((*draws, _ZERO), _principal(expr))
+    return np.full_like(columns[0], function(*columns))
+
+
+@lru_cache(maxsize=1024)
+def _principal(expr: sp.Expr) -> sp.Expr:
+    """With 0j added under each root and logarithm. NumPy gives NaN for a real -1, and the other branch for -1 - 0j."""
+    if not expr.args:
+        return expr
+    first, *others = map(_principal, expr.args)
+    if isinstance(expr, _WITH_CUTS) and expr.func is not sp.atan2:
+        first = first + _ZERO
+    return expr.func(first, *others, evaluate=False) if symbols_in(expr) else expr
+
+
+def _unbounded(expr: sp.Expr, draws: Draws) -> Fault | None:
+    def is_zero(part: sp.Expr) -> bool:
+        both = parts(_values(part, draws), 0)
+        return all(abs(both[:, 0]) <= RESOLVED * spread(both))
+
+    for power in nodes(expr, sp.Pow):
+        if _values(power.exp, draws)[0].real < 0 and is_zero(power.base):
+            return UNBOUNDED
+    if any(is_zero(*function.args) for function in nodes(expr, (sp.log, sp.arg))):
+        return Fault(Check.UNBOUNDED, "it takes the logarithm or the phase of what cannot be told from zero")
+    return None
+
+
+def _cut(expr: sp.Expr, draws: Draws, values: np.ndarray) -> Fault | None:
+    """Whether the formula jumps on the way from the value to a draw. A cut that cancels in it does no harm."""
+    furthest = np.argsort(abs(values - values[0]))[-_PATHS:]
+    paths = {symbol: np.linspace(own[0], own[furthest], _STEPS + 1) for symbol, own in draws.items()}
+
+    def jumps(part: sp.Expr) -> np.bool:
+        along = _values(part, paths)
+        steps = abs(np.diff(along, axis=0))
+        return np.any(steps > _JUMP * steps.sum(0) + ARITHMETIC * abs(along[0]))
+
+    if not jumps(expr):
+        return None
+    # Rounding can make a difference jump too, so a single function must be found that does.
+    culprit = min(filter(jumps, nodes(expr, (sp.Function, sp.Pow))), key=sp.default_sort_key, default=None)
+    return culprit and Fault(Check.BRANCH_CUT, f"{brief(culprit)} jumps within the errors")

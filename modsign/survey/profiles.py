@@ -38,15 +38,16 @@ def level(model: Model, z: np.ndarray | list[np.ndarray], point: Point) -> np.nd
     total = -action
     for base, power in factors(model.f):
         if base is sp.E:
-            total = total + model.evaluate(power, z, point).real
+            total += model.evaluate(power, z, point).real
             continue
         values = model.evaluate(base, z, point)
         log_size = np.log(abs(values))
         if power.is_Integer:
-            total = total + int(power) * log_size
+            total += int(power) * log_size
         else:
             exponent = model.evaluate(power, z, point)
-            total = total + exponent.real * log_size - exponent.imag * np.angle(values)
+            total += exponent.real * log_size
+            total -= exponent.imag * np.angle(values)
     cancelled = abs(total) < 1e-12 * abs(action) - 1
     return np.where(cancelled, np.nan, total)
 
@@ -77,9 +78,9 @@ def on_contour(x: np.ndarray, shift: Shift | None) -> np.ndarray:
 
 def line(origin: np.ndarray, direction: np.ndarray, t: np.ndarray) -> list[np.ndarray]:
     """The places at the distances `t`. A variable that does not move stays one number, which is cheaper."""
-    places = list(origin + 0j)
+    places = list(origin)
     for moving in np.flatnonzero(direction):
-        places[moving] = places[moving] + direction[moving] * t
+        places[moving] += direction[moving] * t
     return places
 
 

@@ -122,9 +122,8 @@ def profile(model: Model, point: Point, origin: np.ndarray, direction: np.ndarra
             _require_decay(height, point, dimensions=1)
         elif zoom == _ZOOMS or inside.size > 256:
             break
-        first = max(inside[0] - 1, 0)
-        last = min(inside[-1] + 1, t.size - 1)
-        t = np.linspace(t[first], t[last], _CIRCLE.size)
+        low, high = t.take([inside[0] - 1, inside[-1] + 1], mode="clip")
+        t = np.linspace(low, high, _CIRCLE.size)
     height -= top
     for _ in range(_ZOOMS):
         if masses(t, height).max() < 0.5:
@@ -143,11 +142,11 @@ def masses(t: np.ndarray, height: np.ndarray) -> np.ndarray:
 
 def _finer(t: np.ndarray, peak: np.integer) -> np.ndarray:
     """The grid with its points near the one numbered `peak` replaced by many that close in on it geometrically."""
-    first = max(peak - 8, 0)
-    last = min(peak + 8, t.size - 1)
+    low, centre, high = t.take([peak - 8, peak, peak + 8], mode="clip")
     shrinking = _HALF_LINE[_HALF_LINE < 0.99]
-    sides = t[peak] + np.outer(t[[first, last]] - t[peak], shrinking)
-    return np.unique(np.hstack([t[: first + 1], *sides, t[last:]]))
+    near = centre + np.outer([low - centre, high - centre], shrinking)
+    far = t[(t <= low) | (t >= high)]
+    return np.union1d(near, far)
 
 
 def require_radial_decay(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray) -> None:

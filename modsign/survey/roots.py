@@ -28,8 +28,13 @@ def newton(function: Function, t: np.ndarray, width: float = 1) -> np.ndarray:
         t = t - step
         if not (abs(step) > 1e-9 * width).any():
             break
-    here, beside = abs(function(t + np.array([[0], [0.02 * width]])))
-    return np.where(here < 1e-3 * beside, t, COMPLEX_NAN)
+    return np.where(_is_root(function, t, 0.02 * width), t, COMPLEX_NAN)
+
+
+def _is_root(function: Function, t: np.ndarray, distance: float) -> np.ndarray:
+    """Whether the function is far smaller at each `t` than at this distance from it."""
+    here, beside = abs(function(t + np.array([[0], [distance]])))
+    return here < 1e-3 * beside
 
 
 def roots(function: Function, width: float) -> np.ndarray:
@@ -46,6 +51,4 @@ def roots(function: Function, width: float) -> np.ndarray:
 def real_roots(function: Function, width: float) -> np.ndarray:
     """Those of `roots` that lie on the real axis."""
     x = roots(function, width).real
-    here = abs(function(x))
-    beside = abs(function(x + 0.01 * width))
-    return x[here < 1e-3 * beside]
+    return x[_is_root(function, x, 0.01 * width)]

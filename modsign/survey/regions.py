@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
+from scipy.special import softmax
 
 from ..model.integrand import Model, Point, Shift, per_point
 from ..model.numeric import quiet
@@ -65,10 +66,9 @@ class Regions:
         """As `kernels.jumps` takes them, for a chain that holds its variables in these units."""
         tops, centres, widths = map(np.array, zip(*self.members, strict=True))
         log_masses = tops + np.log(widths).sum(1)
-        masses = np.exp(log_masses - log_masses.max())
         periods = np.where(self.model.periodic, math.tau, np.inf)
         lengths = np.stack(np.broadcast_arrays(centres, widths, periods), axis=-1) / scales[:, None]
-        return np.column_stack([tops, masses / masses.sum(), lengths.reshape(tops.size, -1)])
+        return np.column_stack([tops, softmax(log_masses), lengths.reshape(tops.size, -1)])
 
     @quiet
     def covering(self, x: np.ndarray) -> "Regions":

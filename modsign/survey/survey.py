@@ -123,7 +123,7 @@ def _quenched(model: Model, point: Point) -> Quenched:
 
 def _oblique(model: Model, peak: np.ndarray, width: np.ndarray, softest: np.ndarray) -> np.ndarray:
     """Unit vectors off the axes: along the valley, along the diagonal, at random, and towards the origin."""
-    generic = width * np.random.default_rng(0).normal(size=model.dimension)
+    generic = np.random.default_rng(0).normal(scale=width)
     candidates = [softest, width, generic]
     if np.any(abs(peak) > 0.1 * width):  # a symmetric action has a well at -peak
         candidates.append(peak)
@@ -181,8 +181,7 @@ def survey(model: Model, point: Point) -> Survey:
     """Check the integrand at `point` and measure its scales."""
     shape = shape_of(model, point)
     require_periodic(model, model.f, point, "The factor")
-    offsets = np.random.default_rng(0).normal(size=(model.dimension, 8))
-    generic = shape.peak[:, None] + shape.width[:, None] * offsets
+    generic = np.random.default_rng(0).normal(shape.peak[:, None], shape.width[:, None], (model.dimension, 8))
     heights = level(model, generic, point)
     if not np.isfinite(heights).any():
         fault = "identically zero" if np.all(heights == -np.inf) else "not finite"

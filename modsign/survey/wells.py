@@ -91,7 +91,7 @@ def _search(model: Model, point: Point, shift: Shift | None = None) -> Pair:
     width = shape.width[:, None]
 
     if dimension - len(model.angles) > 1:
-        typical = np.random.default_rng(1).normal(size=dimension) * shape.width
+        typical = np.random.default_rng(1).normal(scale=shape.width)
         require_radial_decay(model, point, origin, np.where(model.periodic, 0, typical))
 
     shares = (np.arange(_POINTS) + 0.5) / _POINTS
@@ -108,13 +108,13 @@ def _search(model: Model, point: Point, shift: Shift | None = None) -> Pair:
     if dimension > 1:  # with one variable the line is the whole domain
         for direction, t in zip(shape.directions[dimension:], distances[dimension:], strict=True):
             offsets.append(np.outer(direction, t[::2]))
-        offsets += [widths * width * rng.normal(size=(dimension, _POINTS // 2)) for widths in _SCATTER]
+        offsets += [rng.normal(0, widths * width, (dimension, _POINTS // 2)) for widths in _SCATTER]
         moves = _MOVES
 
     z = origin[:, None] + np.hstack(offsets)
     height = finite_level(model, z, point)
     for _ in range(moves):  # Metropolis moves of all sizes take each point down into its well
-        step = width * rng.normal(size=z.shape)
+        step = rng.normal(0, width, z.shape)
         stretch = np.exp(rng.uniform(-3, 1, height.size))
         trial = z + step * stretch / dimension**0.5
         trial_height = finite_level(model, trial, point)

@@ -146,10 +146,9 @@ def climb(height: Function, start: np.ndarray, width: np.ndarray) -> np.ndarray:
         ahead, behind = np.split(depths[1:], 2)
         return depths[0], (ahead - behind) / 2e-5
 
-    bounds = [(-1e3, 1e3)] * start.size
-    return (
-        start + width * optimize.minimize(depth_and_gradient, np.zeros(start.size), jac=True, bounds=bounds).x
-    )
+    bounds = optimize.Bounds(-1e3, 1e3)
+    found = optimize.minimize(depth_and_gradient, np.zeros(start.size), jac=True, bounds=bounds)
+    return start + width * found.x
 
 
 @quiet
@@ -215,29 +214,31 @@ def _curvature(model: Model, point: Point, origin: np.ndarray, direction: np.nda
     t, height = profile(model, point, origin, direction)
     z = line(origin, direction, t)
     spacings = np.diff(t)
-    growth = spacings[1:] / spacings[:-1]
-    squared_spacings = spacings[1:] * (spacings[1:] + spacings[:-1]) / 2
+    behind = spacings[:-1]  # of each inner point
+    ahead = spacings[1:]
+    growth = ahead / behind
+    squared_spacings = ahead * (ahead + behind) / 2
     weight = masses(t, height)[1:-1]
-
-    def changes_of(expr: sp.Expr) -> np.ndarray:
-        return np.diff(model.evaluate(expr, z, point).real)
 
     def second_difference(changes: np.ndarray) -> np.ndarray:
         return changes[1:] - growth * changes[:-1]
+
+    def bend(action: sp.Expr) -> np.ndarray:
+        values = model.evaluate(action, z, point).real
+        return second_difference(np.diff(values))
 
     def size(difference: np.ndarray) -> np.ndarray:
         return np.nan_to_num(abs(difference) / squared_spacings, posinf=0) * (weight > 0)
 
     logarithms = nodes(model.action, sp.log)  # each is a factor of f in disguise
     smooth = model.action.xreplace(dict.fromkeys(logarithms, sp.S.One))
-    wall = size(second_difference(changes_of(smooth)))
+    wall = size(bend(smooth))
     whole = wall
     if np.any(level(model, z, point) > floor):
         f = model.evaluate(model.f, z, point)
         changes = np.log(f[1:] / f[:-1])
         of_f = np.log(np.exp(second_difference(changes)))  # that of ln f, free of its cut
-        of_action = second_difference(changes_of(model.action))
-        whole = size(of_f - of_action)
+        whole = size(of_f - bend(model.action))
     # A quantile ignores the poles at zeros of f. A mean square notices a steep wall in the action.
     typical = quantiles(whole, weight, 0.9)
     steepness = np.average(wall**2, weights=weight) ** 0.5

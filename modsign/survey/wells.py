@@ -90,7 +90,7 @@ def _search(model: Model, point: Point, shift: Shift | None = None) -> Pair:
     origin = on_contour(shape.peak, shift)
     width = shape.width[:, None]
 
-    if dimension - len(model.angles) > 1:
+    if model.periodic.count(False) > 1:  # several variables are not angles
         typical = np.random.default_rng(1).normal(scale=shape.width)
         require_radial_decay(model, point, origin, np.where(model.periodic, 0, typical))
 

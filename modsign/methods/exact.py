@@ -131,17 +131,16 @@ def _integrals(case: Case, members: list[Region], log_units: np.ndarray, fold: F
     model = case.model
     size = model.dimension
     shape = shape_of(model, case.point)
-    is_angle = np.array(model.periodic)[:, None]
-    middle = (np.where(model.periodic, shape.peak, shape.mean) + fold.offset * shape.width)[:, None]
-    stretch = fold.stretch * shape.width[:, None]
+    is_angle = model.periodic
+    middle = np.where(is_angle, shape.peak, shape.mean) + fold.offset * shape.width
+    stretch = fold.stretch * shape.width
 
-    def integrand(nodes: np.ndarray) -> np.ndarray:
-        # Each real line is folded into (-1, 1).
-        u = nodes.T
+    def integrand(u: np.ndarray) -> np.ndarray:
+        """At the nodes `u[node, variable]`. Each real line is folded into (-1, 1)."""
         gap = 1 - u**2
         x = middle + np.where(is_angle, np.pi * u, stretch * u / gap)
-        jacobian = np.where(is_angle, 1, fold.stretch * (1 + u**2) / gap**2).prod(0)
-        levels, phases = _integrands(case, x)
+        jacobian = np.where(is_angle, 1, fold.stretch * (1 + u**2) / gap**2).prod(1)
+        levels, phases = _integrands(case, x.T)
         values = jacobian * np.exp(levels - log_units[:, None]) * phases
         # A factor may overflow far out, where the action has long won.
         is_far_out = levels[0] < log_units[0] - _UNDERFLOW

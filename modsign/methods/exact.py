@@ -26,7 +26,7 @@ from ..verdict.faults import UNBOUNDED, Check, Fault, Faults
 
 MAX_VARIABLES = 3
 _TOLERANCE = {1: 1e-12, 2: 1e-10, 3: 1e-8}  # by the number of variables, relative to ∫|integrand|
-_MOST_BOXES = 256  # roughly
+_MOST_CUTS = {1: 256, 2: 16, 3: 6}  # on each axis, which makes some 300 boxes at most
 _UNDERFLOW = 700  # exp(-this) is about the smallest float
 
 
@@ -87,7 +87,8 @@ def _averages(case: Case) -> tuple[Mean, np.ndarray, float, Faults]:
 
     z_quenched, z_f, *numerators = first.value
     _, z_f_error, *numerator_errors = np.fmax(first.error, difference)
-    units = np.exp(log_units[2:] - log_units[1])
+    log_quenched_unit, log_f_unit, *log_numerator_units = log_units
+    units = np.exp(log_numerator_units - log_f_unit)
     value = numerators / z_f
     error = units * (numerator_errors + abs(value) * z_f_error) / abs(z_f)
     is_bounded = abs(z_f) > RESOLVED * z_f_error
@@ -98,7 +99,7 @@ def _averages(case: Case) -> tuple[Mean, np.ndarray, float, Faults]:
         faults.append(Fault(Check.QUADRATURE, "two subdivisions disagree"))
     found = Mean(parts(units * value), np.transpose([error, error]))
     f_mean = parts(np.full_like(value, z_f / z_quenched))
-    return only_where(is_bounded, found), f_mean, log_units[1] - log_units[0], faults
+    return only_where(is_bounded, found), f_mean, log_f_unit - log_quenched_unit, faults
 
 
 def _integrands(case: Case, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -148,7 +149,7 @@ def _integrals(case: Case, members: list[Region], log_units: np.ndarray, fold: F
 
     intervals = []  # of u, for each axis
     for axis in range(size):
-        offsets = _cuts(members, axis, fold.margin, most=round(_MOST_BOXES ** (1 / size))) - middle[axis]
+        offsets = _cuts(members, axis, fold.margin, _MOST_CUTS[size]) - middle[axis]
         twice = 2 * offsets / stretch[axis]
         cuts = (offsets / np.pi + 1) % 2 - 1 if is_angle[axis] else twice / (1 + np.hypot(1, twice))
         intervals.append(pairwise(np.unique([-1, *cuts, 1])))

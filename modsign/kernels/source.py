@@ -55,8 +55,8 @@ class Kernel:
         self._locals: dict[str, str] = {}
         results = ", ".join(f"[{self._listed(group)}]" for group in outputs)
         lines = [f"{name} = {code}" for code, name in self._locals.items()]
-        registers = 2 if len(lines) < _SHORT and "factorize" not in "".join(lines) else 1
         body = "\n    ".join([*lines, f"return [{results}]"])
+        registers = 2 if len(lines) < _SHORT and "factorize" not in body else 1
         self._text = _TEMPLATE.format(
             body=body, step=step, dimension=dimension, real=real, registers=registers, rows=rows
         )
@@ -72,7 +72,7 @@ class Kernel:
         """
         values = self._evaluate([point[symbol.name] for symbol in self._symbols])
         nonzero = np.logical_or(values, self._generic)
-        parts = "".join("1" if part else "0" for part in nonzero.tolist())
+        parts = "".join("1" if part else "0" for part in nonzero)
         return self._text % parts, values
 
     @quiet
@@ -160,7 +160,7 @@ class Kernel:
     def _two_factors(self, term: sp.Expr) -> tuple[str, str]:
         """A term of a sum, in a form whose last multiplication can be fused with the addition."""
         factors = sp.Mul.make_args(term)
-        if not self._varies(term) or any(map(_is_reciprocal, factors)):
+        if any(map(_is_reciprocal, factors)):
             factors = (term,)
         varying, fixed = sp.sift(factors, self._varies, True)
         ordered: list[sp.Expr] = [sp.Mul(*fixed), *varying]

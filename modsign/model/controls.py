@@ -46,8 +46,6 @@ def controls(
 
 def _identity(u: sp.Expr, drift: sp.Expr, k: int, angle: bool, count: int) -> sp.Expr:
     """Σ (∂h + hD) over the `count` variables whose sum is `u`, for h = exp(iku) or h = u^k."""
-    if k == 0:
-        return drift
     if angle:
         return sp.exp(sp.I * k * u) * (sp.I * k * count + drift)
-    return u ** (k - 1) * (k * count + u * drift)
+    return u ** (k - 1) * (k * count + u * drift)  # for k = 0, SymPy cancels u

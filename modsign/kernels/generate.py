@@ -146,8 +146,10 @@ def measure_kernel(
     sums += [sp.Mul(phase, control, evaluate=False) for control in controls(model, drifts, centres, widths)]
     others = []  # the variables that are not angles, in widths
     for x, width, angle in zip(model.variables, widths, model.periodic, strict=True):
-        sums.append(sp.exp(sp.I * x) if angle else x)
-        if not angle:
+        if angle:
+            sums.append(sp.exp(sp.I * x))
+        else:
+            sums.append(x)
             others.append(x / width)
     return Kernel(
         step="measure",

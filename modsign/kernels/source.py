@@ -157,7 +157,7 @@ class Kernel:
             sign = _PARITY[name]
         return self._let(f"{self._name(sign)} * {name}({self._name(argument)})")
 
-    def _two_factors(self, term: sp.Expr) -> tuple[str, str]:
+    def _two_factors(self, term: sp.Expr) -> str:
         """A term of a sum, in a form whose last multiplication can be fused with the addition."""
         factors = sp.Mul.make_args(term)
         if any(map(_is_reciprocal, factors)):
@@ -165,7 +165,7 @@ class Kernel:
         varying, fixed = sp.sift(factors, self._varies, True)
         ordered: list[sp.Expr] = [sp.Mul(*fixed), *varying]
         *leading, last = ordered
-        return self._product(leading), self._name(last)
+        return f"({self._product(leading)}, {self._name(last)})"
 
     def _product(self, factors: Sequence[sp.Expr]) -> str:
         names = [self._name(factor) for factor in factors or [sp.S.One]]
@@ -185,11 +185,11 @@ class Kernel:
             row, column = divmod(k, math.isqrt(count))
             negative = self._names.get(-entry)  # SymPy multiplies a sign into a sum, which then looks new
             name = f"Complex(-1.0) * {negative}" if negative else self._name(entry)
-            pairs.append((f"{factors}[1][{column}, {row}]", name))
+            pairs.append(f"({factors}[1][{column}, {row}], {name})")
         return self._dot(pairs)
 
-    def _dot(self, pairs: Iterable[tuple[str, str]]) -> str:
-        listed = ", ".join(f"({a}, {b})" for a, b in pairs)
+    def _dot(self, pairs: Iterable[str]) -> str:
+        listed = ", ".join(pairs)
         return self._let(f"dot([{listed}])")
 
 

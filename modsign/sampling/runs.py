@@ -12,6 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..model.numeric import quiet
 from ..stats.averages import MIN_SEEN, Averages
 from ..stats.regression import regress
 from ..stats.replicas import Mean, centred, is_known
@@ -118,12 +119,12 @@ def assess(plan: Plan, jobs: Sequence[Measurements], settings: Settings) -> Run:
     )
 
 
+@quiet  # a replica may have diverged
 def _diagnostics(plan: Plan, jobs: Sequence[Measurements], count: int, settings: Settings) -> Diagnostics:
     means, histograms, clouds, visits = zip(*jobs, strict=True)
     halves = np.concatenate(means, axis=-1)
     drifts, heights = np.sum(histograms, axis=0)
-    with np.errstate(invalid="ignore"):  # a replica may have diverged
-        cloud = np.concatenate(clouds, axis=-1) * plan.dynamics.scales[:, None]
+    cloud = np.concatenate(clouds, axis=-1) * plan.dynamics.scales[:, None]
     clock = plan.setup.schedule
     return Diagnostics(
         model=plan.request.model,

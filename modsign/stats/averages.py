@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .replicas import carriers, centred, error, parts, quotient
+from .replicas import carriers, centred, error, parts, quiet, quotient
 
 # An average is trusted if the run can have seen this share of its variance. This, and the power by which `best`
 # widens an error, are sized on small models so that 95% intervals hold in 95%.
@@ -46,16 +46,16 @@ class Averages:
         return np.any(self._usable, axis=0)
 
     @cached_property
-    @np.errstate(all="ignore")
+    @quiet
     def _usable(self) -> np.ndarray:
         too_few = carriers(parts(centred(self.replicas), 0) ** 2) < MIN_CARRIERS
         return (self.seen >= MIN_SEEN) & ~too_few.any(0)
 
     @cached_property
+    @quiet
     def best_controls(self) -> np.ndarray:
         """For each quantity, the number of controls that gives the least error that can be trusted."""
-        with np.errstate(all="ignore"):
-            variance = error(self.replicas) ** 2 / self.seen
+        variance = error(self.replicas) ** 2 / self.seen
         return np.where(self._usable & np.isfinite(variance), variance, np.inf).argmin(0)
 
     def best(self, controls: np.ndarray | int | None = None) -> np.ndarray:

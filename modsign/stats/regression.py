@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .averages import MIN_SEEN, Averages
-from .replicas import error, parts
+from .replicas import error, parts, quiet
 
 
 class Tails(NamedTuple):
@@ -35,7 +35,7 @@ class Fit(NamedTuple):
     far: np.ndarray  # the residue at the points of the tails
 
 
-@np.errstate(all="ignore")  # far out, a residue may overflow, and its number of controls is then not used
+@quiet  # far out, a residue may overflow, and its number of controls is then not used
 def regress(
     halves: np.ndarray, tails: Tails, deviates: np.ndarray, count: int, divisor: int = 0
 ) -> tuple[Averages, np.ndarray]:

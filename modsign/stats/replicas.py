@@ -16,6 +16,9 @@ SIGNIFICANCE = 1e-4  # for a test that gives a probability
 ARITHMETIC = 1e-9  # how far rounding in a regression can part two exact results, relative to their size
 _KNOWN = 0.1  # a divisor needs this relative error for its effect to be of first order
 
+# A decorator, for functions that must take the huge or missing replicas of a failed run without a warning.
+quiet = np.errstate(all="ignore")
+
 
 class Mean(NamedTuple):
     """Complex averages and their errors, each as `[..., real or imaginary]`."""
@@ -68,7 +71,7 @@ def error(replicas: np.ndarray) -> np.ndarray:
     return np.sqrt(covariance(replicas, replicas).real)
 
 
-@np.errstate(all="ignore")
+@quiet
 def carriers(terms: np.ndarray) -> np.ndarray:
     """How many replicas carry a sum to which each gives one real term t: (Σt)²/Σt². NaN if all terms are zero.
 
@@ -84,7 +87,7 @@ def mean(replicas: np.ndarray) -> Mean:
     return Mean(both.mean(-1), error(both))
 
 
-@np.errstate(all="ignore")  # the replicas of a run that fails may be huge
+@quiet
 def covariance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """The covariance of the means of two quantities. If they are complex, the first is conjugated."""
     count = a.shape[-1]
@@ -93,7 +96,7 @@ def covariance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.vecdot(of_a, of_b) / (count * (count - 1))
 
 
-@np.errstate(all="ignore")
+@quiet
 def covariance_matrix(replicas: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """Between all parts of the means of complex `replicas[quantity, replica]`, as `[quantity, part] × 2`.
 
@@ -139,7 +142,7 @@ def product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return a * mean_b + _overall(a) * (b - mean_b)
 
 
-@np.errstate(all="ignore")
+@quiet
 def quotient(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Replicas of ⟨a⟩/⟨b⟩, to first order in the fluctuations."""
     mean_b = _overall(b)
@@ -165,7 +168,7 @@ def is_known(replicas: np.ndarray) -> bool:
     return relative_error(replicas) < _KNOWN
 
 
-@np.errstate(all="ignore")
+@quiet
 def pulls(replicas: np.ndarray) -> np.ndarray:
     """|mean|/error of real replicas, less the part that skewness explains (Hall's transformation)."""
     t = replicas.mean(-1) / error(replicas)
@@ -176,7 +179,7 @@ def pulls(replicas: np.ndarray) -> np.ndarray:
     return np.nan_to_num(np.fmin(abs(t), abs(corrected)))
 
 
-@np.errstate(all="ignore")
+@quiet
 def tension(residue: np.ndarray, bottom: np.ndarray, y_error: np.ndarray) -> np.ndarray:
     """How many errors a claim y = ⟨top⟩/⟨bottom⟩ is off in each part, from replicas of top - y × bottom.
 
@@ -191,14 +194,14 @@ def tension(residue: np.ndarray, bottom: np.ndarray, y_error: np.ndarray) -> np.
     return np.nan_to_num(abs(miss) / np.sqrt(variance))
 
 
+@quiet
 def ratio(top: np.ndarray, bottom: np.ndarray, confidence: float) -> Estimate:
     """Each ⟨top⟩/⟨bottom⟩ with Fieller's interval: every y for which ⟨top - y bottom⟩ is consistent with zero.
 
     Where ⟨bottom⟩ is consistent with zero the ratio has no error to speak of: error and bounds are infinite.
     """
     for_each = np.vectorize(_fieller, signature="(r),(r),()->(p),(p),(p),(p)")
-    with np.errstate(all="ignore"):  # a run that diverged leaves NaN
-        return Estimate(*for_each(top, bottom, confidence))
+    return Estimate(*for_each(top, bottom, confidence))
 
 
 def _fieller(top: np.ndarray, bottom: np.ndarray, confidence: float) -> Estimate:

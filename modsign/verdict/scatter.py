@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from ..model.numeric import quiet
 from ..stats.averages import MIN_CARRIERS
 from ..stats.replicas import SIGNIFICANCE, carriers, centred, parts, pulls
 
@@ -39,7 +40,7 @@ def heavy_tail(counts: np.ndarray, edges: np.ndarray) -> float | None:
     return above[worst] / excess[worst]
 
 
-@np.errstate(all="ignore")
+@quiet
 def memory(halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Two signs that replicas, given as `[quantity, half, replica]`, have not forgotten where they started.
 

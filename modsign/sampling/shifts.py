@@ -8,11 +8,11 @@ import sympy as sp
 from ..model.integrand import Model, Point, Shift, per_point
 from ..model.messages import brief
 from ..stats.replicas import can_be_squared
-from ..survey.profiles import at
+from ..survey.profiles import at, on_contour
 from ..survey.regions import regions
 from ..survey.singularities import Reach, singularity_passed
 from ..survey.survey import shape_of
-from ..survey.wells import starts, wells
+from ..survey.wells import starts
 from .tuning import burst, first_guess
 
 _NEWTON_STEPS = 30
@@ -24,7 +24,7 @@ def choose_shift(model: Model, observables: tuple[sp.Expr, ...], point: Point, g
     """The `given` shift, if it changes no average; for None, the safe one with the largest average phase."""
     if given is None:
         return _safe_shift(model, point, *observables)
-    cause, _ = _obstacle(model, observables, point, np.array(given), beyond=1.02)
+    cause, _ = _obstacle(model, observables, point, given, beyond=1.02)
     if cause:
         raise ValueError(
             f"The shift {list(given)} would change the integral{at(point)}: {cause}. Use a smaller one."
@@ -36,7 +36,7 @@ def choose_shift(model: Model, observables: tuple[sp.Expr, ...], point: Point, g
 def _safe_shift(model: Model, point: Point, *observables: sp.Expr) -> Shift:
     shift = _best_shift(model, point)
     for _ in range(_RETREATS):
-        cause, blocked = _obstacle(model, observables, point, shift, beyond=1 / _APPROACH)
+        cause, blocked = _obstacle(model, observables, point, tuple(shift), beyond=1 / _APPROACH)
         if not cause:
             return tuple(shift)
         shift = np.where(blocked, _APPROACH * shift, shift)
@@ -44,22 +44,19 @@ def _safe_shift(model: Model, point: Point, *observables: sp.Expr) -> Shift:
 
 
 def _obstacle(
-    model: Model, observables: tuple[sp.Expr, ...], point: Point, shift: np.ndarray, beyond: float
+    model: Model, observables: tuple[sp.Expr, ...], point: Point, shift: Shift, beyond: float
 ) -> tuple[str, list[bool] | bool]:
     """What keeps Cauchy's theorem from moving the contour so far, and which variables have a part in it."""
     near = starts(model, point)
     peak = shape_of(model, point).peak[:, None]
     far = peak + 3 * (near - peak)
-    z = np.hstack([near, far]) + 1j * shift[:, None]
+    z = on_contour(np.hstack([near, far]), shift)
     vanishing = singularity_passed(model, observables, point, z, Reach(beyond))
     if vanishing is not None:
         blocked = [vanishing.has(x) for x in model.variables]
         return f"it passes a singularity, where {brief(vanishing)} = 0", blocked
-    contour = tuple(shift)
     try:
-        starts(model, point, contour)
-        for observable in observables:
-            wells(model, point, observable, contour)
+        regions(model, point, shift, *observables)
     except ValueError:
         return "the integrand does not decay there", True
     return "", False

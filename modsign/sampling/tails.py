@@ -14,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..model.numeric import quiet
 from ..model.poles import singular_powers
 from ..stats.regression import Tails
+from ..survey.profiles import on_contour
 from ..survey.regions import Regions
 from ..survey.wells import about_centre, shortest
 from ..verdict.diagnostics import Diagnostics
@@ -66,7 +67,7 @@ def tails(plan: Plan, run: Diagnostics, count: int) -> Tails:
         # A zero or a logarithm makes no peak.
         if run.model.evaluate(power, run.cloud[:, :1], run.point).real >= 0:
             continue
-        on_the_peak, distance = _on_the_peak(plan, base, stretched)
+        on_the_peak, distance = _on_the_peak(regions, base, stretched)
         seen.append(on_the_peak.beyond() * run.samples >= _NEEDED_AT_A_POLE)
         # A stretched point may happen to lie nearer to the pole than any sample should.
         near = stretched._replace(weight=stretched.weight * np.isfinite(distance))
@@ -140,18 +141,17 @@ def _stretched(regions: Regions, home: int, samples: np.ndarray, share: float) -
     return _joined(groups).with_weight()
 
 
-def _on_the_peak(plan: Plan, denominator: sp.Expr, points: Points) -> tuple[Points, np.ndarray]:
+def _on_the_peak(regions: Regions, denominator: sp.Expr, points: Points) -> tuple[Points, np.ndarray]:
     """The points, moved onto the narrow peak that a pole near the contour makes; and how many widths off they were.
 
     A pole at a + ib on a line gives a peak that counts for a length of 2π|b|, with its height taken at a ± b. The
     points within one width of it cover a length of two widths. The others are left out, and get a distance of NaN.
     """
-    request = plan.request
-    on_the_contour = points.z + 1j * np.reshape(request.sampler.shift or 0, (-1, 1))
-    direction, t = zeros_on_lines(request.model, request.point, denominator, on_the_contour)
+    on_the_contour = on_contour(points.z, regions.shift)
+    direction, t = zeros_on_lines(regions.model, regions.point, denominator, on_the_contour)
     half_length = np.pi * abs(t.imag)
     is_near = (abs(t.real) < 1) & (half_length < 1)
     z = points.z + direction * (t.real + abs(t.imag))  # the direction's sign decides the side
-    height = plan.regions.level(z)
+    height = regions.level(z)
     weight = np.where(is_near, points.weight * half_length * np.exp(height - points.level), 0)
     return Points(z, height, weight, points.region).with_weight(), np.where(is_near, abs(t), np.nan)

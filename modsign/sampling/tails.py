@@ -45,10 +45,10 @@ class Points(NamedTuple):
         """Those that stand for anything."""
         return Points(*(field[..., self.weight > 0] for field in self))
 
-    def beyond(self) -> np.ndarray:
-        """For each, the probability of it and of all whose level is lower."""
+    def beyond(self, samples: int) -> np.ndarray:
+        """For each, how many of so many samples should lie at it or at a lower level."""
         order = np.argsort(self.level)
-        return np.cumsum(self.weight[order])[np.argsort(order)]
+        return samples * np.cumsum(self.weight[order])[np.argsort(order)]
 
 
 @quiet
@@ -62,16 +62,16 @@ def tails(plan: Plan, run: Diagnostics, count: int) -> Tails:
 
     # A point is within the run's reach if it should have a sample there or further out.
     groups = [stretched]
-    seen = [stretched.beyond() * run.samples >= 1]
+    seen = [stretched.beyond(run.samples) >= 1]
     for base, power in singular_powers(run.model, *run.observables):
         # A zero or a logarithm makes no peak.
         if run.model.evaluate(power, run.cloud[:, :1], run.point).real >= 0:
             continue
         on_the_peak, distance = _on_the_peak(regions, base, stretched)
-        seen.append(on_the_peak.beyond() * run.samples >= _NEEDED_AT_A_POLE)
+        seen.append(on_the_peak.beyond(run.samples) >= _NEEDED_AT_A_POLE)
         # A stretched point may happen to lie nearer to the pole than any sample should.
         near = stretched._replace(weight=stretched.weight * np.isfinite(distance))
-        seen[0] &= ~(near.beyond() * distance * run.samples < 1)
+        seen[0] &= ~(near.beyond(run.samples) * distance < 1)
         groups.append(on_the_peak)
     points = _joined(groups)
     _, values = jobs.evaluate(plan.setup, plan.inputs, points.z / plan.dynamics.scales[:, None])
@@ -106,12 +106,9 @@ def _stretched(regions: Regions, home: int, samples: np.ndarray, share: float) -
     source = regions.members[home]
     from_the_centre = shortest(model, middle - source.centre)
 
-    # Where complex Langevin would lie in another region is not known, so those are compared on the real axis.
-    lift = regions.level(z) - regions.level(z.real) if regions.are_several else 0
-
-    def carried(number: int, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The matching places in one region and their level, which is -∞ where they fall outside it."""
-        target = regions.members[number]
+    # The matching places in each region. Their level is -∞ where they fall outside it.
+    carried = []
+    for number, target in enumerate(regions.members):
         ratio = target.width / source.width
         moves = ratio[:, None, None] * offsets
         x = (target.centre + ratio * from_the_centre)[:, None, None] + moves
@@ -119,21 +116,19 @@ def _stretched(regions: Regions, home: int, samples: np.ndarray, share: float) -
         if number == home:
             x = x + 1j * z.imag[:, None]
             height = regions.level(x)
-        else:
+        else:  # where complex Langevin would lie there is not known, so it is compared on the real axis
+            lift = regions.level(z) - regions.level(z.real)
             height = regions.level(x) + lift
-        return x, np.where(is_inside, height, -np.inf)
+        height = np.where(is_inside, height, -np.inf)
+        log_mass = height + log_jacobian + np.log(ratio).sum()
+        carried.append((x[:, _OUTWARDS], height[_OUTWARDS], log_mass))
 
     # A point could have come from any of the factors, so its weight is shared among them.
-    places, at_home = carried(home, offsets)
-    origins = sliding_window_view(at_home + log_jacobian, _STRETCHES, axis=0)
+    _, _, log_mass_at_home = carried[home]
+    origins = sliding_window_view(log_mass_at_home, _STRETCHES, axis=0)
     groups = []
-    for number, target in enumerate(regions.members):
-        if number == home:
-            x, height = places[:, _OUTWARDS], at_home[_OUTWARDS]
-        else:
-            x, height = carried(number, offsets[:, _OUTWARDS])
-        log_mass = height + log_jacobian[_OUTWARDS] + np.log(target.width / source.width).sum()
-        weight = share / count / np.exp(origins - log_mass[..., None]).sum(-1)
+    for number, (x, height, log_mass) in enumerate(carried):
+        weight = share / count / np.exp(origins - log_mass[_OUTWARDS, :, None]).sum(-1)
         weight = np.where(weight > 1e-100, weight.clip(max=1), 0)
         groups.append(
             Points(x.reshape(size, -1), height.ravel(), weight.ravel(), np.full(weight.size, number))

@@ -81,28 +81,25 @@ def too_short(run: Diagnostics) -> Fault | None:
 def not_mixing(run: Diagnostics) -> Fault | None:
     """Every replica must forget where it started."""
     limit = MAX_MEMORY if run.has_long_burn_in else SIGNIFICANT_MEMORY
-    if finding := _remembered(run, len(run.halves), limit):
-        return Fault(Check.NOT_MIXING, finding)
-    return None
+    return _remembered(run, len(run.halves), limit)
 
 
 def not_mixing_in_sectors(run: Diagnostics) -> Fault | None:
     """Zeros part a real Langevin chain into sectors. That does no harm if the observables are alike in them all."""
     if run.is_complex or not walls(run.model, run.point):
         return not_mixing(run)
-    if finding := _remembered(run, len(run.observables), SIGNIFICANT_MEMORY):
-        return Fault(Check.NOT_MIXING, f"the sectors between the weight's zeros disagree, as {finding}")
-    return None
+    cause = "the sectors between the weight's zeros disagree, as "
+    return _remembered(run, len(run.observables), SIGNIFICANT_MEMORY, cause)
 
 
-def _remembered(run: Diagnostics, count: int, limit: float) -> str:
-    """Which of the first `count` quantities shows a memory of the start, and how much; empty if none does."""
+def _remembered(run: Diagnostics, count: int, limit: float, cause: str = "") -> Fault | None:
+    """Which of the first `count` quantities shows a memory of the start, and how much. `cause` opens the finding."""
     if too_short(run):
-        return ""
+        return None
     correlations, differences = memory(run.halves[:count])
     failing = np.flatnonzero((correlations > limit) | (differences > MAX_PULL))
     if not failing.size:
-        return ""
+        return None
     # An observable says most to the user, and then a variable. Those are the first and the last quantities.
     observables = len(run.observables)
     first_variable = len(run.halves) - run.model.dimension
@@ -114,5 +111,7 @@ def _remembered(run: Diagnostics, count: int, limit: float) -> str:
     else:
         name = "a control variate" if row >= first_variable - run.controls else "the weight's phase or size"
     if correlations[row] > limit:
-        return f"the two halves of a replica have a correlation of {correlations[row]:.2f} in {name}"
-    return f"the two halves of the run differ by {differences[row]:.0f} errors in {name}"
+        finding = f"the two halves of a replica have a correlation of {correlations[row]:.2f} in {name}"
+    else:
+        finding = f"the two halves of the run differ by {differences[row]:.0f} errors in {name}"
+    return Fault(Check.NOT_MIXING, cause + finding)

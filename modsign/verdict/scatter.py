@@ -48,10 +48,9 @@ def memory(halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     apart; and by how many errors the halves differ, which is large if they are still drifting.
     """
     both = parts(halves.swapaxes(0, 1), 1)  # [half, part, quantity, replica]
-    size = both.std(axis=(0, 3))
-    varies = size > 1e-9 * abs(halves).mean(axis=(1, 2))  # by more than rounding
+    varies = both.std(axis=(0, 3)) > 1e-9 * abs(halves).mean(axis=(1, 2))  # by more than rounding
     first, second = both
-    a, b = centred(both) / size[..., None]
+    a, b = centred(both)
     correlation = 2 * np.vecdot(a, b) / (np.vecdot(a, a) + np.vecdot(b, b))
     # One or two replicas that were far out as the halves met are no memory. If they matter, they carry the error.
     correlation[carriers(a * b) < MIN_CARRIERS] = 0

@@ -18,13 +18,11 @@ def walls(model: Model, point: Point) -> list[bool]:
     vanishing = sp.Mul(model.f, *(base for base, _ in logarithms), evaluate=False)
     direction, t = zeros_on_lines(model, point, vanishing, x)
 
-    def from_the_zeros(distances: list[list[float]]) -> np.ndarray:
-        return x[:, None] + direction[:, None] * (t.real + distances)
-
-    around = from_the_zeros([[-0.01], [0], [0.01]])
+    around = _on_lines(x, direction, t.real + [[-0.01], [0], [0.01]])
+    beside = _on_lines(x, direction, t.real + [[-0.5], [0.5]])
     left, here, right = abs(model.evaluate(vanishing, around, point))
     is_zero = here < 1e-3 * np.fmin(left, right)
-    level_beside = np.fmax(*level(model, from_the_zeros([[-0.5], [0.5]]), point))
+    level_beside = np.fmax(*level(model, beside, point))
     matters = level_beside > level(model, x, point).max() - DEPTH
     left, _, right = model.evaluate(model.f, around, point)[:, is_zero & matters]
     return list((left * right.conj()).real < 0)
@@ -38,7 +36,12 @@ def zeros_on_lines(model: Model, point: Point, expr: sp.Expr, z: np.ndarray) -> 
     _, count = z.shape
     direction = shape_of(model, point).random_directions(count)
 
-    def on_lines(t: np.ndarray) -> np.ndarray:
-        return model.evaluate(expr, z[:, None] + direction[:, None] * t, point)
+    def values(t: np.ndarray) -> np.ndarray:
+        return model.evaluate(expr, _on_lines(z, direction, t), point)
 
-    return direction, newton(on_lines, np.full(count, 0.01j))
+    return direction, newton(values, np.full(count, 0.01j))
+
+
+def _on_lines(z: np.ndarray, direction: np.ndarray, t: np.ndarray) -> np.ndarray:
+    """The places z + t × direction for several rows of t, as `[variable, row, place]`."""
+    return z[:, None] + direction[:, None] * t

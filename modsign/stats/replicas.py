@@ -150,12 +150,11 @@ def quotient(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return value + (a - value * b) / mean_b
 
 
+@quiet
 def relative_error(replicas: np.ndarray) -> Any:
     """The error of a complex mean over its size; infinite if it is zero or missing."""
-    size = abs(replicas.mean())
-    if not 0 < size < np.inf:
-        return np.inf
-    return error(replicas) / size
+    relative = error(replicas) / abs(replicas.mean())
+    return np.fmin(relative, np.inf)  # which takes NaN for infinite
 
 
 def can_be_squared(numbers: np.ndarray) -> Any:
@@ -211,20 +210,24 @@ def _fieller(top: np.ndarray, bottom: np.ndarray, confidence: float) -> Estimate
     if is_zero(bottom):
         endless = np.full(2, np.inf)
         return Estimate(centre, endless, -endless, endless)
-    # In units of ⟨bottom⟩, a part of ⟨top - y bottom⟩ at y = value + d is residue - d × (1 + wobble).
+    # In units of ⟨bottom⟩, a part of ⟨top - y bottom⟩ at y = value + d is residue - d × along, where ⟨along⟩ = 1.
     residue = parts((top - value * bottom) / mean_bottom, 0)
-    wobble, turn = parts(bottom / mean_bottom - 1, 0)
+    along, across = parts(bottom / mean_bottom, 0)
+    of_residue = covariance(residue, residue)
+    mixed = covariance(residue, along)
+    wobble = covariance(along, along)
+    turn = covariance(across, across)
 
     def reach(quantile: float) -> np.ndarray:
         """The two roots d of Fieller's quadratic, as distances down and up."""
-        weight = quantile**2 / (top.size * (top.size - 1))
-        a = 1 - weight * (wobble @ wobble)
+        weight = quantile**2
+        a = 1 - weight * wobble
         if a <= 0:
             return np.full((2, 2), np.inf)
-        b = weight * residue @ wobble
-        c = weight * np.vecdot(residue, residue)
+        b = weight * mixed
+        c = weight * of_residue
         # A turn of ⟨bottom⟩ carries each part's miss into the other.
-        c += weight * (turn @ turn) * c[::-1] / a
+        c += weight * turn * c[::-1] / a
         return (np.sqrt(b**2 + a * c) + [b, -b]) / a
 
     down, up = reach(student(top.size, confidence))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from ..stats.replicas import centred, error, is_zero, parts, quotient, stacked
+from ..stats.replicas import centred, error, is_zero, quotient, stacked
 from .equations import line_times_f_mean
 
 # For `noise_floor`, sized on the paper's model: its limits, and the samples at which it is 1.
@@ -91,12 +91,12 @@ def fit_lines(a: np.ndarray, b: np.ndarray, floor: float) -> Intersection:
     design = np.block([[columns.real, -columns.imag], [columns.imag, columns.real]])
     (f, _), *_ = np.linalg.lstsq(columns, a_mean)
     for _ in range(3):  # the residuals' covariance depends on ⟨f⟩, weakly
-        residuals = parts(a + b * f, 0).reshape(-1, count)
-        noise = centred(residuals) / np.sqrt(count * (count - 1))
-        whiten = _whitening(noise, floor)
+        residuals = a + b * f
+        noise = centred(np.vstack([residuals.real, residuals.imag])) / np.sqrt(count * (count - 1))
+        whiten = _whitening(noise, error(residuals), floor)
         white_design = whiten @ design
         solver = np.linalg.pinv(white_design, rcond=1e-14)
-        target = whiten @ parts(a_mean, 0).ravel()
+        target = whiten @ np.hstack([a_mean.real, a_mean.imag])
         best = solver @ target
         f, _ = [1, 1j] @ best.reshape(2, 2)
 
@@ -120,9 +120,11 @@ def fit_lines(a: np.ndarray, b: np.ndarray, floor: float) -> Intersection:
     return Intersection(f_replicas, f_observable, chi2, dof, p_value)
 
 
-def _whitening(noise: np.ndarray, floor: float) -> np.ndarray:
-    """W with W C Wᵀ = 1 for C = noise noiseᵀ plus a floor. C itself is too ill-conditioned to form."""
-    real, imaginary = np.linalg.norm(noise, axis=1).reshape(2, -1)
-    scale = np.tile(np.hypot(real, imaginary), 2) + 1e-150
+def _whitening(noise: np.ndarray, errors: np.ndarray, floor: float) -> np.ndarray:
+    """W with W C Wᵀ = 1 for C = noise noiseᵀ plus a floor, which is in units of each line's error.
+
+    C itself is too ill-conditioned to form.
+    """
+    scale = np.tile(errors, 2) + 1e-150
     root = np.linalg.qr(np.vstack([noise.T / scale, floor * np.eye(scale.size)]), mode="r")
     return np.linalg.inv(np.transpose(root)) / scale

@@ -28,10 +28,15 @@ class Bands(NamedTuple):
     var_b: np.ndarray
     k: float
 
+    @property
+    def variance(self) -> list[np.ndarray]:
+        """σ²(x) as a polynomial: its coefficients for each line, the highest first."""
+        return [self.var_a, 2 * self.cov_ab, self.var_b]
+
     def edges(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The lower and upper edges, as `[place, line]`."""
         x = x[:, None]
-        variance = self.var_a * x**2 + 2 * self.cov_ab * x + self.var_b
+        variance = np.polyval(self.variance, x)
         half = self.k * np.sqrt(np.maximum(variance, 0))
         y = line_at(x, self.a, self.b)
         return y - half, y + half
@@ -119,7 +124,7 @@ def _landmarks(bands: Bands) -> np.ndarray:
 
     Polynomials in x are arrays of coefficients, the highest first; `np.convolve` multiplies them.
     """
-    half_widths_squared = bands.k**2 * np.transpose([bands.var_a, 2 * bands.cov_ab, bands.var_b])
+    half_widths_squared = bands.k**2 * np.transpose(bands.variance)
 
     def about(q: np.ndarray, origin: float) -> list[Any]:
         square, linear, _ = q

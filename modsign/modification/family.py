@@ -57,17 +57,13 @@ def measure_lines(problem: Problem, call: Call, protocol: Protocol) -> list[Reco
     runs = witness.sample_with_witness([*for_f_plus_g, *for_g.values()], call, stage, is_final=False)
     g_runs = dict(zip(for_g, runs[len(members) :], strict=True))
 
-    records = []
-    for first in range(0, len(members), size):
-        own = range(first, first + size)
-        row_runs = [LineRuns(runs[n], quenched[n], g_runs.get(n)) for n in own]
-        records.append(_record(problem, members[:size], row_runs, protocol))
-    return records
+    lines = [LineRuns(member, runs[n], quenched[n], g_runs.get(n)) for n, member in enumerate(members)]
+    return [_record(problem, lines[first : first + size], protocol) for first in range(0, len(lines), size)]
 
 
-def _record(problem: Problem, members: list[Member], row: list[LineRuns], protocol: Protocol) -> Record:
+def _record(problem: Problem, row: list[LineRuns], protocol: Protocol) -> Record:
     row = [quenched_slope.without_unfit_run(runs, protocol.slope) for runs in row]
-    scale = ratios.scale_of(row, members, protocol)
-    lines, faults = zip(*(line_of(k, runs, protocol, scale) for k, runs in enumerate(row)), strict=True)
+    scale = ratios.scale_of(row, protocol)
+    lines, faults = zip(*(line_of(runs, protocol, scale) for runs in row), strict=True)
     runs = [own.f_plus_g for own in row]
     return Record(problem.observables, stacked(lines), faults, runs[0].schedule.samples, runs=runs)

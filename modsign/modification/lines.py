@@ -20,12 +20,13 @@ from .ratios import Scale
 from .record import Lines
 
 
-def line_of(number: int, runs: LineRuns, protocol: Protocol, scale: Scale | None) -> tuple[Lines, Faults]:
+def line_of(runs: LineRuns, protocol: Protocol, scale: Scale | None) -> tuple[Lines, Faults]:
     """The line of Eqs. (12) and (13), and its faults. With `ratios`, it is in the unit of their `scale`."""
+    number = runs.member.number
     f_plus_g = runs.f_plus_g
     o_f_plus_g = f_plus_g["observable"]
     b = equations.intercept(o_f_plus_g)
-    ratios = scale.ratios if scale else {}
+    ratios = scale.ratios if scale and runs.g else {}
     g_mean_is_quenched = number not in ratios
     g_mean = runs.g_mean if g_mean_is_quenched else ratios[number]
 

@@ -52,6 +52,7 @@ class Member(NamedTuple):
 class LineRuns(NamedTuple):
     """The finished runs of one line."""
 
+    member: Member
     f_plus_g: Run
     quenched: Run
     g: Run | None  # None if the slope is to come from the quenched run alone

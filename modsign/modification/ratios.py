@@ -61,35 +61,34 @@ def with_neighbours(row: list[Member], family: list[Point]) -> list[Member]:
     return members
 
 
-def scale_of(row: list[LineRuns], members: list[Member], protocol: Protocol) -> Scale | None:
+def scale_of(row: list[LineRuns], protocol: Protocol) -> Scale | None:
     """The scale of these lines; None if no ratio beats the quenched ones."""
-    ratios = _measured_ratios(row, members)
+    ratios = _measured_ratios(row)
     if not ratios:
         return None
-    quenched = {k: runs.g_mean for k, runs in enumerate(row) if not runs.quenched.faults_in("g")}
+    quenched = {runs.member.number: runs.g_mean for runs in row if not runs.quenched.faults_in("g")}
 
-    def doubt(k: int) -> tuple[bool, bool, float]:
-        runs = row[k]
-        return bool(runs.faults()), k not in quenched, relative_error(runs.g_mean)
+    def doubt(runs: LineRuns) -> tuple[bool, bool, float]:
+        return bool(runs.faults()), runs.member.number not in quenched, relative_error(runs.g_mean)
 
-    with_run_for_g = [k for k, runs in enumerate(row) if runs.g]
-    reference = min(with_run_for_g, key=doubt)
+    safest = min((runs for runs in row if runs.g), key=doubt)
+    reference = safest.member.number
     if protocol.g_mean != "ratios":
         ratios = _quenched_ratios(quenched, ratios, reference) + ratios
     means = _relative_means(ratios, reference)
     if not means:
         return None
-    rough = row[reference].g_mean
+    rough = safest.g_mean
     unit = rough if reference in quenched and not is_zero(rough) else rough * np.nan
-    return Scale({k: means[k] for k in with_run_for_g if k in means}, rough, unit)
+    return Scale(means, rough, unit)
 
 
-def _measured_ratios(row: list[LineRuns], members: list[Member]) -> list[Ratio]:
+def _measured_ratios(row: list[LineRuns]) -> list[Ratio]:
     """Those that the runs for g give, as far as they can be trusted."""
     ratios = []
-    for runs, member in zip(row, members, strict=True):
-        if runs.g and not runs.g.faults_in("observable"):
-            averages = runs.g["neighbour_over_g"]
+    for member, _, _, g_run in row:
+        if g_run and not g_run.faults_in("observable"):
+            averages = g_run["neighbour_over_g"]
             for top, replicas, trusted in zip(
                 member.neighbours, averages.best(), averages.trusted(), strict=True
             ):

@@ -121,9 +121,9 @@ def test_too_few_good_lines_are_not_reliable():
 @pytest.mark.parametrize("lines", [{"family": {"beta": [3.5, 6]}}, {"time": 1e4}], ids=["two", "six"])
 def test_the_error_of_the_sampled_g_is_carried(lines, monkeypatch):
     def f_mean(change):
-        def changed(number, runs, *rest):
+        def changed(runs, *rest):
             runs.quenched.measured["g"].replicas[:, 0] += change
-            return line(number, runs, *rest)
+            return line(runs, *rest)
 
         monkeypatch.setattr(measuring, "line_of", changed)
         return first(fitted(2.5, **lines, g_mean="quenched"))

@@ -48,7 +48,8 @@ def tune(model: Model, point: Point, shift: Shift | None = None) -> Tuning:
 
 def first_guess(model: Model, point: Point, shift: Shift | None, x: np.ndarray) -> Tuning:
     """The tuning that suits the points x."""
-    tuning, _ = _fit(model, *_probe(model, point, shift), x)
+    model, point = _on_contour(model, point, shift)
+    tuning, _ = _fit(model, *_probe(model, point), x)
     return tuning
 
 
@@ -57,23 +58,25 @@ def burst(known: Regions, shift: Shift | None, start: Tuning) -> tuple[Tuning, n
 
     It samples the weight of the `known` regions, which may be those of another contour.
     """
-    model = known.model
-    point = known.point
-    setup, inputs = _probe(model, point, shift)
-    advance = generate.metropolis_kernel(generate.shifted(model) if shift else model)
-    source, lengths = advance.bind({**point, **generate.values(shift=shift or ()), **start.constants})
+    model, point = _on_contour(known.model, known.point, shift)
+    setup, inputs = _probe(model, point)
+    source, lengths = generate.metropolis_kernel(model).bind({**point, **start.constants})
     table = known.table(np.ones(model.dimension))
     chain = inputs._replace(advance=lengths, starts=start.cloud[:, -8 * LANES :], regions=table)
     (measurements,) = jobs.run_job(jobs.Job(setup._replace(advance=source), 0, (chain,)))
     return _fit(model, setup, inputs, measurements.cloud.real)
 
 
-def _probe(model: Model, point: Point, shift: Shift | None) -> tuple[jobs.Setup, jobs.Inputs]:
+def _on_contour(model: Model, point: Point, shift: Shift | None) -> tuple[Model, Point]:
+    """The model on the contour x + i × `shift`, and its point with the values of that shift."""
+    if not shift:
+        return model, point
+    return generate.shifted(model), {**point, **generate.values(shift=shift)}
+
+
+def _probe(model: Model, point: Point) -> tuple[jobs.Setup, jobs.Inputs]:
     """A burst's job, with the drift's kernel standing in for the others."""
     size = model.dimension
-    if shift:
-        model = generate.shifted(model)
-        point = {**point, **generate.values(shift=shift)}
     drift, constants = generate.drift_kernel(model, True, False).bind(point)
     snapshots = 4 + min(size // 2, _MOST_SNAPSHOTS)
     setup = jobs.Setup(

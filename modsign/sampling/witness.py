@@ -141,10 +141,8 @@ def look(requests: Mapping[Key, Request], call: Call) -> dict[Key, Witness]:
     """Run these witnesses."""
     call = replace(call, control_variates=True, time=None, start=None, burn_in=None, interval=None)
     runs = sample(requests.values(), call, WITNESS) if requests else []
-    witnesses = {}
-    for (key, request), run in zip(requests.items(), runs, strict=True):
-        witnesses[key] = Witness(run.asked, run.measured["phase"], run.faults, request)
-    return witnesses
+    witnesses = [Witness(run.asked, run.measured["phase"], run.faults, run.request) for run in runs]
+    return dict(zip(requests, witnesses, strict=True))
 
 
 @quiet

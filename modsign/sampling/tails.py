@@ -34,7 +34,7 @@ _OUTWARDS = slice(_STRETCHES - 1, None)
 
 
 class Points(NamedTuple):
-    """Weighted places. The last axis of each field runs over them."""
+    """Weighted places."""
 
     z: np.ndarray  # [variable, point]
     level: np.ndarray
@@ -42,7 +42,7 @@ class Points(NamedTuple):
     region: np.ndarray
 
     def with_weight(self) -> "Points":
-        """Those that stand for anything."""
+        """Those that stand for anything, on one axis however many they had."""
         return Points(*(field[..., self.weight > 0] for field in self))
 
     def beyond(self, samples: int) -> np.ndarray:
@@ -73,7 +73,7 @@ def tails(plan: Plan, run: Diagnostics, count: int) -> Tails:
         near = stretched._replace(weight=stretched.weight * np.isfinite(distance))
         seen[0] &= ~(near.beyond(run.samples) * distance < 1)
         groups.append(on_the_peak)
-    points = _joined(groups)
+    points = Points(*map(np.hstack, zip(*groups, strict=True)))
     _, values = jobs.evaluate(plan.setup, plan.inputs, points.z / plan.dynamics.scales[:, None])
     values = values[:count]
 
@@ -90,19 +90,15 @@ def tails(plan: Plan, run: Diagnostics, count: int) -> Tails:
     )
 
 
-def _joined(groups: list[Points]) -> Points:
-    return Points(*map(np.hstack, zip(*groups, strict=True)))
-
-
 def _stretched(regions: Regions, home: int, samples: np.ndarray, share: float) -> Points:
     """Points all over every region, from the `samples` in the region `home`, which has this `share` of them all."""
     model = regions.model
     angles = list(model.periodic)
     z = samples[:, :: max(1, samples.shape[1] // _POINTS)][:, :_POINTS]
-    size, count = z.shape
+    _, count = z.shape
     middle, offset = about_centre(model, z.real)
-    offsets = offset[:, None] * _STRETCH**_POWERS  # [variable, power, point]
-    log_jacobian = size * np.log(_STRETCH) * _POWERS
+    factors = _STRETCH**_POWERS
+    offsets = offset[:, None] * factors  # [variable, power, point]
     source = regions.members[home]
     from_the_centre = shortest(model, middle - source.centre)
 
@@ -120,20 +116,16 @@ def _stretched(regions: Regions, home: int, samples: np.ndarray, share: float) -
             lift = regions.level(z) - regions.level(z.real)
             height = regions.level(x) + lift
         height = np.where(is_inside, height, -np.inf)
-        log_mass = height + log_jacobian + np.log(ratio).sum()
-        carried.append((x[:, _OUTWARDS], height[_OUTWARDS], log_mass))
+        log_jacobian = np.log(factors * ratio).sum(1, keepdims=True)
+        carried.append((x[:, _OUTWARDS], height[_OUTWARDS], height + log_jacobian))
+    places, heights, log_masses = map(np.array, zip(*carried, strict=True))
 
     # A point could have come from any of the factors, so its weight is shared among them.
-    _, _, log_mass_at_home = carried[home]
-    origins = sliding_window_view(log_mass_at_home, _STRETCHES, axis=0)
-    groups = []
-    for number, (x, height, log_mass) in enumerate(carried):
-        weight = share / count / np.exp(origins - log_mass[_OUTWARDS, :, None]).sum(-1)
-        weight = np.where(weight > 1e-100, weight.clip(max=1), 0)
-        groups.append(
-            Points(x.reshape(size, -1), height.ravel(), weight.ravel(), np.full(weight.size, number))
-        )
-    return _joined(groups).with_weight()
+    origins = sliding_window_view(log_masses[home], _STRETCHES, axis=0)
+    weight = share / count / np.exp(origins - log_masses[:, _OUTWARDS, :, None]).sum(-1)
+    weight = np.where(weight > 1e-100, weight.clip(max=1), 0)  # [region, power, point]
+    region = np.indices(weight.shape)[0]
+    return Points(places.swapaxes(0, 1), heights, weight, region).with_weight()
 
 
 def _on_the_peak(regions: Regions, denominator: sp.Expr, points: Points) -> tuple[Points, np.ndarray]:
@@ -144,9 +136,10 @@ def _on_the_peak(regions: Regions, denominator: sp.Expr, points: Points) -> tupl
     """
     on_the_contour = on_contour(points.z, regions.shift)
     direction, t = zeros_on_lines(regions.model, regions.point, denominator, on_the_contour)
-    half_length = np.pi * abs(t.imag)
+    b = abs(t.imag)
+    half_length = np.pi * b
     is_near = (abs(t.real) < 1) & (half_length < 1)
-    z = points.z + direction * (t.real + abs(t.imag))  # the direction's sign decides the side
+    z = points.z + direction * (t.real + b)  # the direction's sign decides the side
     height = regions.level(z)
     weight = np.where(is_near, points.weight * half_length * np.exp(height - points.level), 0)
     return Points(z, height, weight, points.region).with_weight(), np.where(is_near, abs(t), np.nan)

@@ -19,10 +19,11 @@ FAR_SAMPLES = 200
 def _excesses(counts: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """With each bin as a threshold, from the largest down: the samples above it, and their summed log excess."""
     filled = np.flatnonzero(counts[1:-1])[::-1] + 1  # without the two outer bins, which have no middle
-    in_bin = counts[filled]
     logs = np.log(edges[filled] * edges[filled + 1]) / 2
-    above = np.cumsum(in_bin)[:-1]
-    return above, np.cumsum(in_bin * logs)[:-1] - above * logs[1:]
+    above = np.cumsum(counts[filled])[:-1]
+    # Each step down to the next threshold adds its length to the excess of every sample above.
+    steps = -np.diff(logs)
+    return above, np.cumsum(above * steps)
 
 
 def heavy_tail(counts: np.ndarray, edges: np.ndarray) -> float | None:

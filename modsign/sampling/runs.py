@@ -87,9 +87,8 @@ def assess(plan: Plan, jobs: Sequence[Measurements], settings: Settings) -> Run:
 
     faults = run.faults(request.sampler.fatal_checks)[:1]
     if faults:  # nothing else can be judged
-        nothing = np.full((1, count, settings.replicas), COMPLEX_NAN)
-        averages = Averages(nothing, np.ones((1, count)))
-        lead = nothing
+        whole = lead = np.full((1, count, settings.replicas), COMPLEX_NAN)
+        seen = np.ones((1, count))
     else:
         faults = run.faults(request.sampler.other_checks)
         used = count
@@ -97,18 +96,17 @@ def assess(plan: Plan, jobs: Sequence[Measurements], settings: Settings) -> Run:
         if settings.control_variates and not faults:
             used += run.controls
         divisor = request.divisor or request.sampler.divisor
-        averages, lead = _averages(plan, run, used, count, rows[divisor].start if divisor else 0)
+        whole, seen, lead = _averages(plan, run, used, count, rows[divisor].start if divisor else 0)
 
     def by_name(replicas: np.ndarray) -> dict[str, Averages]:
-        together = Averages(replicas, averages.seen)
+        together = Averages(replicas, seen)
         return {name: together[own] for name, own in rows.items()}
 
-    whole = averages.replicas
     return Run(
         request=request,
         measured=by_name(whole),
         halves=[by_name(whole + lead), by_name(whole - lead)] if request.by_halves else [],
-        asked=averages[: len(request.observables)],
+        asked=Averages(whole, seen)[: len(request.observables)],
         faults=faults,
         histogram=run.drifts,
         cloud=run.cloud[0, :_SHOWN].copy(),
@@ -147,7 +145,7 @@ def _diagnostics(plan: Plan, jobs: Sequence[Measurements], count: int, settings:
 
 def _averages(
     plan: Plan, run: Diagnostics, used: int, count: int, divisor: int
-) -> tuple[Averages, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """`regress` on the first `used` quantities, with scatter added for what the run's own cannot show.
 
     That is the separate regions, and rounding: control variates can make an average exact, and its error must then
@@ -166,7 +164,7 @@ def _averages(
     if not run.is_complex:
         for_regions = for_regions.real
 
-    averages, lead = regress(halves, far, for_regions, count, divisor)
+    whole, seen, lead = regress(halves, far, for_regions, count, divisor)
     sizes = abs(halves[:count].mean(1)).mean(-1, keepdims=True)
     rounding = max(ROUNDING, plan.rounding) * sizes * for_rounding
-    return Averages(averages.replicas + rounding, averages.seen), lead
+    return whole + rounding, seen, lead

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .averages import MIN_SEEN, Averages
+from .averages import MIN_SEEN
 from .replicas import error, parts, quiet
 
 
@@ -38,12 +38,12 @@ class Fit(NamedTuple):
 @quiet  # far out, a residue may overflow, and its number of controls is then not used
 def regress(
     halves: np.ndarray, tails: Tails, deviates: np.ndarray, count: int, divisor: int = 0
-) -> tuple[Averages, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The first `count` of `halves[quantity, half, replica]`, less what the rest, whose averages are zero, explain.
 
-    Also their `Fit.lead`. The replicas scatter for each separate region as its row of `deviates`, whose mean is zero
-    with an error of one. The quantities before the one numbered `divisor` are to be divided by it, and are judged as
-    those ratios.
+    Returns their `Averages.replicas`, `Averages.seen` and `Fit.lead`. The replicas scatter for each separate region
+    as its row of `deviates`, whose mean is zero with an error of one. The quantities before the one numbered `divisor`
+    are to be divided by it, and are judged as those ratios.
     """
     fit = _fit(halves, tails.values, count)
     scatter = fit.scatter + fit.far @ tails.one_visit.T @ deviates
@@ -66,7 +66,7 @@ def regress(
     of_regions = np.sum(abs(far[0] @ tails.one_visit.T) ** 2, axis=-1)
     judged = slice(divisor or count)
     seen[:, judged] *= (own >= MIN_SEEN * (own + of_regions))[judged]
-    return Averages(fit.estimates + scatter, seen), fit.lead
+    return fit.estimates + scatter, seen, fit.lead
 
 
 def _of_ratios(residue: np.ndarray, estimates: np.ndarray, divisor: int) -> np.ndarray:
@@ -75,7 +75,7 @@ def _of_ratios(residue: np.ndarray, estimates: np.ndarray, divisor: int) -> np.n
     They keep their size, and are turned so that their real and imaginary parts are those of the ratio.
     """
     below = estimates[:, divisor, None]
-    if not (divisor and below.all()):
+    if not below.all():
         return residue
     ratios = estimates[:, :divisor] / below
     turned = (residue[:, :divisor] - ratios * residue[:, divisor, None]) / np.sign(below)
@@ -89,19 +89,18 @@ def _fit(halves: np.ndarray, in_the_tails: np.ndarray, count: int) -> Fit:
     overall = means.mean(-1, keepdims=True)
     # Each quantity is carried at the replicas, at their first halves, where every control is zero, and in the tails.
     rows = np.hstack([means, halves[:, 0], np.zeros_like(overall), in_the_tails]) - overall
-    zero_column = 2 * size
+    sections = [size, 2 * size, 2 * size + 1]
     measured, controls = np.split(rows, [count])
     basis = _orthonormal(controls, size)
-    at_replicas = basis[:, :size]
-    at_zero = basis[:, zero_column, None]
+    at_replicas, _, at_zero, _ = np.split(basis, sections, axis=-1)
 
     # A running sum over the basis gives the fit for every number of controls at once.
     running_sum = np.tri(len(basis))
     dual = at_replicas.conj()
     coefficients = measured[:, :size] @ dual.T
     fitted = running_sum[:, None] * coefficients @ basis
-    estimates = overall[:count] + fitted[..., zero_column, None]
-    near, first_half, _, far = np.split(measured - fitted, [size, zero_column, zero_column + 1], axis=-1)
+    near, first_half, of_zero, far = np.split(measured - fitted, sections, axis=-1)
+    estimates = -of_zero  # the residue of a zero is minus the fit
 
     influence = 1 / size + running_sum @ (dual * at_zero)
     leverage = 1 / size + running_sum @ (dual * at_replicas).real

@@ -84,12 +84,10 @@ def overlap(bands: Bands) -> list[Piece]:
     marks = np.hstack([-_FAR, landmarks, _FAR])
     # The bands overlap along a whole stretch between two marks or nowhere on it, so one x tests each.
     beyond = 2 * (1 + abs(landmarks).max())  # much further out, rounding would hide the intercepts
-    lower, upper = bands.edges(np.clip((marks[1:] + marks[:-1]) / 2, -beyond, beyond))
-    is_open = lower.max(1) <= upper.min(1)
+    floor, ceiling = _floor_and_ceiling(bands, np.clip((marks[1:] + marks[:-1]) / 2, -beyond, beyond))
+    is_open = floor <= ceiling
 
-    # The overlap lies above every lower edge, and below every upper one.
-    lower, upper = bands.edges(marks)
-    outline = np.array([marks, lower.max(1), upper.min(1)])
+    outline = np.array([marks, *_floor_and_ceiling(bands, marks)])
     x, floor, ceiling = np.where(abs(outline) > _ENDLESS, np.copysign(np.inf, outline), outline)
     pieces = []
     opens_and_closes = np.flatnonzero(np.diff(is_open, prepend=False, append=False))
@@ -117,6 +115,12 @@ def shape(pieces: list[Piece]) -> str:
     """The overlap in a word."""
     one_piece = "bounded" if np.isfinite(value_range(pieces)).all() else "unbounded"
     return {0: "empty", 1: one_piece, 2: "two pieces"}.get(len(pieces), "several pieces")
+
+
+def _floor_and_ceiling(bands: Bands, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The overlap lies above every lower edge, and below every upper one."""
+    lower, upper = bands.edges(x)
+    return lower.max(1), upper.min(1)
 
 
 def _landmarks(bands: Bands) -> np.ndarray:

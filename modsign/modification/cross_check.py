@@ -1,4 +1,4 @@
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -6,19 +6,14 @@ from ..stats.replicas import ARITHMETIC, MAX_TENSION, Mean, product, quotient, r
 from .record import Lines
 
 
-class Shares(NamedTuple):
-    """1, ⟨f⟩ and ⟨fO⟩ as each line measures them alone, times 1 - s, as `[line, observable, replica]`."""
+def shares(lines: Lines) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """1, ⟨f⟩ and ⟨fO⟩ as each line measures them alone, times 1 - s, as `[line, observable, replica]`.
 
-    one: np.ndarray
-    f: np.ndarray
-    f_observable: np.ndarray
-
-
-def shares(lines: Lines) -> Shares:
-    """From ⟨f⟩(1 - s) = s⟨g⟩ and Eq. (10). They take no division, so they exist wherever the line does."""
+    They come from ⟨f⟩(1 - s) = s⟨g⟩ and Eq. (10), and take no division, so they exist wherever the line does.
+    """
     one = 1 - lines.f_share[:, None]
     f = product(lines.f_share, lines.g_mean)[:, None]
-    return Shares(one, f, product(one, lines.a) + product(lines.b, f))
+    return one, f, product(one, lines.a) + product(lines.b, f)
 
 
 def direct_f_mean(lines: Lines) -> np.ndarray:

@@ -74,11 +74,12 @@ class LineRuns(NamedTuple):
 def request_for_f_plus_g(member: Member, protocol: Protocol) -> Request:
     """The run with the weight (f + g) exp(-S_q), for ⟨O⟩_{f+g}. f's share of it is for `cross_check`."""
     f = member.model.f
+    f_plus_g = f + member.g
     quantities = {
         "observable": over_f.for_f_plus_g(member.model, member.observables, member.g),
-        "f_share": (f / (f + member.g),),
+        "f_share": (f / f_plus_g,),
     }
-    return _request(f + member.g, quantities, member, protocol, block=0)
+    return _request(f_plus_g, quantities, member, protocol, block=0)
 
 
 def request_for_g(member: Member, protocol: Protocol) -> Request:

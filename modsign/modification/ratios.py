@@ -75,8 +75,8 @@ def scale_of(row: list[LineRuns], protocol: Protocol) -> Scale | None:
     reference = safest.member.number
     if protocol.g_mean != "ratios":
         ratios = _quenched_ratios(quenched, ratios, reference) + ratios
-    means = _relative_means(ratios, reference)
-    if not means:
+    means, all_quenched = _relative_means(ratios, reference)
+    if all_quenched:
         return None
     rough = safest.g_mean
     unit = rough if reference in quenched and not is_zero(rough) else rough * np.nan
@@ -105,8 +105,8 @@ def _quenched_ratios(means: dict[int, np.ndarray], rivals: list[Ratio], referenc
     ]
 
 
-def _relative_means(ratios: list[Ratio], reference: int) -> dict[int, np.ndarray]:
-    """Each line's ⟨g⟩ over that of `reference`, by the most precise ratios; empty if all of those are quenched.
+def _relative_means(ratios: list[Ratio], reference: int) -> tuple[dict[int, np.ndarray], bool]:
+    """Each line's ⟨g⟩ over that of `reference`, by the most precise ratios, and whether all those are quenched.
 
     This grows a minimum spanning tree. A line that no precise ratio reaches is left out.
     """
@@ -121,4 +121,4 @@ def _relative_means(ratios: list[Ratio], reference: int) -> dict[int, np.ndarray
         else:
             means[bottom] = quotient(means[top], replicas)
         all_quenched &= quenched
-    return {} if all_quenched else means
+    return means, all_quenched

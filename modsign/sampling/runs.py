@@ -51,9 +51,10 @@ class Run:
 
     def __getitem__(self, group: str) -> Averages:
         """The averages of one group of quantities, in the run's complex weight."""
+        averages = self.measured[group]
         if divisor := self.request.sampler.divisor:
-            return self.measured[group] / self.measured[divisor]
-        return self.measured[group]
+            return averages / self.measured[divisor]
+        return averages
 
     def faults_of(self, *used: Averages) -> Faults:
         """Why these of the run's averages cannot be trusted; empty if they can."""

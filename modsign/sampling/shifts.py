@@ -36,9 +36,10 @@ def choose_shift(model: Model, observables: tuple[sp.Expr, ...], point: Point, g
 def _safe_shift(model: Model, point: Point, *observables: sp.Expr) -> Shift:
     shift = _best_shift(model, point)
     for _ in range(_RETREATS):
-        cause, blocked = _obstacle(model, observables, point, tuple(shift), beyond=1 / _APPROACH)
+        contour = tuple(shift)
+        cause, blocked = _obstacle(model, observables, point, contour, beyond=1 / _APPROACH)
         if not cause:
-            return tuple(shift)
+            return contour
         shift = np.where(blocked, _APPROACH * shift, shift)
     return (0.0,) * shift.size
 
@@ -90,8 +91,9 @@ def _best_shift(model: Model, point: Point) -> np.ndarray:
         hessian = np.cov(drift).real + np.diag(1e-3 / width**2)
         step = np.linalg.solve(hessian, downhill)
         gain = downhill @ step / 2
-        if length(step) > longest:
-            step *= longest / length(step)
+        proposed = length(step)
+        if proposed > longest:
+            step *= longest / proposed
         shift = shift + step
         longest *= 1.2
         if gain < 0.005 + 2 * width.size / drift.shape[1]:  # no more than the burst's own noise would promise

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .replicas import carriers, centred, error, parts, quiet, quotient
+from .replicas import carriers, centred, parts, quiet, quotient, variance
 
 # An average is trusted if the run can have seen this share of its variance. This, and the power by which `best`
 # widens an error, are sized on small models so that 95% intervals hold in 95%.
@@ -55,8 +55,8 @@ class Averages:
     @quiet
     def best_controls(self) -> np.ndarray:
         """For each quantity, the number of controls that gives the least error that can be trusted."""
-        variance = error(self.replicas) ** 2 / self.seen
-        return np.where(self._usable & np.isfinite(variance), variance, np.inf).argmin(0)
+        whole = variance(self.replicas) / self.seen
+        return np.where(self._usable & np.isfinite(whole), whole, np.inf).argmin(0)
 
     def best(self, controls: np.ndarray | int | None = None) -> np.ndarray:
         """`[quantity, replica]` with that many controls, and the scatter widened for the variance not seen.

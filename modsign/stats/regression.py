@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .averages import MIN_SEEN
-from .replicas import error, parts, quiet
+from .replicas import parts, quiet, variance
 
 
 class Tails(NamedTuple):
@@ -56,13 +56,13 @@ def regress(
     size = abs(tails.values[:count]) ** 2 @ tails.within_reach
     is_exact = whole <= 1e-20 * size + 1e-12 * whole.sum(0)
     # A run can miss by chance what was within its reach, and controls can fit a few visits away.
-    shown = error(parts(_of_ratios(scatter, fit.estimates, divisor), 0)) ** 2 + rounding
+    shown = variance(parts(_of_ratios(scatter, fit.estimates, divisor), 0)) + rounding
     has_missed = shown < MIN_SEEN * within_reach / tails.samples
     share = np.where(has_missed, 0, within_reach / whole)
     seen = np.where(is_exact, 1, share).min(0)
 
     # The weights of the regions are too rough to make most of a plain average's error.
-    own = error(_of_ratios(fit.scatter[:1], fit.estimates[:1], divisor)[0]) ** 2 + rounding
+    own = variance(_of_ratios(fit.scatter[:1], fit.estimates[:1], divisor)[0]) + rounding
     of_regions = np.sum(abs(far[0] @ tails.one_visit.T) ** 2, axis=-1)
     judged = slice(divisor or count)
     seen[:, judged] *= (own >= MIN_SEEN * (own + of_regions))[judged]

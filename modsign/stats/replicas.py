@@ -68,7 +68,12 @@ def parts(z: np.ndarray, axis: int = -1) -> np.ndarray:
 
 def error(replicas: np.ndarray) -> np.ndarray:
     """The standard error of the mean. For complex replicas, those of both parts in quadrature."""
-    return np.sqrt(covariance(replicas, replicas).real)
+    return np.sqrt(variance(replicas))
+
+
+def variance(replicas: np.ndarray) -> np.ndarray:
+    """The square of `error`."""
+    return covariance(replicas, replicas).real
 
 
 @quiet
@@ -189,8 +194,8 @@ def tension(residue: np.ndarray, bottom: np.ndarray, y_error: np.ndarray) -> np.
     miss, noise = mean(residue / np.sign(divisor))  # turned so that its parts are those of y
     # Where the divisor's direction is in doubt, the error of either part of y can show in the other.
     mixed = error(bottom) * np.linalg.norm(y_error, axis=-1)
-    variance = noise**2 + (y_error * abs(divisor)) ** 2 + mixed[..., None] ** 2
-    return np.nan_to_num(abs(miss) / np.sqrt(variance))
+    total = noise**2 + (y_error * abs(divisor)) ** 2 + mixed[..., None] ** 2
+    return np.nan_to_num(abs(miss) / np.sqrt(total))
 
 
 @quiet
@@ -213,10 +218,10 @@ def _fieller(top: np.ndarray, bottom: np.ndarray, confidence: float) -> Estimate
     # In units of ⟨bottom⟩, a part of ⟨top - y bottom⟩ at y = value + d is residue - d × along, where ⟨along⟩ = 1.
     residue = parts((top - value * bottom) / mean_bottom, 0)
     along, across = parts(bottom / mean_bottom, 0)
-    of_residue = covariance(residue, residue)
+    of_residue = variance(residue)
     mixed = covariance(residue, along)
-    wobble = covariance(along, along)
-    turn = covariance(across, across)
+    wobble = variance(along)
+    turn = variance(across)
 
     def reach(quantile: float) -> np.ndarray:
         """The two roots d of Fieller's quadratic, as distances down and up."""

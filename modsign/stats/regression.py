@@ -75,7 +75,7 @@ def _of_ratios(residue: np.ndarray, estimates: np.ndarray, divisor: int) -> np.n
     They keep their size, and are turned so that their real and imaginary parts are those of the ratio.
     """
     below = estimates[:, divisor, None]
-    if not below.all():
+    if not (divisor and below.all()):
         return residue
     ratios = estimates[:, :divisor] / below
     turned = (residue[:, :divisor] - ratios * residue[:, divisor, None]) / np.sign(below)

@@ -49,9 +49,10 @@ def memory(halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     apart; and by how many errors the halves differ, which is large if they are still drifting.
     """
     both = parts(halves.swapaxes(0, 1), 1)  # [half, part, quantity, replica]
-    varies = both.std(axis=(0, 3)) > 1e-9 * abs(halves).mean(axis=(1, 2))  # by more than rounding
+    size = both.std(axis=(0, 3))
+    varies = size > 1e-9 * abs(halves).mean(axis=(1, 2))  # by more than rounding
     first, second = both
-    a, b = centred(both)
+    a, b = centred(both) / size[..., None]  # `carriers` takes fourth powers, which could overflow
     correlation = 2 * np.vecdot(a, b) / (np.vecdot(a, a) + np.vecdot(b, b))
     # One or two replicas that were far out as the halves met are no memory. If they matter, they carry the error.
     correlation[carriers(a * b) < MIN_CARRIERS] = 0

@@ -248,9 +248,8 @@ def _against(x: str | None, data: xr.Dataset) -> tuple[str, xr.Dataset]:
     """The name along the axis, by default a parameter's, and the data with a dimension of that name."""
     names: list[Any] = [*data.value.dims, *data.coords]
     choices = [name for name in names if data[name].ndim == 1]
-    choices.sort(
-        key=lambda name: (name not in data.coords, name in RECORD.values())
-    )  # method and seed come late
+    # A parameter comes before the method or the seed, and those before a dimension without labels.
+    choices.sort(key=lambda name: (name not in data.coords, name in RECORD.values()))
     x = x or next(iter(choices), "a parameter")
     if x not in choices:
         raise ValueError(f"This result is no sweep over {x}; give that parameter as a list.")

@@ -132,8 +132,12 @@ class _Writer(sp.StrPrinter):
 
 
 def written(formula: Formula) -> str:
-    """Text that `parse` reads as this formula. Terms keep their stored order, as sorting can take seconds."""
-    return str(formula) if isinstance(formula, str) else _Writer({"order": "none"}).doprint(parse(formula))
+    """Text that `parse` reads as this formula."""
+    if isinstance(formula, str):
+        return str(formula)
+    expr = parse(formula)
+    order = "none" if expr.has(Det, Trace) else None  # to sort the terms of those can take seconds
+    return _Writer({"order": order}).doprint(expr)
 
 
 def _plain_symbols(expr: sp.Expr) -> sp.Expr:

@@ -69,7 +69,7 @@ def add_lines(result: Result, records: Sequence[Record], call: Call, protocol: P
     result.add("ab_covariance", ab_covariance, dim, "observable", "part", unit=a_unit)
     result.add("quenched_slope", lines.quenched_slope, dim)
     result.add_runs([run for record in records for run in record.runs], call, dim)
-    result.attrs |= {"g": str(problem.g), "line_dimension": dim, "sampler": protocol.sampler}
+    result.attrs |= {"g": written(problem.g), "line_dimension": dim, "sampler": protocol.sampler}
     result.options |= {
         "g": written(problem.given_g),
         "family": problem.family,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..model.formulas import Formula
+from ..model.formulas import Formula, written
 from ..model.integrand import Model, Observables
 from ..model.parameters import Parameters, limit_runs
 from ..results.problem import Family, Problem
@@ -104,7 +104,7 @@ def _search(problem: Problem, call: Call, protocol: Protocol) -> Choice:
             return False
 
     def choice(kind: Kind, chosen: list[float]) -> Choice:
-        g = str(kind.g)
+        g = written(kind.g)
         slope = kind.slope if protocol.slope == "auto" else protocol.slope
         record = {"g": g, "family": json.dumps({name: chosen}), "slope": slope}
         return Choice(g, {name: kind.values}, {name: chosen}, slope, record)

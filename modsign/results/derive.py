@@ -1,5 +1,7 @@
 """Formulas in the averages of a result, with errors that respect their correlations."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,28 +41,81 @@ def derive(result: xr.Dataset, formulas: Observables) -> xr.Dataset:
         raise TypeError("derive takes the dataset that a method returns, and then the formulas.")
     if result.sizes.get("part") != 2:
         raise ValueError("derive needs the real and the imaginary part; use sel(part=...) after it.")
+    if not result.value.size:
+        raise ValueError("This result has no points left; select or mask fewer of them.")
     names = np.ravel(result.observable).tolist()
     if len(set(names)) < len(names):
         raise ValueError("This result has an observable twice; join the runs along a new dimension.")
-    runs = verdict(result, DIMS)
+    runs = verdict(result, _BOTH)
     of_first = _canonical(fixed_in(result.attrs.get("fixed_parameters")))
     numeric_coords = {name: coord for name, coord in runs.coords.items() if coord.dtype.kind in "iufc"}
     known = _canonical(fixed_parameters(runs) | numeric_coords)
+    if "fixed_parameters" in runs:  # then the attribute is not needed, even where that is masked
+        known = dict.fromkeys(of_first, np.nan) | known
     parameters = of_first | known
+
     variables = result.attrs.get("variables", "").split(", ")
     typed = by_name(formulas)
     exprs = {name: read(formula, names, parameters, variables) for name, formula in typed.items()}
-    for name in sorted(of_first.keys() - known):
-        if sp.Tuple(*exprs.values()).has(sp.Symbol(name)):
-            _check_attribute(name, result, runs)
-    used = [name for name in names if any(expr.has(average(name)) for expr in exprs.values())] or names[:1]
+    needed = {symbol.name for expr in exprs.values() for symbol in expr.free_symbols}
+    for name in sorted(needed.intersection(of_first).difference(known)):
+        _check_attribute(name, result, runs)
+    used = [name for name in names if average(name).name in needed] or names[:1]
 
-    def at_one_point(value: Any, error: Any, covariance: Any, method: str, *values: Any) -> Any:
+    is_quadrature = runs.get("run_method", result.attrs.get("method")) == "exact"
+    propagate = partial(_propagate, exprs, used, parameters, is_quadrature)
+    covariance = result.data_vars.get("covariance") if holds(result, "observable2 part2") else None
+    value, error, covariance, own = propagate(result.value, result.error, covariance)
+    log_failures("derive", own.values.ravel().tolist())
+
+    confidence = result.attrs.get("confidence", 0.95)
+    reach = student(result.attrs.get("replicas", REPLICAS), confidence) * error
+    centre = value.where(~np.isinf(error), 0)
+    reasons = runs.reason.astype(object) + "; " + own
+    found = {
+        "value": value,
+        "error": error,
+        "reliable": runs.reliable & (own == ""),
+        "reason": reasons.str.strip("; ").astype(str),
+        "lower": centre - reach,
+        "upper": centre + reach,
+        "covariance": covariance,
+        **runs.drop_vars(["reliable", "reason"]),
+    }
+    of_witness = witness_error(result)
+    if of_witness is not None:  # its correlations are not stored, so its error becomes a bound
+        witness = result.data_vars.get("witness", result.value * np.nan)
+        witness, bound, _, _ = propagate(witness, of_witness, None)
+        found |= {"witness": witness, "witness_error": bound.fillna(np.inf)}
+
+    coords = dict.fromkeys(("observable", "observable2"), list(exprs))
+    steps = [result.attrs.get("derived"), *(f"{name} = {written(each)}" for name, each in typed.items())]
+    attrs = {**result.attrs, "confidence": confidence, "derived": "; ".join(filter(None, steps))}
+    found = {
+        name: array for name, array in found.items() if name not in runs.coords
+    }  # a parameter comes first
+    return xr.Dataset(found, coords, attrs).transpose(*_BOTH, ...)
+
+
+def _propagate(
+    exprs: dict[str, sp.Expr],
+    used: list[str],
+    parameters: dict[str, Any],
+    is_quadrature: Any,
+    value: xr.DataArray,
+    error: xr.DataArray,
+    covariance: xr.DataArray | None,
+) -> Any:
+    """The formulas' values, errors, covariance and reasons at every point, from those of the `used` observables."""
+    symbols = [*map(average, used), *map(sp.Symbol, parameters)]
+
+    def at_one_point(value: Any, error: Any, covariance: Any, is_quadrature: bool, *values: complex) -> Any:
         bounded = np.isfinite(error)
         covariance = np.where(np.multiply.outer(bounded, bounded), covariance, 0)
-        numbers = dict(zip(map(average, used), draws(value, error, covariance), strict=True))
-        for name, number in zip(parameters, values, strict=True):
-            numbers[sp.Symbol(name)] = np.full_like(numbers[average(used[0])], number)
+        if not np.allclose(covariance, covariance.transpose(2, 3, 0, 1), atol=0):
+            covariance *= np.nan  # its rows come from different runs, which were joined along `observable`
+        columns = np.broadcast_arrays(*draws(value, error, covariance), *values)
+        numbers = dict(zip(symbols, np.array(columns), strict=True))
         drawn, errors, found = zip(*(evaluate(expr, numbers) for expr in exprs.values()), strict=True)
         faults = [fault._replace(where=name) for name, fault in zip(exprs, found, strict=True) if fault]
         results = np.array(drawn)
@@ -68,64 +123,33 @@ def derive(result: xr.Dataset, formulas: Observables) -> xr.Dataset:
         error = np.array(errors)
         if np.isnan(covariance).any():
             results *= np.nan
-            faults += (
-                [] if method == "exact" else [_NOT_KNOWN]
-            )  # the errors of a quadrature are bounds anyway
+            if not is_quadrature:  # whose errors are bounds anyway
+                faults.append(_NOT_KNOWN)
         return value, error, covariance_matrix(results, error), reason(faults, "derive")
 
-    def on_axes(array: xr.DataArray, *dims: str) -> xr.DataArray:
-        """With a dimension for each of `dims`, even if one entry was selected, and the labels that are needed."""
+    def on_axes(array: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
+        """With each of `dims` as a dimension, even if one entry was selected, and with the labels that are needed."""
         selected = [dim for dim in dims if dim not in array.dims]
         labels = {dim: ["re", "im"] if "part" in dim else used for dim in dims}
         return array.expand_dims(selected).reindex(labels).reset_coords(drop=True)
 
-    def propagate(value: xr.DataArray, error: xr.DataArray, covariance: xr.DataArray | None) -> Any:
-        error = on_axes(error, *DIMS)
-        if covariance is None:
-            covariance = np.nan * error * error.rename(observable="observable2", part="part2")
-        return xr.apply_ufunc(
-            at_one_point,
-            on_axes(value, *DIMS),
-            error,
-            on_axes(covariance, *_BOTH),
-            runs.get("run_method", result.attrs.get("method")),
-            *parameters.values(),
-            input_core_dims=[DIMS, DIMS, _BOTH, [], *([] for _ in parameters)],
-            output_core_dims=[DIMS, DIMS, _BOTH, []],
-            exclude_dims={"observable", "observable2"},
-            vectorize=True,
-            output_dtypes=[float, float, float, object],
-            keep_attrs=False,
-        )
-
-    has_covariance = holds(result, "covariance observable2 part2")
-    value, error, covariance, own = propagate(
-        result.value, result.error, result.covariance if has_covariance else None
+    error = on_axes(error, DIMS)
+    if covariance is None:
+        covariance = np.nan * error * error.rename(observable="observable2", part="part2")
+    return xr.apply_ufunc(
+        at_one_point,
+        on_axes(value, DIMS),
+        error,
+        on_axes(covariance, _BOTH),
+        is_quadrature,
+        *parameters.values(),
+        input_core_dims=[DIMS, DIMS, _BOTH, [], *([] for _ in parameters)],
+        output_core_dims=[DIMS, DIMS, _BOTH, []],
+        exclude_dims={"observable", "observable2"},
+        vectorize=True,
+        output_dtypes=[float, float, float, object],
+        keep_attrs=False,
     )
-    log_failures("derive", own.values.ravel().tolist())
-    confidence = result.attrs.get("confidence", 0.95)
-    reach = student(result.attrs.get("replicas", REPLICAS), confidence) * error
-    centre = value.where(~np.isinf(error), 0)
-    found = {
-        "value": value,
-        "error": error,
-        "reliable": runs.reliable & (own == ""),
-        "reason": (runs.reason.astype(object) + "; " + own).str.strip("; ").astype(str),
-        "lower": centre - reach,
-        "upper": centre + reach,
-        "covariance": covariance,
-    }
-    if (
-        of_witness := witness_error(result)
-    ) is not None:  # its correlations are not stored, so this is a bound
-        witness, bound, _, _ = propagate(result.get("witness", result.value * np.nan), of_witness, None)
-        found |= {"witness": witness, "witness_error": bound.fillna(np.inf)}
-
-    coords = dict.fromkeys(("observable", "observable2"), list(exprs))
-    steps = [result.attrs.get("derived", ""), *(f"{name} = {written(each)}" for name, each in typed.items())]
-    attrs = {**result.attrs, "confidence": confidence, "derived": "; ".join(filter(None, steps))}
-    of_runs = runs.drop_vars(["reliable", "reason"]).data_vars
-    return xr.Dataset({**found, **of_runs}, coords, attrs).transpose(*_BOTH, ...)
 
 
 def _check_attribute(name: str, result: xr.Dataset, runs: xr.Dataset) -> None:
@@ -133,7 +157,7 @@ def _check_attribute(name: str, result: xr.Dataset, runs: xr.Dataset) -> None:
     remedy = f"Keep the variable fixed_parameters, or give the values with assign_coords({name}=...)."
     # Every label of a sweep is a float or a complex number.
     labels: list[Any] = [*runs.dims, *runs.coords]
-    if "fixed_parameters" in runs or any(runs[label].dtype.kind not in "fc" for label in labels):
+    if any(runs[label].dtype.kind not in "fc" for label in labels):
         raise ValueError(f"These runs were joined, and {name} is known only for the first of them. {remedy}")
     if "call" in result.attrs:  # so it had that variable, and was cut down
         LOG.warning("modsign: %s comes from the attributes, which is wrong after a join. %s", name, remedy)

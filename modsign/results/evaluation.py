@@ -28,15 +28,13 @@ _JUMP = 0.25  # the share of a path's whole change that one step may take. A squ
 def evaluate(expr: sp.Expr, draws: Draws) -> tuple[np.ndarray, np.ndarray, Fault | None]:
     """The formula at each draw, the error of each part, and what is wrong with it."""
     values = _values(expr, draws)
-    for (
-        symbol,
-        own,
-    ) in draws.items():  # the first draw does not tell, as an unbounded average may lack a value too
-        if symbol in symbols_in(expr) and not np.isfinite(own[-1]):
-            if np.isinf(own[-1]):
-                return values, _INFINITE, Fault(Check.UNBOUNDED, f"so is {symbol}")
-            fault: Fault | None = Fault(Check.NO_VALUE, f"the result has no number for {symbol} here")
-            return values * np.nan, _INFINITE * np.nan, fault
+    for symbol in sorted(symbols_in(expr), key=sp.default_sort_key):
+        last = draws[symbol][-1]  # the first does not tell, as an unbounded average may lack a value too
+        if np.isinf(last):
+            return values, _INFINITE, Fault(Check.UNBOUNDED, f"so is {symbol}")
+        if np.isnan(last):
+            missing = Fault(Check.NO_VALUE, f"the result has no number for {symbol} here")
+            return values * np.nan, _INFINITE * np.nan, missing
     error = spread(parts(values, 0))
     fault = _unbounded(expr, draws)
     if not (fault or np.isfinite(error).all()):
@@ -55,12 +53,13 @@ def _values(expr: sp.Expr, draws: Draws) -> np.ndarray:
 @lru_cache(maxsize=1024)
 def _principal(expr: sp.Expr) -> sp.Expr:
     """With 0j added under each root and logarithm. NumPy gives NaN for a real -1, and the other branch for -1 - 0j."""
-    if not expr.args:
+    if not (expr.args and symbols_in(expr)):
         return expr
     first, *others = map(_principal, expr.args)
     if isinstance(expr, _WITH_CUTS) and expr.func is not sp.atan2:
         first = first + _ZERO
-    return expr.func(first, *others, evaluate=False) if symbols_in(expr) else expr
+    with sp.evaluate(False):
+        return expr.func(first, *others)
 
 
 def _unbounded(expr: sp.Expr, draws: Draws) -> Fault | None:

@@ -56,17 +56,22 @@ class Table(pd.DataFrame):
         shown = _for_text(_latex if escape else str)
         if isinstance(formatters := options.get("formatters"), dict):
             options["formatters"] = {shown(label): each for label, each in formatters.items()}
-
-        # pandas would give every float six decimals, and so show 1e-7 as zero.
-        entries = [*frame.index.to_frame().to_numpy(object).flat, *frame.to_numpy(object).flat]
-        floats = [entry for entry in entries if isinstance(entry, float | complex) and entry == entry]
-        texts = dict(zip(floats, as_text(floats), strict=True))
-        options = {"float_format": texts.get, "multirow": not escape} | options
         plain = _rewritten(frame, columns, shown)
-        labelled = plain.rename(
-            index=lambda label: texts.get(label, label) if isinstance(label, float | complex) else label
-        )
-        return labelled.to_latex(*arguments, escape=False, **options)
+        number = _float_format(plain)
+        options = {"float_format": number, "multirow": not escape} | options
+        return plain.rename(index=number, columns=number).to_latex(*arguments, escape=False, **options)
+
+
+def _float_format(frame: pd.DataFrame) -> Callable[[Any], Any]:
+    """Gives floats as many digits as tell them apart. pandas would give six decimals, and so show 1e-7 as zero."""
+
+    def is_float(entry: Any) -> bool:
+        return isinstance(entry, float | complex) and entry == entry
+
+    blocks = frame, frame.index.to_frame(), frame.columns.to_frame()
+    floats = [entry for block in blocks for entry in block.to_numpy(object).flat if is_float(entry)]
+    texts = dict(zip(floats, as_text(floats), strict=True))
+    return lambda entry: texts[entry] if is_float(entry) else entry
 
 
 def _for_text(rewrite: Callable[[str], str]) -> Callable[[Any], Any]:

@@ -69,9 +69,8 @@ def read(
         if bracketed:
             raise ValueError(f"{meaning}. {remedy}")
         LOG.warning("modsign: %s. %s", meaning.replace(" would stand ", " stands "), remedy)
-    return holomorphic(
-        expr.xreplace(averages), (), "a formula", True
-    )  # which writes tan and the like as quotients
+    expr = expr.xreplace(averages)
+    return holomorphic(expr, (), "a formula", True)  # which writes tan and the like as quotients
 
 
 def _require_brackets(text: str, names: list[str]) -> None:

@@ -35,10 +35,9 @@ def table(result: xr.Dataset) -> pd.DataFrame:
     if "gain" in result:
         columns["gain"] = result.gain.round(2)
     if "value" in result:
+        # The whole table has one notation.
         exponent = any(map(needs_exponent, result.value.values.flat, result.error.values.flat))
-        text = for_each_entry(
-            measured, result.value, result.error, exponent
-        )  # one notation for the whole table
+        text = for_each_entry(measured, result.value, result.error, exponent)
         if text.sizes.get("part") == 2:
             columns["value"] = text.sel(part="re", drop=True)
             columns["imaginary"] = text.sel(part="im", drop=True)

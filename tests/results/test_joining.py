@@ -59,6 +59,15 @@ def test_a_parameter_that_only_an_attribute_gives(runs, caplog):
     assert "h comes from the attributes" in caplog.text
 
 
+def test_observables_from_different_runs_have_no_known_correlation():
+    one, two = (
+        ms.reweighting(MODEL, {"a": "x", "b": "x^3"}, {"h": 1}, time=1e4, seed=seed) for seed in (1, 2)
+    )
+    joined = xr.concat([one.isel(observable=[0]), two.isel(observable=[1])], "observable", data_vars="all")
+    assert "correlations are not known" in ms.derive(joined, "a + b").reason.item()
+    assert ms.derive(joined, "b/h").reliable
+
+
 def test_any_two_methods_join_without_a_warning(methods, tmp_path):
     for pair in itertools.permutations(methods, 2):
         joined = xr.concat(pair, "run")
@@ -94,6 +103,7 @@ def test_exports_follow_pandas(methods):
     assert r"my\_value" in own.to_latex(columns=["my_value"], escape=True)
     assert own.to_csv(columns=["=b"], index=False).split() == ["'=b", "1", "1"]
     assert "1e-07" in own.to_latex() and "0.333333 " in own.to_latex()
+    assert "3.000000" not in own.T.to_latex()
     assert "0.33 " in own.to_latex(float_format="%.2f") and ",0.33," in own.to_csv(float_format="%.2f")
     assert "33% " in own.to_latex(formatters={"my_value": "{:.0%}".format}, escape=True)
 

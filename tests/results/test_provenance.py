@@ -73,6 +73,12 @@ def test_expressions_determinants_and_responses_are_rebuilt(tmp_path, monkeypatc
     xr.testing.assert_allclose(again[["value", "error"]], result[["value", "error"]], rtol=1e-9, atol=1e-14)
 
 
+@pytest.mark.slow
+def test_a_search_records_a_g_that_holds_eulers_number():
+    result = ms.multi_modification(ms.Model("x^2/2", "(x + I*exp(1))^2"), ["x^2"], time=1e4)
+    assert "exp(1)" in result.attrs["g"]
+
+
 @given(st.floats(allow_nan=False, allow_infinity=False, allow_subnormal=False))
 def test_a_float_in_an_expression_keeps_every_digit(number):
     x = sp.Symbol("x")

@@ -94,7 +94,7 @@ def derive(result: xr.Dataset, formulas: Observables) -> xr.Dataset:
     found = {
         name: array for name, array in found.items() if name not in runs.coords
     }  # a parameter comes first
-    return xr.Dataset(found, coords, attrs).transpose(*_BOTH, ...)
+    return xr.Dataset(found, coords, attrs).transpose(*_BOTH, ..., missing_dims="ignore")
 
 
 def _propagate(

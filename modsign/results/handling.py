@@ -14,12 +14,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..model.formulas import canonical
 from ..sampling.settings import SCHEMES
 from .labels import RESERVED
 
 # Each of these variables repeats an attribute. The names "method" and "seed" stay free for users' own dimensions.
 RECORD = {"run_method": "method", "run_seed": "seed", "fixed_parameters": "fixed_parameters"}
 _SEVERAL = "; "
+_SINGLE_PRECISION = 1e-6
 
 for_each_entry = partial(xr.apply_ufunc, vectorize=True, output_dtypes=[object])
 
@@ -70,7 +72,19 @@ def fixed_parameters(result: xr.Dataset) -> dict[str, xr.DataArray]:
     for name in names:
         values = [fixed_in(text).get(name, np.nan) for text in texts.values.flat]
         found[name] = texts.copy(data=np.reshape(values, texts.shape))
+        _require_own_labels(name, found[name], result)
     return found
+
+
+def _require_own_labels(name: str, fixed: xr.DataArray, result: xr.Dataset) -> None:
+    """xarray gives a run that lacks a coordinate the one of the runs that it is joined to."""
+    for label, coord in result.coords.items():
+        is_its_label = canonical(str(label)) == canonical(name) and coord.dtype.kind in "iufc"
+        if is_its_label and (abs(coord - fixed) > _SINGLE_PRECISION * abs(fixed)).any():
+            raise ValueError(
+                f"A run that held {name} fixed is labelled with another value of it. To join a run to a sweep, "
+                f"give it {name} as a list of one value, or use expand_dims({label}=[...]); then join along {label}."
+            )
 
 
 def with_run_labels(result: xr.Dataset) -> xr.Dataset:

@@ -147,3 +147,21 @@ def test_attributes_that_netcdf_lacks(runs, tmp_path):
     for value in None, {"a": 1}, 1j, [[1], [2]]:
         with pytest.raises(TypeError, match="cannot hold the attribute 'note'"):
             ms.save(result.assign_attrs(note=value), tmp_path / "r.nc")
+
+
+@pytest.mark.parametrize("use", [ms.table, ms.plot.sweep, lambda result: ms.derive(result, "<x^2>*alpha")])
+@pytest.mark.parametrize("name", ["alpha", "α"])
+def test_a_run_does_not_take_the_label_of_a_sweep_that_it_is_joined_to(use, name):
+    swept = ms.exact(GAUSSIAN, ["x^2"], {"alpha": [2, 3]})
+    alone = ms.exact(GAUSSIAN, ["x^2"], {name: 4})
+    mislabelled = xr.concat([alone, alone], pd.Index([4, 5], name="alpha"))
+    for joined in (
+        xr.concat([swept, alone], "run"),
+        xr.concat([swept.sel(alpha=3), alone], "run"),
+        mislabelled,
+    ):
+        with pytest.raises(ValueError, match="labelled with another value"):
+            use(joined)
+    joined = xr.concat([swept, alone.expand_dims(alpha=[4])], "alpha", data_vars="all")
+    whole = ms.exact(GAUSSIAN, ["x^2"], {"alpha": [2, 3, 4]})
+    np.testing.assert_allclose(*(ms.derive(each, "<x^2>*alpha").value for each in (joined, whole)))

@@ -152,6 +152,9 @@ class Result:
         arguments = call_arguments(self.problem, self.options)
         points = self.sweep.points
         self.attrs["call"] = repr(arguments)
+        # Kept apart, so that results for different observables can be merged.
+        formulas = arguments.pop("observables")
+        self.add("formula", [list(formulas.values())] * len(points), "observable")
         self.add("call", [repr(arguments | {"parameters": point}) for point in points])
         for variable, name in RECORD.items():
             if name in self.attrs:

@@ -165,3 +165,11 @@ def test_a_run_does_not_take_the_label_of_a_sweep_that_it_is_joined_to(use, name
     joined = xr.concat([swept, alone.expand_dims(alpha=[4])], "alpha", data_vars="all")
     whole = ms.exact(GAUSSIAN, ["x^2"], {"alpha": [2, 3, 4]})
     np.testing.assert_allclose(*(ms.derive(each, "<x^2>*alpha").value for each in (joined, whole)))
+
+
+@pytest.mark.parametrize(("method", "options"), [(ms.exact, {}), (ms.reweighting, {"time": 1e4})])
+def test_results_for_different_observables_merge(method, options):
+    one, two = (method(MODEL, [formula], {"h": 1}, **options) for formula in ("x", "x^3"))
+    merged = xr.merge([one, two], join="outer", compat="no_conflicts")
+    assert ms.table(merged).equals(pd.concat([ms.table(one), ms.table(two)]))
+    assert merged.formula.values.tolist() == ["x", "x^3"]

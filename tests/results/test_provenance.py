@@ -60,6 +60,7 @@ def test_a_call_rebuilt_from_its_file_gives_the_same_digits(name, tmp_path, monk
 
     point = result.sel(k=4, drop=True)
     arguments = ast.literal_eval(point.call.item())
+    arguments["observables"] = point.formula.to_series().to_dict()
     alone = getattr(ms, point.run_method.item())(ms.Model(**arguments.pop("model")), **arguments)
     np.testing.assert_array_equal(alone.error, point.error)
 

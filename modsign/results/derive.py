@@ -24,6 +24,7 @@ from .reading import average, read
 
 _NOT_KNOWN = Fault(Check.NO_CORRELATIONS, "the error is only an upper bound")
 _BOTH = [*DIMS, *SECOND_DIMS]
+_LARGEST_EXPONENT = 150  # of an error whose square a float can hold, as the covariance must
 
 
 @quiet
@@ -112,8 +113,10 @@ def _propagate(
     def at_one_point(value: Any, error: Any, covariance: Any, is_quadrature: bool, *values: complex) -> Any:
         bounded = np.isfinite(error)
         covariance = np.where(np.multiply.outer(bounded, bounded), covariance, 0)
-        if not np.allclose(covariance, covariance.transpose(2, 3, 0, 1), atol=0):
-            covariance *= np.nan  # its rows come from different runs, which were joined along `observable`
+        is_one_run = np.allclose(covariance, covariance.transpose(2, 3, 0, 1), atol=0)
+        exponents = np.log10(error[bounded & (error > 0)])
+        if not is_one_run or any(abs(exponents) > _LARGEST_EXPONENT):
+            covariance *= np.nan
         columns = np.broadcast_arrays(*draws(value, error, covariance), *values)
         numbers = dict(zip(symbols, np.array(columns), strict=True))
         drawn, errors, found = zip(*(evaluate(expr, numbers) for expr in exprs.values()), strict=True)

@@ -22,7 +22,7 @@ _ZERO = sp.Symbol("#zero")
 _INFINITE = np.full(2, np.inf)  # an error in both parts
 _PATHS = 16  # to the draws at which a formula differs most
 _STEPS = 256  # along each
-_JUMP = 0.25  # the share of a path's whole change that one step may take. A square root's first takes 0.06.
+_JUMP = 0.25  # the share of a path's largest change that one step may take
 
 
 def evaluate(expr: sp.Expr, draws: Draws) -> tuple[np.ndarray, np.ndarray, Fault | None]:
@@ -36,9 +36,9 @@ def evaluate(expr: sp.Expr, draws: Draws) -> tuple[np.ndarray, np.ndarray, Fault
             missing = Fault(Check.NO_VALUE, f"the result has no number for {symbol} here")
             return values * np.nan, _INFINITE * np.nan, missing
     error = spread(parts(values, 0))
-    fault = _unbounded(expr, draws)
+    fault = _unbounded(expr, draws) if np.isfinite(values).any() else None  # no longer run mends an exact 1/0
     if not (fault or np.isfinite(error).all()):
-        fault = Fault(Check.NOT_FINITE, "the formula is singular there, or too large for a float")
+        fault = Fault(Check.NOT_FINITE, "the formula is singular there, or a term is beyond a float's range")
     if fault:
         return values, _INFINITE, fault
     return values, error, _cut(expr, draws, values)
@@ -78,12 +78,19 @@ def _unbounded(expr: sp.Expr, draws: Draws) -> Fault | None:
 def _cut(expr: sp.Expr, draws: Draws, values: np.ndarray) -> Fault | None:
     """Whether the formula jumps on the way from the value to a draw. A cut that cancels in it does no harm."""
     furthest = np.argsort(abs(values - values[0]))[-_PATHS:]
-    paths = {symbol: np.linspace(own[0], own[furthest], _STEPS + 1) for symbol, own in draws.items()}
+    shares = np.linspace(0, 1, _STEPS + 1)[:, None]
+
+    def along(part: sp.Expr, share: np.ndarray) -> np.ndarray:
+        paths = {symbol: own[0] + share * (own[furthest] - own[0]) for symbol, own in draws.items()}
+        return _values(part, paths)
 
     def jumps(part: sp.Expr) -> np.bool:
-        along = _values(part, paths)
-        steps = abs(np.diff(along, axis=0))
-        return np.any(steps > _JUMP * steps.sum(0) + ARITHMETIC * abs(along[0]))
+        """Whether the largest step on a path stays large when it is divided again."""
+        coarse = along(part, shares)
+        largest = abs(np.diff(coarse, axis=0)).argmax(0)
+        fine = along(part, (largest + shares) / _STEPS)
+        reach = abs(coarse - coarse[0]).max(0)
+        return np.any(abs(np.diff(fine, axis=0)) > _JUMP * reach + ARITHMETIC * abs(coarse[0]))
 
     if not jumps(expr):
         return None

@@ -45,5 +45,6 @@ def _deviates(count: int) -> np.ndarray:
 
 
 def spread(drawn: np.ndarray) -> np.ndarray:
-    """The root mean square distance of real draws from the first."""
-    return np.sqrt(np.mean((drawn[..., 1:] - drawn[..., :1]) ** 2, axis=-1))
+    """The root mean square distance of real draws from the first. `hypot` takes no square that could underflow."""
+    distances = drawn[..., 1:] - drawn[..., :1]
+    return np.hypot.reduce(distances, axis=-1) / np.sqrt(distances.shape[-1])

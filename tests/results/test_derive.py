@@ -206,6 +206,8 @@ def test_each_missing_value_has_its_own_cause():
         (result, "log(a)", "unbounded: it takes the logarithm"),
         (result, "arg(a)", "unbounded: it takes the logarithm or the phase"),
         (result, "exp(1000*b)", "not finite"),
+        (result, "log(erfc(50*re(b)))", "not finite"),
+        (result.assign_coords(h=3), "b/(h - 3)", "not finite"),
         (masked, "a + b", "an input is missing: the result has no number for <a>"),
         (unbounded, "a + b", "unbounded: so is <a>"),
     ]:
@@ -270,3 +272,22 @@ def test_the_intervals_of_cumulants_hold(name):
     print(name, held.values, gain.values, derived.error.median("seed").values, int(derived.reliable.sum()))
     assert ((held >= 177) & (held < 200)).all() and (gain > 2).all()
     assert (derived.error > 1e-6).all() and derived.error.max() < 0.2
+
+
+@pytest.mark.parametrize("function", ["sqrt", "log"])
+def test_rounding_alone_may_cross_a_cut(function, negative):
+    """The argument is real, but some processors round its imaginary part to either sign."""
+    derived = ms.derive(negative, f"{function}(-m1*conj(m1))")
+    assert "on a branch cut" in derived.reason.item() or derived.error.max() < 0.2
+
+
+def test_a_fast_phase_is_no_cut():
+    assert ms.derive(made_up([1.0, 3.0], [0.1, 0.1]), "re(exp(1000*I*re(a)))").reliable
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e-160, 1e160, 1e200])
+def test_an_error_whose_square_no_float_holds(scale):
+    derived = ms.derive(made_up([0.0, 3.0], [0.1, 0.1]), {"y": f"{scale}*b"})
+    assert derived.reliable and derived.error[0, 0] / scale == pytest.approx(0.1)
+    again = ms.derive(derived, f"y/{scale}")
+    assert 0.0999 < again.error[0, 0] < 0.142 and "upper bound" in again.reason.item()

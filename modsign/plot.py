@@ -27,9 +27,8 @@ from .sampling.progress import LOG
 
 _MOST_CURVES = 8  # one for each colour
 _MARKERS = "osDPX*hp"  # one for each call of `sweep` on the same axes. Triangles would be taken for arrows.
-_CALLS = [
-    f"sweep-{k}" for k, _ in enumerate(_MARKERS)
-]  # by these a later call knows the series of earlier ones
+# By these names, a later call knows the series of earlier ones.
+_CALLS = [f"sweep-{k}" for k, _ in enumerate(_MARKERS)]
 _OF_A_SWEEP = "value", "error", "lower", "upper", "reliable", *RECORD
 _PASSES = "passes the checks"
 _FAILS = "fails the checks"
@@ -301,28 +300,34 @@ def _matching(result: xr.Dataset, data: xr.Dataset, x: str, strict: bool) -> tup
     """The exact values for the observable, the part and the parameters of `data`, and their label."""
     exact = with_run_labels(result).value
     label = "exact"
+    suffix = ""
+    ours: dict[Any, Any] = {**fixed_parameters(data), **data.coords}
+    for name, theirs in fixed_parameters(result).items():
+        wanted = distinct(ours.get(name, theirs))
+        if name != x and theirs.isin(wanted).any():
+            theirs = theirs.where(theirs.isin(wanted))
+            exact = exact.where(theirs.notnull())
+        if name != x and set(distinct(theirs)) != set(wanted):  # a curve for other values must say so
+            suffix += f", {_symbol(name)} = {', '.join(as_text(distinct(theirs)))}"
     if "observable" in data.coords and "observable" in exact.coords:
-        wanted = data.observable.item()
+        observable = data.observable.item()
         try:
-            exact = _of_observable(exact, wanted)
+            exact = _of_observable(exact, observable)
         except ValueError:
             if strict:
                 raise
             # It may be the same observable under another name, so its first is drawn, and named.
             label = f"exact ⟨{text(exact.observable.values.flat[0])}⟩"
-            LOG.warning("modsign: the exact result has no observable %r.", wanted)
+            LOG.warning("modsign: the exact result has no observable %r.", observable)
     exact = exact.isel(observable=0, missing_dims="ignore")
     if x in exact.coords:
         exact = exact.swap_dims(dict.fromkeys(exact[x].dims, x))
+    if x not in exact.dims:
+        raise ValueError(f"The exact result is no sweep over {x}; give that parameter as a list.")
     for dim, values in data.coords.items():
         if dim in exact.indexes and not (dim == x and _is_number_line(values)):
             exact = exact.sel({dim: values.values})
-    ours = fixed_parameters(data)
-    for name, theirs in fixed_parameters(result).items():  # a curve for another value must say so
-        value, *others = distinct(theirs)
-        if not others and distinct(ours.get(name, value)) != [value]:
-            label += f", {_symbol(name)} = {value:g}"
-    return exact.isel(part=0, missing_dims="ignore").transpose(x, ...), label
+    return exact.isel(part=0, missing_dims="ignore").transpose(x, ...), label + suffix
 
 
 def stamp(figure: Figure, result: xr.Dataset) -> None:

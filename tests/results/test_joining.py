@@ -137,6 +137,11 @@ def test_an_exact_curve_for_another_parameter_says_so():
     one, two = (ms.exact(model, ["x^2"], {"k": [1, 2], "h": h}) for h in (1, 2))
     for exact, label in (one, "exact"), (two, "exact, h = 2"):
         assert ms.plot.sweep(one, Figure().subplots(), exact).lines[0].get_label() == label
+    ax = ms.plot.sweep(one, Figure().subplots(), xr.concat([two, one], "run"))
+    (curve,) = [line.get_ydata() for line in ax.lines[:2] if np.isfinite(line.get_ydata()).any()]
+    np.testing.assert_array_equal(curve, one.value.sel(observable="x^2", part="re"))
+    with pytest.raises(ValueError, match="exact result is no sweep over k"):
+        ms.plot.sweep(one, Figure().subplots(), one.sel(k=1))
 
 
 def test_attributes_that_netcdf_lacks(runs, tmp_path):

@@ -37,7 +37,8 @@ _PADDING = " \t\r\n\xa0'\""  # round an entry of a list
 # As in "3,5; 4,5", "3,5, 4,5", "0,05" or "10 000".
 _DECIMAL_COMMA = r"\d,\d+(;|,?\s)|(;|\s)-?\d+,\d|\d[,\s]0\d"
 # Two plain numbers with a dash between them are more likely a range, or a value and its error, than a difference.
-_RANGE = r"[-+−]?[\d.]+([eE][-+]?\d+)?(\s*\+?[-−–—‐‑]+\s*[\d.]+([eE][-+]?\d+)?)+"
+_RANGE = r"[-+−]?[\d./]+([eE][-+]?\d+)?(\s*\+?[-−–—‐‑]+\s*[\d./]+([eE][-+]?\d+)?)+"
+_ONE_NUMBER_OR_TWO = r"\d\s+[^\W\d]|(?<![\d./])\d+\s+\d+/\d"  # as in "2 pi", "1 ½" or "1 1/2"
 
 
 class _TextLoader(yaml.BaseLoader):
@@ -160,6 +161,8 @@ def _split(text: str, are_words: bool) -> list[str]:
         return list(filter(None, entries))
     _refuse_decimal_commas(text)
     first, *others = entries
+    if not others and re.search(_ONE_NUMBER_OR_TWO, first):
+        raise ValueError(f"{brief(text)} is ambiguous; put commas between entries, and * or + within one.")
     return entries if others else re.split(r"[;\s]+", first)
 
 

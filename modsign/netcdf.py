@@ -29,6 +29,8 @@ def save(dataset: xr.Dataset, path: str | Path) -> None:
             f"save writes netCDF, not {suffix}; end the name in .nc. For a table, use "
             "modsign.table(result).to_csv(path), and for a picture modsign.plot.save."
         )
+    if any(index.nlevels > 1 for index in dataset.indexes.values()):
+        raise ValueError("netCDF cannot hold a stacked dimension; call unstack or reset_index first.")
     stored = dataset.drop_encoding().assign_attrs(_storable(dataset.attrs) | {_VERSION: FORMAT_VERSION})
     for name, variable in dataset.variables.items():
         values = variable.values

@@ -58,7 +58,7 @@ class Table(pd.DataFrame):
             options["formatters"] = {shown(label): each for label, each in formatters.items()}
         plain = _rewritten(frame, columns, shown)
         number = _float_format(plain)
-        options = {"float_format": number, "multirow": not escape} | options
+        options = {"float_format": number, "na_rep": "", "multirow": not escape} | options
         return plain.rename(index=number, columns=number).to_latex(*arguments, escape=False, **options)
 
 

@@ -85,7 +85,7 @@ class Settings:
         choose("scheme", self.scheme, *SCHEMES)
         for name in ("time", "dt", "burn_in", "interval"):
             value = getattr(self, name)
-            if value is not None and not (_is_real(value) and 0 < value <= sys.float_info.max):
+            if value is not None and not (_is_real(value) and value > 0 and int(value) <= sys.float_info.max):
                 raise ValueError(f"{name} must be a positive, finite number, not {brief(value)}.")
         if self.time and self.dt and self.time < self.dt:
             raise ValueError(f"time={self.time} is shorter than one step dt={self.dt}; raise time.")

@@ -99,6 +99,7 @@ def test_exports_follow_pandas(methods):
         for text in both.to_csv(), both.to_latex(escape=True), both.to_latex():
             assert text.index(exact.value.iloc[0]) < text.index(langevin.value.iloc[0])
             assert "True" not in text or "tabular" not in text
+    assert "NaN" not in pd.concat([exact, langevin]).to_latex()  # where exact has no witness
     own = langevin.assign(my_value=[1e-7, 1 / 3], **{"=b": 1})
     assert r"my\_value" in own.to_latex(columns=["my_value"], escape=True)
     assert own.to_csv(columns=["=b"], index=False).split() == ["'=b", "1", "1"]
@@ -178,3 +179,9 @@ def test_results_for_different_observables_merge(method, options):
     merged = xr.merge([one, two], join="outer", compat="no_conflicts")
     assert ms.table(merged).equals(pd.concat([ms.table(one), ms.table(two)]))
     assert merged.formula.values.tolist() == ["x", "x^3"]
+
+
+def test_a_stacked_result_is_not_saved(runs, tmp_path):
+    stacked = xr.concat(runs, "run").stack(both=["run", "part"])
+    with pytest.raises(ValueError, match="call unstack"):
+        ms.save(stacked, tmp_path / "r.nc")

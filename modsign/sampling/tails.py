@@ -67,7 +67,7 @@ def tails(plan: Plan, run: Diagnostics, count: int) -> Tails:
         # A zero or a logarithm makes no peak.
         if run.model.evaluate(power, run.cloud[:, :1], run.point).real >= 0:
             continue
-        on_the_peak, distance = _on_the_peak(regions, base, stretched)
+        on_the_peak, distance = _on_the_peak(plan, base, stretched)
         seen.append(on_the_peak.beyond(run.samples) >= _NEEDED_AT_A_POLE)
         # A stretched point may happen to lie nearer to the pole than any sample should.
         near = stretched._replace(weight=stretched.weight * np.isfinite(distance))
@@ -128,14 +128,16 @@ def _stretched(regions: Regions, home: int, samples: np.ndarray, share: float) -
     return Points(places.swapaxes(0, 1), heights, weight, region).with_weight()
 
 
-def _on_the_peak(regions: Regions, denominator: sp.Expr, points: Points) -> tuple[Points, np.ndarray]:
+def _on_the_peak(plan: Plan, denominator: sp.Expr, points: Points) -> tuple[Points, np.ndarray]:
     """The points, moved onto the narrow peak that a pole near the contour makes; and how many widths off they were.
 
     A pole at a + ib on a line gives a peak that counts for a length of 2π|b|, with its height taken at a ± b. The
     points within one width of it cover a length of two widths. The others are left out, and get a distance of NaN.
     """
+    regions = plan.regions
+    point = plan.request.point  # that of the regions lacks the parameters that only an observable has
     on_the_contour = on_contour(points.z, regions.shift)
-    direction, t = zeros_on_lines(regions.model, regions.point, denominator, on_the_contour)
+    direction, t = zeros_on_lines(regions.model, point, denominator, on_the_contour)
     b = abs(t.imag)
     half_length = np.pi * b
     is_near = (abs(t.real) < 1) & (half_length < 1)

@@ -141,3 +141,10 @@ def test_a_logarithm_of_a_negative_number_is_refused_wherever_the_weight_lies(x,
 
 def test_a_logarithm_may_turn_negative_where_no_weight_lies():
     assert_right(ms.reweighting(ms.Model("(x - 100)^2/2 - log(x)"), ["x"]), 100.01, 0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", [ms.langevin, ms.reweighting, ms.contour])
+def test_a_pole_whose_parameter_only_the_observable_has(method):
+    problem = ms.Model("x^2/2", "(x + I*alpha)^2"), ["I/(x + I*c)"], {"alpha": 4, "c": 2}
+    assert_right(method(*problem), ms.exact(*problem).value[0, 0].item(), 0.002)

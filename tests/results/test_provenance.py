@@ -22,8 +22,9 @@ BLOCKS = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "library.md").read_
 MODEL = ms.Model("k*x^2/2 - cos(y)", "(x + I*α)^2*(1 + cos(y)/9)", "x y", periodic="y")
 PROBLEM = MODEL, {"width": "x^2 + sin(y)"}, {"k": [1, 4], "α": np.complex128(4 + 0.1j)}
 UNUSUAL = {
-    "time": np.float64(3e3), "dt": np.float32(0.02), "scheme": np.str_("euler"), "seed": 2**70, "control_variates": True,
-    "adaptive": True, "witness": True, "burn_in": 7, "interval": 0.5, "start": 0.25, "replicas": 320,
+    "time": np.float64(3e3), "dt": np.float32(0.02), "scheme": np.str_("euler"), "seed": 2**70,
+    "control_variates": True, "adaptive": True, "witness": True, "burn_in": 7, "interval": 0.5,
+    "start": 0.25, "replicas": 320,
 }  # fmt: skip
 LINES = {"g": "c*(x + I*b)^2", "family": [{"b": 6, "c": 1}, {"b": 9, "c": 1 + 0.5j}, {"b": 12, "c": 2}]}
 CALLS = {

@@ -14,6 +14,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -198,6 +199,7 @@ def check_derive(result):
     assert len(ms.table(derived)) == derived.value.size // 2
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(st.data(), STEPS)
 def test_every_number_keeps_its_labels(tmp_path_factory, data, steps):

@@ -185,3 +185,8 @@ def test_a_stacked_result_is_not_saved(runs, tmp_path):
     stacked = xr.concat(runs, "run").stack(both=["run", "part"])
     with pytest.raises(ValueError, match="call unstack"):
         ms.save(stacked, tmp_path / "r.nc")
+
+
+def test_one_column_of_the_covariance_is_no_label_of_a_derived_result(methods):
+    derived = ms.derive(methods[0].isel(observable2=0), {"a": "<x^2>", "b": "2*<x^2>"})
+    np.testing.assert_allclose(derived.value.sel(observable="b"), 2 * methods[0].value.sel(observable="x^2"))

@@ -128,7 +128,8 @@ def _propagate(
             results *= np.nan
             if not is_quadrature:  # whose errors are bounds anyway
                 faults.append(_NOT_KNOWN)
-        return value, error, covariance_matrix(results, error), reason(faults, "derive")
+        method = "derive from exact" if is_quadrature else "derive"
+        return value, error, covariance_matrix(results, error), reason(faults, method)
 
     def on_axes(array: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
         """With each of `dims` as a dimension, even if one entry was selected, and with the labels that are needed."""

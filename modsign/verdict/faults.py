@@ -18,6 +18,7 @@ _NO_HELP = {
     "reweighting": {_SHORTER_STEP, _ADAPTIVE, _OTHER_G, _LINES},
     "contour": {_SHORTER_STEP, _ADAPTIVE, _OTHER_G, _LINES, _CONTOUR},
     "derive": {_CONTOUR, _OFF_THE_ZERO},
+    "derive from exact": {_LONGER, _CONTOUR, _OFF_THE_ZERO},
     "exact": {_LONGER, _CONTOUR},
 }
 
@@ -97,6 +98,7 @@ def reason(faults: Iterable[Fault], method: str = "") -> str:
         for check, finding, _ in together:
             name = f"{check.label}: {finding}" if finding else check.label
             remedies = [remedy for remedy in check.remedies if remedy not in no_help]
-            sentences.append(f"{prefix}{name} ({', or '.join(remedies)})")
+            advice = f" ({', or '.join(remedies)})" if remedies else ""
+            sentences.append(f"{prefix}{name}{advice}")
             prefix = ""
     return "; ".join(sentences)

@@ -291,3 +291,13 @@ def test_an_error_whose_square_no_float_holds(scale):
     assert derived.reliable and derived.error[0, 0] / scale == pytest.approx(0.1)
     again = ms.derive(derived, f"y/{scale}")
     assert 0.0999 < again.error[0, 0] < 0.142 and "upper bound" in again.reason.item()
+
+
+@pytest.mark.parametrize("formula", ["1/m1", "log(m1)"])
+def test_a_longer_run_is_advised_only_where_there_was_a_run(formula):
+    problem = ms.Model("x^2/2", "1 + x^2"), {"m1": "x"}
+    sampled = ms.reweighting(*problem, time=1e4, control_variates=False)
+    joined = xr.concat([sampled, ms.exact(*problem)], "run")
+    derived = ms.derive(joined, [formula])
+    assert ms.table(derived).reason.tolist() == ["unbounded", "unbounded"]
+    assert ["raise time" in reason for reason in derived.reason.values] == [True, False]

@@ -198,7 +198,7 @@ def test_a_remedy_suits_whoever_asked():
     problem = GAUSSIAN, ["x^2"], {"alpha": 1}
     assert "try contour" in ms.reweighting(*problem, time=1e4).reason.item()
     assert "contour" not in ms.contour(*problem, time=1e4).reason.item()
-    assert "try multi_modification" in ms.langevin(*problem, time=1e4).reason.item()
+    assert "try contour" in ms.langevin(*problem, time=1e4).reason.item()
     with pytest.raises(TypeError, match="the choices are.* length is its time"):
         ms.langevin(*problem, nsteps=1000)
 

@@ -161,7 +161,7 @@ def test_results_keep_their_options_variables_and_dimensions(method, arguments, 
 
 def test_exact_and_the_model_keep_their_names():
     assert {"value", "error", "f_mean", "reliable", "reason"} <= set(ms.exact(GAUSSIAN, ["x"], {"alpha": 2}))
-    for name in ("action", "f", "variables", "periodic", "parameters", "drift", "with_f"):
+    for name in ("action", "f", "variables", "periodic", "parameters", "drift"):
         assert hasattr(GAUSSIAN, name)
     assert ms.plot is plot
 

@@ -3,11 +3,12 @@
 A part may be a plain number in place of a vector, and one that is 0.0 costs nothing.
 """
 
+import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from . import elementary
-from .vectors import atan2, sqrt, vector
+from .vectors import atan2, sqrt, vector, where
 
 
 class Complex(NamedTuple):
@@ -99,8 +100,9 @@ def unit(z: Complex) -> Complex:
 
 
 def log_abs(z: Complex) -> Complex:
-    """log|z|. The second term turns an overflow, which the logarithm would miss, into NaN."""
+    """log|z|. The second term turns an overflow or a zero, which the logarithm would miss, into NaN."""
     square = vector(z.norm())
+    square = where(square > 0.0, square, math.inf)
     return Complex(0.5 * elementary.log(square) + (square - square))
 
 

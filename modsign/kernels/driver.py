@@ -42,7 +42,7 @@ class Chains(NamedTuple):
     advance_constants: np.ndarray
     drift_constants: np.ndarray
     measure_constants: np.ndarray
-    histograms: np.ndarray  # [chain, drift or height, bin]
+    histograms: np.ndarray  # of the drift, as [chain, bin]
     lost: np.ndarray  # set once a replica has diverged; the chain then rests
     bridged: np.ndarray  # how many deviates its split steps have used
     regions: np.ndarray  # [chain, region, column], each as `jumps` lays it out
@@ -234,9 +234,8 @@ def _count_visits(how: Stepping, chains: Chains, chain: int) -> None:
 
 @internal
 def _sample(how: Stepping, chains: Chains, chain: int, sums: np.ndarray) -> None:
-    """Measure one chain: add to its sums, and to its histograms of the drift and the height."""
-    drifts = chains.histograms[chain, 0]
-    heights = chains.histograms[chain, 1]
+    """Measure one chain: add to its sums, and to its histogram of the drift."""
+    drifts = chains.histograms[chain]
     if chains.lost[chain]:
         drifts[_LAST_BIN] += LANES
         return
@@ -245,13 +244,10 @@ def _sample(how: Stepping, chains: Chains, chain: int, sums: np.ndarray) -> None
     work = chains.work[chain]
     _call(how.drift, work, chains.drift_constants[chain], work, 1)
     _call(how.measure, work, chains.measure_constants[chain], sums, 1)
-    bins = work[SIZES * 2 * how.variables * LANES :].view(np.int64)  # each squared size makes way for its bin
-    for k in range(2 * LANES):
-        leading_bits = (bins[k] >> BIN_SHIFT) & 0x3FFF  # without the sign, which a NaN may have
-        bins[k] = min(max(leading_bits - FIRST_BIN, 0), _LAST_BIN)
-    for replica in range(LANES):  # an unsigned index spares numba's test for a negative one
-        drifts[np.uint64(bins[replica])] += 1
-        heights[np.uint64(bins[LANES + replica])] += 1
+    sizes = work[SIZES * 2 * how.variables * LANES :].view(np.int64)
+    for replica in range(LANES):
+        leading_bits = (sizes[replica] >> BIN_SHIFT) & 0x3FFF  # without the sign, which a NaN may have
+        drifts[min(max(leading_bits - FIRST_BIN, 0), _LAST_BIN)] += 1
     chains.lost[chain] = drifts[_LAST_BIN] > 0
 
 

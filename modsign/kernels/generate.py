@@ -144,19 +144,13 @@ def measure_kernel(
     sums = [sp.Mul(phase, observable, evaluate=False) for observable in observables]
     sums += extras
     sums += [sp.Mul(phase, control, evaluate=False) for control in controls(model, drifts, centres, widths)]
-    others = []  # the variables that are not angles, in widths
-    for x, width, angle in zip(model.variables, widths, model.periodic, strict=True):
-        if angle:
-            sums.append(sp.exp(sp.I * x))
-        else:
-            sums.append(x)
-            others.append(x / width)
+    sums += [sp.exp(sp.I * x) if x in model.angles else x for x in model.variables]
     return Kernel(
         step="measure",
         dimension=model.dimension,
         real=real,
         inputs=inputs,
-        outputs=[sums, model.angles, others],
+        outputs=[sums],
         rows=2 * len(sums),
     )
 

@@ -3,7 +3,7 @@
 A chain's workspace is a stack of rows, each with one entry for each of LANES replicas. Every kernel
 works on vectors along a row, so a single parameter point vectorizes as well as a sweep does. With N
 variables the rows are: 2N for z (real, imaginary, real, ...), 2N for what the last step left, 2N for the
-drift, and then the two sizes that are histogrammed. A Metropolis step leaves the real part of each drift,
+drift, and then two for the size that is histogrammed. A Metropolis step leaves the real part of each drift,
 and beside it the logarithm of the weight's modulus. A Langevin step leaves nothing, and a split one works there.
 """
 

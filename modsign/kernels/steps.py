@@ -15,7 +15,6 @@ from operator import or_
 from typing import Any
 
 from .complexes import Complex
-from .elementary import exp
 from .layout import DRIFT, PREVIOUS, SIZES, STATE
 from .vectors import Vector, bits, looped, vector, where
 
@@ -102,16 +101,12 @@ def drift(formulas: Formulas, work: "Workspace", *_: Any) -> None:
 
 
 def measure(formulas: Formulas, work: "Workspace", sums: Any, _: Any) -> None:
-    """Add the measured quantities to their sums, and fill in the squares of the two sizes that are histogrammed."""
+    """Add the measured quantities to their sums, and fill in the square of the largest drift."""
     drifts = work[DRIFT]
-    quantities, angles, others = formulas(work[STATE] + drifts)
+    (quantities,) = formulas(work[STATE] + drifts)
     for k, part in enumerate(chain(*quantities)):  # real, imaginary, real, ...
         sums[k] += part
-    # The size in the imaginary direction goes by the measure in which observables grow there.
-    heights = [exp(2.0 * abs(z.im)) for z in angles]
-    heights += [1.0 + z.im * z.im for z in others]
-    largest_drift = _largest([d.norm() for d in drifts])
-    work[SIZES] = [Complex(largest_drift, _largest(heights))]
+    work[SIZES] = [Complex(_largest([d.norm() for d in drifts]))]
 
 
 def _largest(values: list[Any]) -> Vector:

@@ -55,7 +55,7 @@ def contour(
     check_confidence(confidence)
     given = _given(shift, model.dimension)
     with calling(options) as call:
-        problem = Problem(model, observables, parameters, reserved=("shift", "variable"))
+        problem = Problem(model, observables, parameters, reserved=["shift"])
         requests = [request for case in problem.cases for request in _bridged(case, given)]
         in_pairs = sample(requests, call, SAMPLING)
         runs = in_pairs[::2]

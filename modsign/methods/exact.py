@@ -18,28 +18,28 @@ from ..results.problem import Problem
 from ..stats.replicas import MAX_PULL, RESOLVED, Mean, only_where, parts, stacked
 from ..survey.conditioning import rounding
 from ..survey.prepare import Case
-from ..survey.profiles import level, phase
+from ..survey.profiles import logarithm
 from ..survey.regions import Region, regions
 from ..survey.survey import shape_of
-from ..survey.wells import wells
+from ..survey.wells import endless, wells
 from ..verdict.faults import UNBOUNDED, Check, Fault, Faults
 
 MAX_VARIABLES = 3
 _TOLERANCE = {1: 1e-12, 2: 1e-10, 3: 1e-8}  # by the number of variables, relative to ∫|integrand|
 _MOST_CUTS = {1: 256, 2: 16, 3: 6}  # on each axis, which makes some 300 boxes at most
-_UNDERFLOW = 700  # exp(-this) is about the smallest float
 
 
 class Fold(NamedTuple):
     """One way to map the domain into a cube, and to cut that into boxes."""
 
     stretch: float  # the length that fills half of the cube, in widths of the quenched weight
-    offset: float  # of the cube's middle from the weight's, in the same unit
+    offset: float  # of the cube's middle from the weight's, and of each box from its region, in widths
     margin: float  # cuts enclose each region of an integrand, so many of its own widths from its centre
 
 
 # They share no node and no cut. An adaptive rule can be sure of a wrong answer, where its nodes miss a thin part.
-_FOLDS = Fold(3, 0, 8), Fold(7, 0.6, 11)
+# Neither has a node on the top of a well, where a formula may have a pole, or be 0/0 as sin(x)/x is.
+_FOLDS = Fold(3, 0.1, 8), Fold(7, 0.6, 11)
 
 
 class Integrals(NamedTuple):
@@ -79,10 +79,13 @@ def _averages(case: Case) -> tuple[Mean, np.ndarray, float, Faults]:
     for observable in filter(model.varies, case.observables):
         wells(model, case.point, observable)  # for its refusals
         members += regions(model.times(model.f * observable), case.point).members
-    levels, _ = _integrands(case, np.transpose([region.centre for region in members]))
-    highest = np.fmax.reduce(levels, axis=1)
-    log_units = np.where(np.isfinite(highest), highest.round(), 0)  # an observable may be zero
-    first, second = (_integrals(case, members, log_units, fold) for fold in _FOLDS)
+    together = stacked(members)
+    highest = np.fmax.reduce(_logarithms(case, together.centre.T).real, axis=1)
+    log_units = np.nan_to_num(highest.round(), posinf=0, neginf=0)  # an observable may be zero
+    beyond = endless(model, case.point, case.observables)
+    # No number of subdivisions would reach the end of an endless weight.
+    effort = 1 if beyond else 500
+    first, second = (_integrals(case, together, log_units, fold, effort) for fold in _FOLDS)
     difference = abs(first.value - second.value)
 
     z_quenched, z_f, *numerators = first.value
@@ -93,7 +96,9 @@ def _averages(case: Case) -> tuple[Mean, np.ndarray, float, Faults]:
     error = units * (numerator_errors + abs(value) * z_f_error) / abs(z_f)
     is_bounded = abs(z_f) > RESOLVED * z_f_error
     faults = [] if is_bounded else [UNBOUNDED]
-    if not (first.converged and second.converged):
+    if beyond:
+        faults = [Fault(Check.ENDLESS, beyond)]
+    elif not (first.converged and second.converged):
         faults.append(Fault(Check.QUADRATURE))
     elif np.any(difference > MAX_PULL * (first.error + second.error)):
         faults.append(Fault(Check.QUADRATURE, "two subdivisions disagree"))
@@ -102,54 +107,48 @@ def _averages(case: Case) -> tuple[Mean, np.ndarray, float, Faults]:
     return only_where(is_bounded, found), f_mean, log_f_unit - log_quenched_unit, faults
 
 
-def _integrands(case: Case, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The logarithm of the modulus of each integrand at the places x, and its phase. So no factor can underflow."""
+def _logarithms(case: Case, x: np.ndarray) -> np.ndarray:
+    """That of each integrand at the places x. So no factor can underflow."""
     model = case.model
-    action = model.evaluate(model.action, x, case.point).real
-    levels = []
-    phases = []
-    for factor in (sp.S.One, model.f, *(model.f * observable for observable in case.observables)):
-        alone = model.with_parts(sp.S.Zero, factor)
-        levels.append(level(alone, x, case.point) - action)
-        phases.append(phase(alone, x, case.point))
-    return np.array(levels), np.array(phases)
+    factors = sp.S.One, model.f, *(model.f * observable for observable in case.observables)
+    of_factors = [model.evaluate(logarithm(factor), x, case.point) for factor in factors]
+    return of_factors - model.evaluate(model.action, x, case.point).real
 
 
-def _cuts(members: list[Region], axis: int, margin: float, most: int) -> np.ndarray:
+def _cuts(centres: np.ndarray, reaches: np.ndarray) -> list[float]:
     """Places on one axis that enclose each region, so that no narrow well falls between the nodes."""
     cuts: list[float] = []
-    for region in members:
-        centre = region.centre[axis]
-        reach = margin * region.width[axis]
+    for centre, reach in zip(centres, reaches, strict=True):
         for cut in (centre - reach, centre + reach):
             if all(abs(cut - earlier) > reach / 2 for earlier in cuts):
                 cuts.append(cut)
-    return np.array(cuts[:most])
+    return cuts
 
 
-def _integrals(case: Case, members: list[Region], log_units: np.ndarray, fold: Fold) -> Integrals:
-    """The integrals in these units. `members` are the regions of all the integrands."""
+def _integrals(case: Case, together: Region, log_units: np.ndarray, fold: Fold, effort: int) -> Integrals:
+    """The integrals in these units. `together` stacks the regions of all the integrands."""
     model = case.model
     size = model.dimension
     shape = shape_of(model, case.point)
     is_angle = model.periodic
-    middle = np.where(is_angle, shape.peak, shape.mean) + fold.offset * shape.width
+    middle = shape.peak + fold.offset * shape.width
     stretch = fold.stretch * shape.width
+    centres = together.centre + fold.offset * together.width  # [region, variable]
+    reaches = fold.margin * together.width
 
     def integrand(u: np.ndarray) -> np.ndarray:
         """At the nodes `u[node, variable]`. Each real line is folded into (-1, 1)."""
         gap = 1 - u**2
         x = middle + np.where(is_angle, np.pi * u, stretch * u / gap)
         jacobian = np.where(is_angle, 1, fold.stretch * (1 + u**2) / gap**2).prod(1)
-        levels, phases = _integrands(case, x.T)
-        values = jacobian * np.exp(levels - log_units[:, None]) * phases
-        # A factor may overflow far out, where the action has long won.
-        is_far_out = levels[0] < log_units[0] - _UNDERFLOW
+        values = jacobian * np.exp(_logarithms(case, x.T) - log_units[:, None])
+        # A formula may overflow beyond all regions, where the weight has long fallen off.
+        is_far_out = np.any(abs(x[:, None] - centres) > reaches, axis=2).all(1)
         return np.where(is_far_out & ~np.isfinite(values), 0, values).T
 
     intervals = []  # of u, for each axis
     for axis in range(size):
-        offsets = _cuts(members, axis, fold.margin, _MOST_CUTS[size]) - middle[axis]
+        offsets = _cuts(centres[:, axis], reaches[:, axis])[: _MOST_CUTS[size]] - middle[axis]
         twice = 2 * offsets / stretch[axis]
         cuts = (offsets / np.pi + 1) % 2 - 1 if is_angle[axis] else twice / (1 + np.hypot(1, twice))
         intervals.append(pairwise(np.unique([-1, *cuts, 1])))
@@ -158,10 +157,11 @@ def _integrals(case: Case, members: list[Region], log_units: np.ndarray, fold: F
 
     sizes = sum(integrate.cubature(lambda u: abs(integrand(u)), *box, atol=np.inf).estimate for box in boxes)
     sizes = np.where(sizes > 0, sizes, 1)
-    # A level is rounded in proportion to its size.
-    arithmetic = 1e-14 + 1e-15 * abs(log_units) + rounding(model, case.point, *case.observables)
+    # A level is rounded in proportion to its size, and a place in proportion to its distance from zero.
+    in_widths = abs(centres / together.width).max()
+    arithmetic = 1e-15 * (10 + abs(log_units) + in_widths) + rounding(model, case.point, *case.observables)
     tolerance = max(_TOLERANCE[size], arithmetic.max())
-    integral = partial(integrate.cubature, rtol=0, atol=tolerance, max_subdivisions=500)
+    integral = partial(integrate.cubature, rtol=0, atol=tolerance, max_subdivisions=effort)
     found = [integral(lambda u: parts(integrand(u) / sizes), *box) for box in boxes]
     value = sum(each.estimate for each in found) @ np.array([1, 1j])
     error = np.sum([each.error for each in found], axis=(0, 2))

@@ -12,10 +12,9 @@ from ..results.dataset import Result
 from ..results.problem import Problem
 from ..sampling.call import calling, sampling_method
 from ..sampling.plan import Request
-from ..sampling.runs import Run
 from ..sampling.settings import Options
-from ..sampling.witness import sample_with_witness, widened
-from ..stats.replicas import Mean, mean, stacked
+from ..sampling.witness import sample_with_witness
+from ..stats.replicas import mean, stacked
 
 
 @sampling_method
@@ -40,8 +39,8 @@ def langevin(
         seed: Default 0. The same seed gives the same digits.
         control_variates: Subtract the noise that ⟨h' + hD⟩ = 0 explains. On, unless the scheme is Euler.
         adaptive: Shorten the step for stiff variables or singular drifts. On, unless the scheme is Euler.
-        witness: Compare a Langevin run with a short one on a contour. On, unless the scheme is Euler.
-        burn_in: Time dropped from the start of each replica. Default 100 τ, and down to 40 τ in a very short run.
+        witness: Compare Langevin with a run on a contour, and widen the error to suit. On, unless with Euler.
+        burn_in: Time dropped from the start of each replica. Default 100 τ, and less in a very short run.
         interval: Time between samples. Default τ.
         start: Start every variable of every replica here. By default they are spread over the real axis.
         replicas: A multiple of 64, by default 256. Each 64 can run on a core of their own, and each burns in.
@@ -62,15 +61,10 @@ def langevin(
 
         result = Result("langevin", problem)
         replicas = np.array([run.asked.best() for run in runs])
-        result.add_values(stacked([*map(_with_error, runs, replicas)]), replicas)
+        result.add_values(mean(replicas), replicas, [run.bias for run in runs])
         halves = [[half["observable"].best(run.asked.best_controls) for half in run.halves] for run in runs]
         result.add_replicas(replicas, halves)
         if call.witness:
-            result.add_witness([run.witness for run in runs])
+            result.add_estimate("witness", stacked([run.witness for run in runs]), "observable")
         result.add_runs(runs, call)
         return result.dataset(run.faults_of(run.asked) for run in runs)
-
-
-def _with_error(run: Run, replicas: np.ndarray) -> Mean:
-    found = mean(replicas)
-    return widened(found, run.witness) if run.witness and run.is_in_doubt and not run.faults else found

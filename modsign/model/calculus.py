@@ -11,7 +11,7 @@ import sympy as sp
 
 from .budget import budget, settled
 from .determinants import Det, Trace
-from .messages import brief, nearest
+from .messages import OTHER_FUNCTIONS, brief
 
 _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh)
 _NOT_HOLOMORPHIC = (sp.Abs, sp.conjugate, sp.re, sp.im, sp.arg, sp.sign)
@@ -191,9 +191,8 @@ def holomorphic(expr: sp.Expr, variables: tuple[sp.Symbol, ...], role: str, loga
         elif node.is_Pow or is_logarithm:
             cause = "may have a branch cut. Raise variables only to whole numbers"
         else:
-            known = [function.__name__ for function in _ENTIRE]
-            cause = f"is not supported; {nearest(node.func.__name__, known)}"
-        raise ValueError(f"In {role}, {brief(node)} {cause.rstrip('.')}.")
+            cause = f"is not supported; {OTHER_FUNCTIONS}"
+        raise ValueError(f"In {role}, {brief(node)} {cause}.")
     return plain
 
 

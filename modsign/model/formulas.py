@@ -17,7 +17,7 @@ import sympy as sp
 
 from .budget import budget, settled
 from .determinants import MAX_SIZE, Det, Trace
-from .messages import brief, nearest
+from .messages import OTHER_FUNCTIONS, brief, nearest
 
 Formula: TypeAlias = str | complex | sp.Expr
 
@@ -38,6 +38,7 @@ def _logarithm(base: int, argument: sp.Expr, evaluate: bool) -> sp.Expr:
 
 
 _COMMON_FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+_ELSEWHERE = {*sp.functions.__all__, *np.__all__}  # such a name, as sinc, is no slip of the fingers
 _FUNCTIONS = {
     "exp": sp.exp,
     "log": sp.log,
@@ -83,6 +84,9 @@ _UNCLEAR = rf"{_FRACTION}|[⅟²³¹⁰⁴-⁾₊-₎①-⓿㉑-㊿]|\b[0-9]*[�
 # A number with a digit other than 0 before its exponent.
 _NOT_ZERO = r"(?<![\w.])(?=(?:0[0_]*)?\.?[0_]*[1-9])(?!_)[\d_]*\.?[\d_]*(?:[eE]-[\d_]+)?"
 _MISSING_TIMES = r"(?<![\w.])[\d.]++(?![eE][-+]?\d|[jJ]\b)[^\W\d_]"  # 2x, but not 2e3 or 2j
+# Python takes 2j for one number, and a reader may take it for the product 2 × j. Only 1j is the same to both.
+_IMAGINARY = r"(?<![\w.])(?!1[jJ])[\d.]++(?:[eE][-+]?\d++)?[jJ]\b"
+_LOOSE_IMAGINARY = rf"(?:/|\*\*|√)[-+ ]*+{_IMAGINARY}|{_IMAGINARY} ?\*\*"
 
 
 def canonical(name: str) -> str:
@@ -191,10 +195,10 @@ def _as_python(text: str) -> str:
     code = re.sub(SUPERSCRIPT, r"**(\g<0>)", code)  # x²; `canonical` then lowers the digits
     code = canonical(code).translate(_TYPOGRAPHY)
     code = " ".join(code.split())
-    code = re.sub(r"√ ?([\w.]+)(?![\w.(])", r"sqrt(\1)", code)  # √x
-    code = code.replace("√", "sqrt")  # √(x + 1)
     code = re.sub(r"\|([^|]+)\|", r"abs(\1)", code)  # |x|
     code = re.sub(r"\b(\d++\.?\d*+)i\b", r"\1j", code)  # 2i
+    if re.search(_LOOSE_IMAGINARY, code):
+        raise ValueError("2i next to /, ^ or √ can be read in two ways; use brackets, as in 1/(2*I) or I/2")
     return re.sub(rf"\b({'|'.join(keyword.kwlist)})\b", rf"\1{_KEYWORD_MARK}", code)
 
 
@@ -213,11 +217,11 @@ def _parse_text(text: str, quoted: str) -> sp.Expr:
             raise RecursionError
         if re.search(AVERAGE, text):
             raise ValueError("it holds an average; measure each one, and combine them with modsign.derive")
-        if re.search(r"[^\w\s.,()+*/-]", code):
+        if re.search(r"[^\w\s.,()+*/√-]", code):
             raise ValueError(_ALLOWED)
         if re.search(_MISSING_TIMES, code):
             raise SyntaxError
-        tree = ast.parse(code, mode="eval")
+        tree = ast.parse(code.replace("√", "~"), mode="eval")  # which binds as √ does
         if 0 in map(float, re.findall(_NOT_ZERO, code)):
             raise ValueError("a float ends at 1e-323; write a smaller number as a power, such as 10^-400")
         return _build(tree.body, depth=0)
@@ -253,6 +257,11 @@ def _build(node: ast.expr, depth: int) -> sp.Expr:
             return build(operand)
         case ast.UnaryOp(op=ast.USub(), operand=operand):
             return -build(operand)
+        case ast.UnaryOp(op=ast.Invert(), operand=operand):
+            # A bracket round the operand would end the root later than it.
+            if isinstance(operand, ast.BinOp) and operand.end_col_offset == node.end_col_offset:
+                raise ValueError("a power after √ can be read in two ways; write sqrt(x^2) or sqrt(x)^2")
+            return _call("sqrt", build(operand))
         case ast.BinOp(op=ast.Add() | ast.Sub()):
             terms = [-build(term) if inverted else build(term) for term, inverted in _chain(node, *_SUM)]
             return _combined(operator.add, terms)
@@ -274,6 +283,8 @@ def _build(node: ast.expr, depth: int) -> sp.Expr:
             return Trace(*first, *second)
         case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]):
             return _call(name, build(argument))
+        case ast.Attribute(attr=name) | ast.Call(func=ast.Attribute(attr=name)):
+            raise ValueError(f"write {name} alone, with no module such as np. before it")
         case ast.Call(args=[_]):  # as in (x + 1)(x - 1)
             raise SyntaxError
     raise ValueError(_ALLOWED)
@@ -320,8 +331,8 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
 @budget()
 def _call(name: str, argument: sp.Expr) -> sp.Expr:
     if name not in _FUNCTIONS:
-        hint = nearest(name, _COMMON_FUNCTIONS)
-        raise ValueError(f"{brief(name)} is not a known function (a product needs its *); {hint}")
+        hint = OTHER_FUNCTIONS if name in _ELSEWHERE else nearest(name, _COMMON_FUNCTIONS)
+        raise ValueError(f"{brief(name)} is not a supported function (a product needs its *); {hint}")
     function = _FUNCTIONS[name]
     if argument.has(sp.zoo, sp.nan):
         return sp.nan

@@ -53,6 +53,7 @@ class Model:
         self.periodic = tuple(x in angles for x in self.variables)
         self.angles = tuple(x for x in self.variables if x in angles)
         self.given = action, f  # as the user wrote them, for a result's record
+        self.given_variables = variables
         self.action = self.holomorphic(action, "the action", logarithms=True)
         self.f = self.holomorphic(f, "f")
         for x in self.variables:
@@ -89,10 +90,6 @@ class Model:
     def _log_weight_derivative(self, x: sp.Symbol) -> sp.Expr:
         """∂ ln(f exp(-S_q))/∂x."""
         return logarithmic_derivative(self.f, x) - derivative(self.action, x)
-
-    def with_f(self, f: Formula) -> "Model":
-        """The model with the same action and another f, such as g or f + g."""
-        return Model(self.action, f, self.variables, self.angles)
 
     def with_parts(self, action: sp.Expr, f: sp.Expr) -> "Model":
         """The same variables with another action and f, which are taken unchecked."""
@@ -191,9 +188,14 @@ def by_name(observables: Observables) -> dict[str, Formula]:
     return named
 
 
+def as_fraction(z: complex) -> sp.Expr:
+    """A value as an exact number, for SymPy to work with beyond a float's range or digits."""
+    return sp.Rational(z.real) + sp.I * sp.Rational(z.imag)
+
+
 def as_fractions(point: Point) -> dict[sp.Symbol, sp.Expr]:
-    """Each name's symbol with its value as an exact number, for SymPy to work with beyond a float's range or digits."""
-    return {sp.Symbol(name): sp.Rational(z.real) + sp.I * sp.Rational(z.imag) for name, z in point.items()}
+    """Each name's symbol with its value as an exact number."""
+    return {sp.Symbol(name): as_fraction(z) for name, z in point.items()}
 
 
 def per_point(function: _Function) -> _Function:

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 
 import sympy as sp
 
+OTHER_FUNCTIONS = "write it with exp, sin, cos and their relatives, if you can"
+
 
 def brief(thing: object) -> str:
     """A formula or a value, cut short for a message."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.codegen.rewriting import expm1_opt
 from sympy.printing.numpy import SciPyPrinter
 
 from .determinants import NUMERIC
@@ -23,6 +24,9 @@ class _Printer(SciPyPrinter):
 
     def _print_Add(self, expr: sp.Expr, order: object = None) -> str:
         terms = expr.args
+        # exp(u) - 1, as in Bose's distribution, would lose its digits at small u.
+        if len(terms) == 2 and (precise := expm1_opt.replace_in_Add(expr)) != expr:
+            return self._print(precise)
         if len(terms) <= 8:
             return super()._print_Add(expr, order)
         half = len(terms) // 2

@@ -16,7 +16,11 @@ Parameters = Mapping[Any, Any]
 
 MAX_RUNS = 50_000  # in one call; the paper's largest figure takes 174
 
-_HINTS = {"e": " For the exponential, write exp(...).", "j": " For the imaginary unit, write I or 1j."}
+_HINTS = {  # for a name in any letter case
+    "e": " For the exponential, write exp(...).",
+    "j": " For the imaginary unit, write I or 1j.",
+    "pi": " For π, write pi.",
+}
 
 
 class Sweep:
@@ -65,7 +69,7 @@ def _check_names(typed_names: Collection[str], names: list[str], needed: Collect
     missing = set(needed).difference(names)
     if missing:
         name = min(missing)
-        hint = _HINTS.get(name, "")
+        hint = _HINTS.get(name.lower(), "")
         if name.startswith(("i", "I")):  # alone, those are no parameters
             hint = f" For a product with the imaginary unit, write I*{name[1:]}."
         raise ValueError(f"Missing parameter {name!r}; give it a value, as in {{{name!r}: 1.5}}.{hint}")

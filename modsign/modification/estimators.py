@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..sampling.witness import widened
-from ..verdict.faults import UNBOUNDED, Check, Fault, Faults, found_in
+from ..stats.replicas import only_where
+from ..verdict.faults import UNBOUNDED, Check, Fault, Faults, concerning, found_in
 from . import direct, intersection
 from .intersection import Answer
 from .record import Lines, Record
@@ -17,13 +17,8 @@ class Solution(NamedTuple):
 
     used: Lines
     answer: Answer
-    faults: Faults  # all but the witness's
-    objections: Faults = []  # the witness's. It is heard only if there is no other fault
-
-    @property
-    def verdict(self) -> Faults:
-        """Why it is not reliable; empty if it is."""
-        return self.faults or self.objections
+    faults: Faults
+    bias: np.ndarray  # of each part of each value, as far as the witness has shown one
 
 
 def fit(record: Record, confidence: float) -> Solution:
@@ -45,15 +40,13 @@ def direct_formula(record: Record, confidence: float) -> Solution:
 
 
 def witnessed(record: Record, solution: Solution) -> Solution:
-    """The solution with the witness's objections; or, if there are none, as precise as that lets it be."""
-    if solution.faults or not record.witness:
+    """The solution in the light of the witness, which speaks on each observable that has no other fault."""
+    is_sound = [not concerning(name, solution.faults) for name in record.observables]
+    if not (record.witness and any(is_sound)):
         return solution
-    answer = solution.answer
-    is_in_doubt = solution.used.is_in_doubt.any()
-    objections = record.witness.objections(answer.value.mean, is_in_doubt)
-    if is_in_doubt and not objections:
-        answer = answer._replace(value=widened(answer.value, record.witness.result))
-    return solution._replace(answer=answer, objections=objections)
+    claim = only_where(is_sound, solution.answer.value.mean)
+    objections = record.witness.objections(claim, record.observables)
+    return solution._replace(faults=solution.faults + objections, bias=record.witness.bias(claim))
 
 
 def _select(record: Record, least: int) -> tuple[Lines, Faults]:
@@ -86,4 +79,4 @@ def _solution(record: Record, used: Lines, answer: Answer, faults: Faults) -> So
     is_unbounded = lost.any(0)
     for name in [""] if is_unbounded.all() else compress(record.observables, is_unbounded):
         faults = faults + found_in(name, [UNBOUNDED])
-    return Solution(used, answer, faults)
+    return Solution(used, answer, faults, bias=np.zeros_like(answer.value.error))

@@ -31,10 +31,11 @@ def measure(problem: Problem, call: Call, protocol: Protocol) -> list[Record]:
     records = measure_lines(problem, call, protocol)
     if not call.witness:
         return records
-    requests = {}
-    for n, record in enumerate(records):
-        requests[n] = witness.on_a_contour(Request.of(problem.cases[n]), record.samples)
-    return [records[n]._replace(witness=own) for n, own in witness.look(requests, call).items()]
+    requests = []
+    for case, record in zip(problem.cases, records, strict=True):
+        requests.append(witness.on_a_contour(Request.of(case), record.samples))
+    witnesses = witness.look(requests, call)
+    return [record._replace(witness=own) for record, own in zip(records, witnesses, strict=True)]
 
 
 def measure_lines(problem: Problem, call: Call, protocol: Protocol) -> list[Record]:
@@ -54,7 +55,7 @@ def measure_lines(problem: Problem, call: Call, protocol: Protocol) -> list[Reco
         if quenched_slope.wants_run_for_g(run, protocol.slope):
             for_g[n] = request_for_g(members[n], protocol)
     stage = SEARCH if protocol.trial else SAMPLING
-    runs = witness.sample_with_witness([*for_f_plus_g, *for_g.values()], call, stage, is_final=False)
+    runs = witness.sample_with_witness([*for_f_plus_g, *for_g.values()], call, stage)
     g_runs = dict(zip(for_g, runs[len(members) :], strict=True))
 
     lines = [LineRuns(member, runs[n], quenched[n], g_runs.get(n)) for n, member in enumerate(members)]

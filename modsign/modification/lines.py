@@ -3,7 +3,7 @@
 A line fails if a run that it takes a number from has a fault, of which there are four kinds:
 
 - A check of its sampler fails: the drift has a power-law tail, the replicas do not mix, and so on.
-- Its witness disagrees. That is a short second run of the same averages, by Metropolis on a shifted contour.
+- Its witness disagrees. That is a second run of the same averages, by Metropolis on a shifted contour.
 - It has seen too little of the variance of an average that the line needs.
 - It divides by an average phase that is too imprecise.
 
@@ -30,10 +30,8 @@ def line_of(runs: LineRuns, protocol: Protocol, scale: Scale | None) -> tuple[Li
     g_mean_is_quenched = number not in ratios
     g_mean = runs.g_mean if g_mean_is_quenched else ratios[number]
 
-    is_in_doubt = f_plus_g.is_in_doubt
     quenched_faults = []
     if runs.g:
-        is_in_doubt |= runs.g.is_in_doubt
         o_g = runs.g["observable"]
         value_g = o_g.best()
         a = equations.slope(o_f_plus_g, o_g, g_mean)
@@ -59,7 +57,6 @@ def line_of(runs: LineRuns, protocol: Protocol, scale: Scale | None) -> tuple[Li
         g_mean=g_mean,
         unit=scale.unit if scale else np.ones_like(g_mean),
         by_ratios=bool(scale),
-        is_in_doubt=is_in_doubt,
         f_share=f_share,
         noise_floor=fit.noise_floor(f_plus_g.schedule.samples, f_plus_g.controlled),
         step_bias=f_plus_g.step_bias,

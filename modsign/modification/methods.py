@@ -11,7 +11,6 @@ from ..model.integrand import Model, Observables
 from ..model.parameters import Parameters
 from ..results.dataset import Result
 from ..results.problem import Family, Problem
-from ..sampling import witness
 from ..sampling.call import Call, calling, sampling_method
 from ..sampling.settings import Options, check_confidence, choose
 from . import direct, estimators
@@ -74,7 +73,7 @@ def multi_modification(
         problem = Problem(model, observables, parameters, choice.g, choice.family, least=2)
         protocol = replace(protocol, slope=choice.slope, shared_noise=fitting)
         records, solutions = _solve(problem, call, protocol, _ESTIMATORS[estimator], confidence)
-        verdicts = [choice.faults or solution.verdict for solution in solutions]
+        verdicts = [choice.faults or solution.faults for solution in solutions]
 
         result = Result(
             "multi_modification", problem, estimator=estimator, confidence=confidence, **choice.record
@@ -120,7 +119,7 @@ def direct_modification(
         lines = add_lines(result, records, call, protocol)
         factors = direct.reweighting_factors(lines, confidence)
         result.add_estimate("reweighting_factor", factors.mean, problem.dim)
-        return result.dataset(solution.verdict for solution in solutions)
+        return result.dataset(solution.faults for solution in solutions)
 
 
 def _solve(
@@ -130,15 +129,7 @@ def _solve(
     estimator: Callable[[Record, float], Solution],
     confidence: float,
 ) -> tuple[list[Record], list[Solution]]:
-    """Measure, and then estimate. Only a witness that finds an estimate suspicious is run again after that."""
+    """Measure, and then estimate."""
     records = measure(problem, call, protocol)
     call.status.stage = "estimating"
-    solutions = [estimator(record, confidence) for record in records]
-
-    claims = {}
-    for n, (record, solution) in enumerate(zip(records, solutions, strict=True)):
-        if record.witness and not solution.faults:
-            claims[n] = record.witness, solution.answer.value.mean
-    for n, better in witness.look_again(claims, call).items():
-        records[n] = records[n]._replace(witness=better)
-    return records, list(map(estimators.witnessed, records, solutions))
+    return records, [estimators.witnessed(record, estimator(record, confidence)) for record in records]

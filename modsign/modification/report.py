@@ -1,35 +1,38 @@
 """The place of records and solutions in a dataset. This only labels."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from ..model.formulas import written
+from ..model.numeric import quiet
 from ..results.dataset import Result
 from ..sampling.call import Call
-from ..stats.replicas import covariance, mean, parts, product, stacked
-from ..verdict.faults import Faults, reason
+from ..stats.replicas import covariance, mean, parts, product, stacked, widened
+from ..verdict.faults import Faults, concerning, reason
 from .estimators import Solution
 from .intersection import Answer
 from .measurement import Protocol
 from .record import Lines, Record
 
 
+@quiet
 def add_solutions(result: Result, records: Sequence[Record], solutions: Sequence[Solution]) -> Answer:
     """Add the estimates, and which lines they rest on. Returns the answers of all points, as one."""
-    used = []
-    witnesses = []
-    for record, solution in zip(records, solutions, strict=True):
-        used.append(np.isin(record.lines.number, solution.used.number))
-        if record.witness:
-            witnesses.append(None if solution.faults else record.witness.result)
     answers = stacked([solution.answer for solution in solutions])
-    result.add_values(answers.value, answers.replicas)
-    result.add_estimate("f_mean", answers.f_mean, "observable", unit=result.f_unit())
+    bias = [solution.bias for solution in solutions]
+    result.add_values(answers.value, answers.replicas, bias)
+    # A biased line moves the crossing along the others, so ⟨f⟩ is off by as many errors as the value.
+    size = partial(np.linalg.norm, axis=-1, keepdims=True)
+    errors_off = size(bias) / size(answers.value.error)
+    f_mean = widened(answers.f_mean, np.nan_to_num(errors_off * answers.f_mean.error))
+    result.add_estimate("f_mean", f_mean, "observable", unit=result.f_unit())
+    used = [np.isin(records[0].lines.number, solution.used.number) for solution in solutions]
     result.add("used", used, result.problem.dim)
     result.add("line_reason", line_reasons(records), result.problem.dim)
-    if witnesses:
-        result.add_witness(witnesses)
+    if witnesses := [record.witness.result for record in records if record.witness]:
+        result.add_estimate("witness", stacked(witnesses), "observable")
     return answers
 
 
@@ -40,11 +43,7 @@ def line_reasons(records: Sequence[Record]) -> list[list[str]]:
 
 def add_observable_reasons(result: Result, verdicts: Sequence[Faults]) -> None:
     """Add each observable's own verdict: the faults of the whole point, and those that name it."""
-
-    def own(faults: Faults, name: str) -> str:
-        return reason(fault for fault in faults if fault.where in ("", name))
-
-    rows = [[own(faults, name) for name in result.observables] for faults in verdicts]
+    rows = [[reason(concerning(name, faults)) for name in result.observables] for faults in verdicts]
     result.add("observable_reason", rows, "observable")
 
 

@@ -13,7 +13,7 @@ from ..sampling.progress import LOG
 from ..sampling.runs import Run
 from ..sampling.schedule import durations, time_and_step
 from ..sampling.settings import Settings
-from ..stats.replicas import Estimate, Mean, covariance_matrix, mean, parts, stacked
+from ..stats.replicas import Estimate, Found, Mean, covariance_matrix, mean, parts, widened
 from ..survey.singularities import zeros
 from ..survey.survey import shape_of
 from ..verdict.faults import Faults, reason
@@ -81,40 +81,31 @@ class Result:
         for field, rows in estimate._asdict().items():
             self.add(f"{name}_{field}".removesuffix("_value"), rows, *dims, "part", unit=unit)
 
-    def add_values(self, estimate: Mean | Estimate, replicas: Any) -> None:
-        """Add `value`, `error` and so on, and the covariance that their `replicas[observable, replica]` give."""
-        for field, rows in estimate._asdict().items():
+    def add_values(self, estimate: Found, replicas: Any, bias: Any = 0) -> None:
+        """Add `value`, `error` and so on, and the covariance that their `replicas[observable, replica]` give.
+
+        The witness's `bias` enters as one more source of error, which moves all the values together.
+        """
+        bias = np.broadcast_to(bias, estimate.error.shape)
+        for field, rows in widened(estimate, bias)._asdict().items():
             self.add(field, rows, *DIMS)
-        # There is no covariance if a parameter has the name of one of its dimensions.
-        if {*self.sweep.axes, *self.problem.coords}.isdisjoint(SECOND_DIMS):
-            matrices = list(map(covariance_matrix, replicas, estimate.error))
-            self.add("covariance", matrices, *DIMS, *SECOND_DIMS)
-            self.coords |= {"observable2": self.observables, "part2": _PARTS}
+        matrices = list(map(covariance_matrix, replicas, estimate.error))
+        self.add("covariance", matrices + np.einsum("nip,njq->nipjq", bias, bias), *DIMS, *SECOND_DIMS)
+        self.coords |= {"observable2": self.observables, "part2": _PARTS}
 
     def add_replicas(self, replicas: Any, halves: Any) -> None:
         """Add the values of each replica, `[observable, replica]`, and of each half, `[half, observable, replica]`."""
-        # As the covariance does, each gives way to a parameter that has the name of its dimension.
-        if "replica" not in self.sweep.axes:
-            self.add("replica_value", parts(np.array(replicas), 2), *DIMS, "replica")
-        if "half" not in self.sweep.axes:
-            self.add_estimate("half_value", mean(np.array(halves)), "half", "observable")
-
-    def add_witness(self, witnesses: Sequence[Mean | None]) -> None:
-        """Add what the witness found: no value and an infinite error where it was not asked."""
-        shape = len(self.observables), 2
-        silent = Mean(np.full(shape, np.nan), np.full(shape, np.inf))
-        self.add_estimate("witness", stacked([witness or silent for witness in witnesses]), "observable")
+        self.add("replica_value", parts(np.array(replicas), 2), *DIMS, "replica")
+        self.add_estimate("half_value", mean(np.array(halves)), "half", "observable")
 
     def add_runs(self, runs: Sequence[Run], settings: Settings, *dims: str) -> None:
         """Add the protocol, and each run's histogram, samples and zeros. `runs` go by point, then by `dims`."""
         # Even those that this method has no use for: xr.concat wants a coordinate in all datasets, or in just one.
-        shared = {
+        self.coords |= _BINS | {
             "replica": np.arange(settings.replicas),
             "half": ["first", "second"],
             "variable": [x.name for x in self.problem.model.variables],
         }
-        for name, labels in (_BINS | shared).items():
-            self.coords.setdefault(name, labels)
         points = len(self.sweep.points)
 
         def add(name: str, rows: Any, *own: str) -> None:
@@ -172,13 +163,8 @@ class Result:
         self.add("reason", reasons, *dims)
         self._add_provenance()
         for name, values in self.problem.coords.items():
-            is_taken = name in RESERVED and name in self.variables | self.coords
-            self.coords[f"family_{name}" if is_taken else name] = values
-        kept = {
-            name: variable
-            for name, variable in self.variables.items()
-            if variable and name not in self.coords
-        }
+            self.coords[f"family_{name}" if name in RESERVED else name] = values
+        kept = {name: variable for name, variable in self.variables.items() if variable}
         return xr.Dataset(kept, self.coords, self.attrs)
 
 

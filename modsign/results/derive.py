@@ -1,6 +1,6 @@
 """Formulas in the averages of a result, with errors that respect their correlations."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,13 +8,13 @@ import numpy as np
 import sympy as sp
 import xarray as xr
 
-from ..model.formulas import canonical, written
+from ..model.assumptions import require_assumptions
+from ..model.formulas import Formula, canonical, written
 from ..model.integrand import Observables, by_name
 from ..model.numeric import quiet
-from ..sampling.progress import LOG
 from ..sampling.settings import REPLICAS
 from ..stats.propagation import draws
-from ..stats.replicas import covariance_matrix, parts, student
+from ..stats.replicas import RESOLVED, covariance_matrix, parts, student
 from ..verdict.faults import Check, Fault, reason
 from .dataset import log_failures
 from .evaluation import evaluate
@@ -48,25 +48,24 @@ def derive(result: xr.Dataset, formulas: Observables) -> xr.Dataset:
     if len(set(names)) < len(names):
         raise ValueError("This result has an observable twice; join the runs along a new dimension.")
     runs = verdict(result, _BOTH)
-    of_first = _canonical(fixed_in(result.attrs.get("fixed_parameters")))
     numeric_coords = {name: coord for name, coord in runs.coords.items() if coord.dtype.kind in "iufc"}
-    known = _canonical(fixed_parameters(runs) | numeric_coords)
-    if "fixed_parameters" in runs:  # then the attribute is not needed, even where that is masked
-        known = dict.fromkeys(of_first, np.nan) | known
-    parameters = of_first | known
+    given: dict[Any, Any] = fixed_parameters(runs) | numeric_coords
+    # A file from before version 0.4 has them in an attribute alone, which speaks only for the first of joined runs.
+    labels: list[Any] = [*runs.dims, *runs.coords]
+    if "call" not in result.attrs and all(runs[label].dtype.kind in "fc" for label in labels):
+        given = fixed_in(result.attrs.get("fixed_parameters")) | given
+    parameters = {canonical(str(name)): value for name, value in given.items()}
 
     variables = result.attrs.get("variables", "").split(", ")
     typed = by_name(formulas)
     exprs = {name: read(formula, names, parameters, variables) for name, formula in typed.items()}
     needed = {symbol.name for expr in exprs.values() for symbol in expr.free_symbols}
-    for name in sorted(needed.intersection(of_first).difference(known)):
-        _check_attribute(name, result, runs)
     used = [name for name in names if average(name).name in needed] or names[:1]
 
     is_quadrature = runs.get("run_method", result.attrs.get("method")) == "exact"
     propagate = partial(_propagate, exprs, used, parameters, is_quadrature)
-    covariance = result.data_vars.get("covariance") if holds(result, "observable2 part2") else None
-    value, error, covariance, own = propagate(result.value, result.error, covariance)
+    covariance = result.get("covariance") if holds(result, "observable2 part2") else None
+    value, error, covariance, own = propagate(result.value, result.error, covariance, typed.values())
     log_failures("derive", own.values.ravel().tolist())
 
     confidence = result.attrs.get("confidence", 0.95)
@@ -85,16 +84,13 @@ def derive(result: xr.Dataset, formulas: Observables) -> xr.Dataset:
     }
     of_witness = witness_error(result)
     if of_witness is not None:  # its correlations are not stored, so its error becomes a bound
-        witness = result.data_vars.get("witness", result.value * np.nan)
+        witness = result.get("witness", result.value * np.nan)
         witness, bound, _, _ = propagate(witness, of_witness, None)
         found |= {"witness": witness, "witness_error": bound.fillna(np.inf)}
 
     coords = dict.fromkeys(("observable", "observable2"), list(exprs))
     steps = [result.attrs.get("derived"), *(f"{name} = {written(each)}" for name, each in typed.items())]
     attrs = {**result.attrs, "confidence": confidence, "derived": "; ".join(filter(None, steps))}
-    found = {
-        name: array for name, array in found.items() if name not in runs.coords
-    }  # a parameter comes first
     return xr.Dataset(found, coords, attrs).transpose(*_BOTH, ..., missing_dims="ignore")
 
 
@@ -106,9 +102,14 @@ def _propagate(
     value: xr.DataArray,
     error: xr.DataArray,
     covariance: xr.DataArray | None,
+    typed: Iterable[Formula] = (),
 ) -> Any:
-    """The formulas' values, errors, covariance and reasons at every point, from those of the `used` observables."""
+    """The formulas' values, errors, covariance and reasons at every point, from those of the `used` observables.
+
+    The values must obey the assumptions of any SymPy symbols in the `typed` formulas.
+    """
     symbols = [*map(average, used), *map(sp.Symbol, parameters)]
+    names = [*map(canonical, used), *parameters]
 
     def at_one_point(value: Any, error: Any, covariance: Any, is_quadrature: bool, *values: complex) -> Any:
         bounded = np.isfinite(error)
@@ -117,6 +118,9 @@ def _propagate(
         exponents = np.log10(error[bounded & (error > 0)])
         if not is_one_run or any(abs(exponents) > _LARGEST_EXPONENT):
             covariance *= np.nan
+        # An average counts as real unless its imaginary part is resolved.
+        plain = np.where(abs(value) > [0, RESOLVED] * error, value, 0) @ [1, 1j]
+        require_assumptions(typed, [dict(zip(names, [*plain, *values], strict=True))])
         columns = np.broadcast_arrays(*draws(value, error, covariance), *values)
         numbers = dict(zip(symbols, np.array(columns), strict=True))
         drawn, errors, found = zip(*(evaluate(expr, numbers) for expr in exprs.values()), strict=True)
@@ -154,18 +158,3 @@ def _propagate(
         output_dtypes=[float, float, float, object],
         keep_attrs=False,
     )
-
-
-def _check_attribute(name: str, result: xr.Dataset, runs: xr.Dataset) -> None:
-    """A fixed parameter that only an attribute gives is that of the first run, if several were joined."""
-    remedy = f"Keep the variable fixed_parameters, or give the values with assign_coords({name}=...)."
-    # Every label of a sweep is a float or a complex number.
-    labels: list[Any] = [*runs.dims, *runs.coords]
-    if any(runs[label].dtype.kind not in "fc" for label in labels):
-        raise ValueError(f"These runs were joined, and {name} is known only for the first of them. {remedy}")
-    if "call" in result.attrs:  # so it had that variable, and was cut down
-        LOG.warning("modsign: %s comes from the attributes, which is wrong after a join. %s", name, remedy)
-
-
-def _canonical(values: dict[Any, Any]) -> dict[str, Any]:
-    return {canonical(str(name)): value for name, value in values.items()}

@@ -11,13 +11,14 @@ from ..model.formulas import SUPERSCRIPT, canonical
 DIMS = "observable", "part"
 SECOND_DIMS = "observable2", "part2"  # the same again, for the covariance
 
-# Names that every release has used in its results, and that a swept parameter therefore cannot have. A variable
-# that is not listed came later, and gives way to a parameter of its name.
+# Names that results use, and that a swept parameter therefore cannot have.
 RESERVED = """
-    observable part line drift drift_lower drift_upper drift_count sample samples zero zeros step value error
-    lower upper reliable reason f_mean f_mean_error f_mean_lower f_mean_upper a_g a_g_error b_g b_g_error
-    ab_covariance g_mean g_mean_error used line_reason quenched_slope chi2 dof p_value overlap gain
-    reweighting_factor reweighting_factor_error
+    observable observable2 part part2 line drift drift_lower drift_upper drift_count sample samples zero zeros
+    replica replica_value half half_value half_value_error variable step interval burn_in run_time value error
+    lower upper covariance reliable reason observable_reason witness witness_error f_mean f_mean_error f_mean_lower
+    f_mean_upper log_scale a_g a_g_error b_g b_g_error ab_covariance g_mean g_mean_error g_ratio g_ratio_error
+    value_g value_g_error used line_reason quenched_slope chi2 dof p_value overlap gain reweighting_factor
+    reweighting_factor_error average_phase average_phase_error call formula run_method run_seed fixed_parameters
 """.split()  # noqa: SIM905
 
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
+from ..model.assumptions import require_assumptions
 from ..model.formulas import Formula, canonical
 from ..model.integrand import Model, Observables, Point, by_name
 from ..model.parameters import Parameters, Sweep, limit_runs
@@ -72,6 +73,8 @@ class Problem:
                 f"{count}. Give a list such as family={{{min(varied)!r}: [3, 6, 12]}}."
             )
         limit_runs(len(self.sweep.points) * count)
+        as_typed = model.given_variables, *model.given, g, *self.formulas.values()
+        require_assumptions(as_typed, [*self.sweep.points, *self.members], model.variables)
 
         # The lines' dimension in a result takes the name of the family's one parameter, if it has just one.
         self.dim = min(first.axes) if len(first.axes) == 1 and not others else "line"

@@ -50,7 +50,8 @@ def read(
         if meant is None:
             if not is_parameter:
                 raise ValueError(
-                    f"Unknown name {brief(symbol.name)}; {nearest(symbol.name, [*names, *parameters])}"
+                    f"Unknown name {brief(symbol.name)}; {nearest(symbol.name, [*names, *parameters])} For a fixed "
+                    "parameter, keep the result's variable fixed_parameters, or give its value with assign_coords."
                 )
         elif is_parameter:
             raise ValueError(

@@ -88,7 +88,7 @@ class Measurements(NamedTuple):
     """What one job keeps of one chain."""
 
     means: np.ndarray  # [quantity, half, replica], NaN if a replica diverged
-    histograms: np.ndarray  # [drift or height, bin]
+    histogram: np.ndarray  # of the drift
     cloud: np.ndarray  # [variable, sample]
     visits: np.ndarray  # to each region, if there are several
 
@@ -166,7 +166,7 @@ def prepare(job: Job) -> tuple[Chains, Noise]:
         advance_constants=np.array(advance),
         drift_constants=np.array(drift),
         measure_constants=np.array(measure),
-        histograms=np.zeros((count, 2, BINS), np.int64),
+        histograms=np.zeros((count, BINS), np.int64),
         lost=np.zeros(count, bool),
         bridged=np.zeros(count, np.int64),
         regions=np.array([np.resize(table, (most_regions, table.shape[1])) for table in tables]),

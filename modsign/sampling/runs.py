@@ -15,17 +15,16 @@ import numpy as np
 from ..model.numeric import quiet
 from ..stats.averages import MIN_SEEN, Averages
 from ..stats.regression import regress
-from ..stats.replicas import Mean, centred, is_known
+from ..stats.replicas import Mean, centred, is_known, one_sample
 from ..survey.roots import COMPLEX_NAN
 from ..verdict.diagnostics import Diagnostics
 from ..verdict.faults import UNBOUNDED, Check, Fault, Faults
 from .jobs import Measurements, Schedule
 from .plan import Plan, Request
 from .settings import Settings
-from .tails import tails
+from .tails import ROUNDING, tails
 
 _SHOWN = 1024  # samples kept for pictures
-ROUNDING = 1e-12  # no error is reported below this fraction of the averaged values
 _text = lru_cache(maxsize=256)(str)  # SymPy prints slowly
 
 
@@ -44,10 +43,10 @@ class Run:
     schedule: Schedule
     controlled: bool  # whether control variates were asked for
     step_bias: float  # the relative size of the bias that its step may cause
-    witness: Mean | None = None  # what a second sampler found, once `witness` has asked it
-    # The run is complex, and `witness` found signs of a second well or of another rare region. Langevin can miss the
-    # phase of such a region with no other symptom. So the run is trusted only as far as the witness confirms it.
-    is_in_doubt: bool = False
+    witness: (
+        Mean  # what a second sampler found for `asked`; no value and an infinite error if it was not asked
+    )
+    bias: np.ndarray  # of each part of `asked`, as far as the witness has shown one
 
     def __getitem__(self, group: str) -> Averages:
         """The averages of one group of quantities, in the run's complex weight."""
@@ -103,11 +102,13 @@ def assess(plan: Plan, jobs: Sequence[Measurements], settings: Settings) -> Run:
         together = Averages(replicas, seen)
         return {name: together[own] for name, own in rows.items()}
 
+    asked = len(request.observables)
+    zeros = np.zeros((asked, 2))
     return Run(
         request=request,
         measured=by_name(whole),
         halves=[by_name(whole + lead), by_name(whole - lead)] if request.by_halves else [],
-        asked=Averages(whole, seen)[: len(request.observables)],
+        asked=Averages(whole, seen)[:asked],
         faults=faults,
         histogram=run.drifts,
         cloud=run.cloud[0, :_SHOWN].copy(),
@@ -115,6 +116,8 @@ def assess(plan: Plan, jobs: Sequence[Measurements], settings: Settings) -> Run:
         schedule=plan.setup.schedule,
         controlled=settings.control_variates,
         step_bias=plan.dynamics.step_bias,
+        witness=Mean(zeros + np.nan, zeros + np.inf),
+        bias=zeros,
     )
 
 
@@ -122,7 +125,6 @@ def assess(plan: Plan, jobs: Sequence[Measurements], settings: Settings) -> Run:
 def _diagnostics(plan: Plan, jobs: Sequence[Measurements], count: int, settings: Settings) -> Diagnostics:
     means, histograms, clouds, visits = zip(*jobs, strict=True)
     halves = np.concatenate(means, axis=-1)
-    drifts, heights = np.sum(histograms, axis=0)
     cloud = np.concatenate(clouds, axis=-1) * plan.dynamics.scales[:, None]
     clock = plan.setup.schedule
     return Diagnostics(
@@ -134,8 +136,7 @@ def _diagnostics(plan: Plan, jobs: Sequence[Measurements], count: int, settings:
         start=settings.start,
         halves=halves,
         controls=len(halves) - count - plan.setup.variables,
-        drifts=drifts,
-        heights=heights,
+        drifts=np.sum(histograms, axis=0),
         cloud=cloud,
         visits=np.sum(visits, axis=0),
         samples=clock.samples,
@@ -149,8 +150,8 @@ def _averages(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """`regress` on the first `used` quantities, with scatter added for what the run's own cannot show.
 
-    That is the separate regions, and rounding: control variates can make an average exact, and its error must then
-    still cover the arithmetic.
+    That is the separate regions; rounding, since control variates can make an average exact; and in a complex run,
+    what `one_sample` can do.
     """
     halves = run.halves[:used]
     replicas = halves.shape[-1]
@@ -168,4 +169,4 @@ def _averages(
     whole, seen, lead = regress(halves, far, for_regions, count, divisor)
     sizes = abs(halves[:count].mean(1)).mean(-1, keepdims=True)
     rounding = max(ROUNDING, plan.rounding) * sizes * for_rounding
-    return whole + rounding, seen, lead
+    return whole + rounding + run.is_complex * one_sample(whole, run.samples), seen, lead

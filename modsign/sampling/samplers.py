@@ -54,10 +54,10 @@ class Langevin:
     needs_witness = True
     fatal_checks = (checks.start_on_a_zero, checks.diverged)
     other_checks = (
+        checks.endless_weight,
         checks.trapped,
         checks.singular_drift,
         checks.passes_singularity,
-        checks.slow_decay,
         checks.coarse_step,
         checks.too_short,
         checks.not_mixing_in_sectors,
@@ -80,7 +80,7 @@ class Langevin:
             drift=generate.drift_kernel(model, False, scaled),
             measure=generate.measure_kernel(model, observables, (), False, scaled),
             quantities=quantities,
-            constants=generate.values(centre=weight.quenched.mean, width=weight.quenched.width, scale=scales),
+            constants=generate.values(centre=weight.quenched.peak, width=weight.quenched.width, scale=scales),
             schedule=clock,
             scales=scales,
             coarseness=coarseness,
@@ -103,7 +103,7 @@ class Metropolis:
     jumps = True
     needs_witness = False
     fatal_checks = (checks.diverged,)
-    other_checks = (checks.too_short, checks.not_mixing)
+    other_checks = (checks.endless_weight, checks.too_short, checks.not_mixing)
 
     def dynamics(self, model: Model, quantities: Quantities, point: Point, settings: Settings) -> Dynamics:
         """It takes as many samples as Langevin would, with steps that `tune` fits to the weight."""

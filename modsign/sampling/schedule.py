@@ -14,9 +14,8 @@ DT = 0.01
 BURN_IN = 100.0
 INTERVAL = 1.0
 # A replica that is measured for less than a tenth of BURN_IN burns in for ten times its own length: a memory that
-# outlasts this fails the check for mixing. The least is for parts without noise, whose start must decay to rounding.
+# outlasts this fails the check for mixing.
 _BURN_IN_LENGTHS = 10
-_LEAST_BURN_IN = 40.0
 
 MAX_STIFFNESS = 0.03  # an adaptive step is halved until step × stiffness is below this
 MAX_STEPS = 1e15  # in one call: some ten core-days at the least
@@ -60,7 +59,7 @@ def schedule(settings: Settings, unit: float, stiffness: float) -> Schedule:
 
     half = max(1, intervals(time / (2 * settings.replicas)))
     length = 2 * half * steps * step
-    burn_in = min(BURN_IN * unit, max(_BURN_IN_LENGTHS * length, _LEAST_BURN_IN * unit))
+    burn_in = min(BURN_IN * unit, _BURN_IN_LENGTHS * length)
     return Schedule(
         step=step,
         steps=steps,

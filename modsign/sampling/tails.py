@@ -16,12 +16,13 @@ from ..model.poles import singular_powers
 from ..stats.regression import Tails
 from ..survey.profiles import on_contour
 from ..survey.regions import Regions
+from ..survey.singularities import nearby_zeros
 from ..survey.wells import about_centre, shortest
 from ..verdict.diagnostics import Diagnostics
-from ..verdict.walls import zeros_on_lines
 from . import jobs
 from .plan import Plan
 
+ROUNDING = 1e-12  # no error is reported below this fraction of the averaged values
 _POINTS = 192
 _STRETCH = 1.5
 _STRETCHES = 5  # so the factors are 1, 1.5, ..., 1.5⁴
@@ -137,10 +138,10 @@ def _on_the_peak(plan: Plan, denominator: sp.Expr, points: Points) -> tuple[Poin
     regions = plan.regions
     point = plan.request.point  # that of the regions lacks the parameters that only an observable has
     on_the_contour = on_contour(points.z, regions.shift)
-    direction, t = zeros_on_lines(regions.model, point, denominator, on_the_contour)
+    direction, t = nearby_zeros(regions.model, point, denominator, on_the_contour)
     b = abs(t.imag)
     half_length = np.pi * b
-    is_near = (abs(t.real) < 1) & (half_length < 1)
+    is_near = (abs(t.real) < 1) & (half_length < 1) & (b > ROUNDING)
     z = points.z + direction * (t.real + b)  # the direction's sign decides the side
     height = regions.level(z)
     weight = np.where(is_near, points.weight * half_length * np.exp(height - points.level), 0)

@@ -1,20 +1,20 @@
-"""A second opinion on complex Langevin: a short run on a shifted contour, which rests on other assumptions.
+"""A second opinion on complex Langevin: a run on a shifted contour, which rests on other assumptions.
 
-A claim ⟨O⟩ = y is tested by ⟨(O - y) × phase⟩ = 0 on the contour. That needs no division by the average phase.
+One rule says how it bears on each part of each value. The error grows by `Witness.bias`, and the value fails if it
+is too far off for that to be chance.
 """
 
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from itertools import repeat
 
 import numpy as np
 
 from ..model.numeric import quiet
 from ..stats.averages import Averages
 from ..stats.notation import measured
-from ..stats.replicas import ARITHMETIC, MAX_TENSION, Found, Mean, is_known, mean, only_where, tension
+from ..stats.replicas import ARITHMETIC, MAX_TENSION, Mean, is_known, mean, only_where, tension
 from ..survey.regions import regions
 from ..verdict.faults import Check, Fault, Faults
 from .call import Call
@@ -23,15 +23,10 @@ from .progress import BEFORE_WITNESS, SAMPLING, WITNESS, Stage
 from .runs import Run
 from .sample import sample
 from .samplers import Metropolis
+from .schedule import TIME
 from .shifts import choose_shift
 
-_SHARE = 1 / 3  # of the samples of the run that it checks
-_LEAST = 100_000
-_STREAM = 2**31  # this one and the next, which no estimate uses
-_SUSPICIOUS = 2.0  # combined errors; a rough witness that is this far off takes a second look
-_LONGER = 12  # how many times longer that look is, at most
-
-Key = TypeVar("Key")  # by which the caller knows a claim
+_STREAM = 2**31  # which no estimate uses
 
 
 @dataclass
@@ -41,50 +36,49 @@ class Witness:
     times_phase: Averages
     phase: Averages
     faults: Faults
-    request: Any = None  # its own, from which a second look starts
 
     @cached_property
     def result(self) -> Mean:
         """Its own values."""
         return _found(self.times_phase / self.phase, sound=is_known(self.phase.best()) and not self.faults)
 
-    def pulls(self, claim: Mean) -> np.ndarray:
-        """How many errors the claim is off, as `[quantity, part]`; zero where the witness cannot tell."""
-        y = claim.value @ [1, 1j]
-        residue = self.times_phase - self.phase * y
-        pulls = tension(residue.best(), self.phase.best(), claim.error + ARITHMETIC * abs(y)[:, None])
-        pulls[~residue.trusted() | bool(self.faults)] = 0
-        return pulls
+    @quiet
+    def bias(self, claim: Mean) -> np.ndarray:
+        """How far the claim lies from its weighted mean with the witness, as `[quantity, part]`.
 
-    def objections(self, claim: Mean, is_in_doubt: bool = False) -> Faults:
-        """The faults of a claim in the light of this run. `Run.is_in_doubt` explains the second argument."""
+        Near the edge of validity Langevin is off by two or three errors, which no test can tell from chance. So this
+        distance is added to the error, in quadrature. It vanishes for a witness that is rough or has no value.
+        """
+        value, error = self.result
+        weight = 1 / (1 + (error / claim.error) ** 2)
+        return np.nan_to_num(weight * (claim.value - value))
+
+    def objections(self, claim: Mean, names: Iterable[str]) -> Faults:
+        """The faults of a claim in the light of this run, each with the name of its quantity.
+
+        A claim ⟨O⟩ = y is tested by ⟨(O - y) × phase⟩ = 0. That has power even where the average phase is lost.
+        """
         # Langevin may then have stayed in one well, without a sign of it.
         for check, finding, _ in self.faults:
             if check is Check.NOT_MIXING:
                 return [Fault(check, f"the weight has separate wells, as in the witness {finding}")]
-        result = self.result
-        pulls = self.pulls(claim)
-        worst = _, part = divmod(pulls.argmax(), 2)
-        pull, claimed, claimed_error, value, error = (numbers[worst] for numbers in (pulls, *claim, *result))
-        if pull > MAX_TENSION:
-            unit = "i" if part else ""
-            langevin = f"{measured(claimed, claimed_error)}{unit}"
-            contour = f"{measured(value, error)}{unit}"
-            if error == np.inf:
-                contour = f"rules that out by {pull:.0f} errors"
-            return [Fault(Check.WITNESS, f"Langevin gives {langevin}, a contour {contour}")]
-        if is_in_doubt and np.isinf(result.error).any():
-            finding = "only it could confirm the phase of separate wells, or of a rare region"
-            return [Fault(Check.SILENT_WITNESS, finding)]
-        return []
+        y = claim.value @ [1, 1j]
+        residue = self.times_phase - self.phase * y
+        pulls = tension(residue.best(), self.phase.best(), claim.error + ARITHMETIC * abs(y)[:, None])
+        pulls[~residue.trusted() | bool(self.faults)] = 0
 
-
-@quiet
-def widened(claim: Found, witness: Mean) -> Found:
-    """The claim, with no part more precise than the witness's. For a run that `is_in_doubt`."""
-    value, error, *bounds = claim
-    factor = np.fmax(1, witness.error / error)
-    return type(claim)(value, factor * error, *(value + factor * (bound - value) for bound in bounds))
+        faults = []
+        for name, *fields in zip(names, pulls, *claim, *self.result, strict=False):
+            part = fields[0].argmax()
+            pull, claimed, claimed_error, value, error = np.take(fields, part, axis=1)
+            if pull > MAX_TENSION:
+                unit = "i" if part else ""
+                langevin = f"{measured(claimed, claimed_error)}{unit}"
+                contour = f"{measured(value, error)}{unit}"
+                if error == np.inf:
+                    contour = f"rules that out by {pull:.0f} errors"
+                faults.append(Fault(Check.WITNESS, f"Langevin gives {langevin}, a contour {contour}", name))
+        return faults
 
 
 def _found(averages: Averages, sound: bool = True) -> Mean:
@@ -92,68 +86,42 @@ def _found(averages: Averages, sound: bool = True) -> Mean:
     return only_where(averages.trusted() & sound, mean(averages.best()))
 
 
-def sample_with_witness(
-    requests: Iterable[Request], call: Call, stage: Stage = SAMPLING, is_final: bool = True
-) -> list[Run]:
-    """`sample`, but a Langevin run that passes its own checks must then pass its witness too.
-
-    Runs that are not final go into a result that gets a witness of its own.
-    """
+def sample_with_witness(requests: Iterable[Request], call: Call, stage: Stage = SAMPLING) -> list[Run]:
+    """`sample`, but a Langevin run that passes its own checks must then pass its witness too."""
     if not call.witness:
         return sample(requests, call, stage)
     runs = sample(requests, call, BEFORE_WITNESS)
     passed = [run for run in runs if run.request.sampler.needs_witness and not run.faults]
-    first = look({run: on_a_contour(run.request, run.schedule.samples) for run in passed}, call)
-    claims = {run: (witness, _found(run.asked)) for run, witness in first.items()}
-    second = look_again(claims, call)
-    for run, (witness, claim) in claims.items():
-        final = second.get(run, witness)
-        run.witness = final.result
-        has_signs = _has_several_regions(witness.request) or _has_a_still_part(claim, run.schedule.samples)
-        run.is_in_doubt = run.is_complex and has_signs
-        run.faults = final.objections(claim, run.is_in_doubt and is_final)
+    contours = [on_a_contour(run.request, run.schedule.samples) for run in passed]
+    for run, contour, witness in zip(passed, contours, look(contours, call), strict=True):
+        claim = _found(run.asked)
+        run.witness = witness.result
+        run.bias = witness.bias(claim)
+        run.faults = witness.objections(claim, contour.names or repeat("")) or _unconfirmed(run, contour)
     return runs
 
 
-def _has_several_regions(request: Request) -> bool:
-    """Whether a witness's weight has, on the real domain or on its contour."""
-    shifts = None, request.sampler.shift
-    return any(regions(request.model, request.point, shift).are_several for shift in shifts)
-
-
-def _has_a_still_part(claim: Mean, samples: int) -> bool:
-    """Whether one part of an average has less error than a single sample gives the other.
-
-    The chain then keeps that part all but constant, and only rare events move it.
-    """
-    smaller, larger = np.sort(claim.error).T
-    return any(smaller < larger / math.sqrt(samples))
+def _unconfirmed(run: Run, contour: Request) -> Faults:
+    """Complex Langevin can miss the phase between two wells with no other symptom, so there it needs its witness."""
+    _, errors = run.witness
+    count = len(contour.quantities["observable"])
+    if run.is_complex and np.isinf(errors[:count]).any():
+        for shift in None, contour.sampler.shift:
+            if regions(contour.model, contour.point, shift).are_several:
+                return [Fault(Check.SILENT_WITNESS, "only it could confirm the phase of separate wells")]
+    return []
 
 
 def on_a_contour(request: Request, samples: int) -> Request:
-    """The request of a witness for one that Langevin has answered with so many samples."""
+    """The request of a witness for one that Langevin has answered with so many samples.
+
+    It takes as many, which makes it about as precise; and no fewer than a run of the default time, as they are cheap.
+    """
     contour = Metropolis(choose_shift(request.model, request.observables, request.point, None))
-    own_samples = max(_LEAST, round(_SHARE * samples))
-    return replace(request, sampler=contour, stream=_STREAM, samples=own_samples, by_halves=False)
+    return replace(request, sampler=contour, stream=_STREAM, samples=max(samples, int(TIME)), by_halves=False)
 
 
-def look(requests: Mapping[Key, Request], call: Call) -> dict[Key, Witness]:
+def look(requests: list[Request], call: Call) -> list[Witness]:
     """Run these witnesses."""
     call = replace(call, control_variates=True, time=None, start=None, burn_in=None, interval=None)
-    runs = sample(requests.values(), call, WITNESS) if requests else []
-    witnesses = [Witness(run.asked, run.measured["phase"], run.faults, run.request) for run in runs]
-    return dict(zip(requests, witnesses, strict=True))
-
-
-@quiet
-def look_again(claims: Mapping[Key, tuple[Witness, Mean]], call: Call) -> dict[Key, Witness]:
-    """A new witness wherever a rough one makes a claim suspicious. It aims at half the claim's error."""
-    longer = {}
-    for key, (witness, claim) in claims.items():
-        pulls = witness.pulls(claim)
-        roughness = witness.result.error / claim.error
-        needed = (2 * roughness[pulls > _SUSPICIOUS].max(initial=0)) ** 2
-        if needed >= 1 and pulls.max() <= 2 * MAX_TENSION:
-            samples = math.ceil(min(needed, _LONGER)) * witness.request.samples
-            longer[key] = replace(witness.request, stream=_STREAM + 1, samples=samples)
-    return look(longer, call)
+    return [Witness(run.asked, run.measured["phase"], run.faults) for run in sample(requests, call, WITNESS)]

@@ -61,6 +61,15 @@ def only_where(known: Any, estimate: Found) -> Found:
     return type(estimate)(*(np.where(both_parts, own, otherwise) for own, otherwise in pairs))
 
 
+@quiet
+def widened(estimate: Found, bias: np.ndarray) -> Found:
+    """The estimate with `bias` added to its error in quadrature. An interval grows in proportion."""
+    value, error, *bounds = estimate
+    whole = np.hypot(error, bias)
+    stretched = [np.where(bias, value + (bound - value) * whole / error, bound) for bound in bounds]
+    return type(estimate)(value, whole, *stretched)
+
+
 def parts(z: np.ndarray, axis: int = -1) -> np.ndarray:
     """Real and imaginary parts along a new axis."""
     return np.stack([z.real, z.imag], axis=axis)
@@ -69,6 +78,15 @@ def parts(z: np.ndarray, axis: int = -1) -> np.ndarray:
 def error(replicas: np.ndarray) -> np.ndarray:
     """The standard error of the mean. For complex replicas, those of both parts in quadrature."""
     return np.sqrt(variance(replicas))
+
+
+def one_sample(replicas: np.ndarray, samples: int) -> np.ndarray:
+    """Scatter for each part of a complex mean: as much as one of so many samples gives the other part.
+
+    A complex chain may keep one part all but constant, until a rare event that the run has not met turns it. The
+    scatter is taken from the next replica, so that it cancels between two runs just as their shared noise does.
+    """
+    return 1j * np.roll(centred(replicas), 1, -1) / samples**0.5
 
 
 def variance(replicas: np.ndarray) -> np.ndarray:
@@ -170,17 +188,6 @@ def can_be_squared(numbers: np.ndarray) -> Any:
 def is_known(replicas: np.ndarray) -> bool:
     """Whether the mean is precise enough to divide by."""
     return relative_error(replicas) < _KNOWN
-
-
-@quiet
-def pulls(replicas: np.ndarray) -> np.ndarray:
-    """|mean|/error of real replicas, less the part that skewness explains (Hall's transformation)."""
-    t = replicas.mean(-1) / error(replicas)
-    deviations = centred(replicas)
-    squares = deviations**2
-    skew = (squares * deviations).sum(-1) / squares.sum(-1) ** 1.5
-    corrected = t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6
-    return np.nan_to_num(np.fmin(abs(t), abs(corrected)))
 
 
 @quiet

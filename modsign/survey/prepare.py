@@ -19,8 +19,8 @@ from ..model.messages import brief
 from .conditioning import rounding, without_singular
 from .profiles import at
 from .scale import common_unit
-from .survey import shape_of, survey
-from .wells import support
+from .survey import shape_of
+from .wells import require_weight, support
 
 
 class Case(NamedTuple):
@@ -50,7 +50,7 @@ def prepare(
     f, *gs = scaled
     model = model.times(f)
     rounding(model, point)  # these two for their refusals
-    survey(model, point)
+    require_weight(model, point)
     return Case(model, tuple(measured), tuple(observables), point, gs, log_scale)
 
 

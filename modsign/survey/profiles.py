@@ -1,6 +1,7 @@
 """The size of the weight f exp(-S_q) at given places and along straight lines."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from itertools import compress
 
 import numpy as np
@@ -11,15 +12,17 @@ from ..model.integrand import Model, Point, Shift
 from ..model.numeric import quiet
 
 DEPTH = 40.0  # a weight below exp(-DEPTH) of its peak is outside the support
+FAINT = DEPTH / 4  # one that is above exp(-FAINT) of its peak has not yet fallen off
 
 Function = Callable[[np.ndarray], np.ndarray]
 Pair = tuple[np.ndarray, np.ndarray]
 
-# The first grids on a line and on a circle.
-_HALF_LINE = np.geomspace(1e-9, 1e9, 361)
-_LINE = np.concatenate([-_HALF_LINE[::-1], [0.0], _HALF_LINE])
+# The first grids on a line, with 20 points to a decade, and on a circle.
+_LINE = np.unique(np.outer([-1, 0, 1], np.geomspace(1e-9, 1e9, 361)))
 _CIRCLE = np.linspace(-np.pi, np.pi, 1025)
-_ZOOMS = 3
+_SHARP = 0.1  # a top needs a finer grid if the level's second difference there is larger
+# That grid, as shares of the way between the top's neighbours. It repeats no earlier point.
+_CLOSER = np.arange(1, 17)[:, None] / 17
 
 
 def at(point: Point) -> str:
@@ -28,41 +31,20 @@ def at(point: Point) -> str:
     return f" at {', '.join(given)}" if given else ""
 
 
+@lru_cache(maxsize=4096)
+def logarithm(f: sp.Expr) -> sp.Expr:
+    """log f, factor by factor, so that no power or exponential overflows."""
+    # SymPy does that of a number, which may be negative or huge; but NumPy that of zero.
+    return sp.Add(*(power * sp.log(base, evaluate=base.is_number and f != 0) for base, power in factors(f)))
+
+
 @quiet
 def level(model: Model, z: np.ndarray | list[np.ndarray], point: Point) -> np.ndarray:
-    """log|f exp(-S_q)| at `z[variable, ...]`, factor by factor, so that no power or exponential overflows.
-
-    NaN where f and the action cancel to rounding, as they can far out.
-    """
+    """log|f exp(-S_q)| at `z[variable, ...]`. NaN where f and the action cancel to rounding, as they can far out."""
     action = model.evaluate(model.action, z, point).real
-    total = -action
-    for base, power in factors(model.f):
-        if base is sp.E:
-            total += model.evaluate(power, z, point).real
-            continue
-        values = model.evaluate(base, z, point)
-        log_size = np.log(abs(values))
-        if power.is_Integer:
-            total += int(power) * log_size
-        else:
-            exponent = model.evaluate(power, z, point)
-            total += exponent.real * log_size
-            total -= exponent.imag * np.angle(values)
+    total = model.evaluate(logarithm(model.f), z, point).real - action
     cancelled = abs(total) < 1e-12 * abs(action) - 1
     return np.where(cancelled, np.nan, total)
-
-
-@quiet
-def phase(model: Model, x: np.ndarray, point: Point) -> np.ndarray:
-    """f/|f| at `x[variable, ...]`, factor by factor; 0 at a zero of f."""
-    total = np.ones(x.shape[1:], complex)
-    for base, power in factors(model.f):
-        values = model.evaluate(base, x, point)
-        if power.is_Integer:
-            total *= np.sign(values) ** int(power)
-        else:
-            total *= np.exp(1j * (model.evaluate(power, x, point) * np.log(values)).imag)
-    return total
 
 
 def finite_level(model: Model, z: np.ndarray | list[np.ndarray], point: Point) -> np.ndarray:
@@ -105,33 +87,47 @@ def is_circle(model: Model, direction: np.ndarray) -> bool:
 def profile(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray) -> Pair:
     """A grid over the part of a line that carries weight, and the level on it, relative to its top.
 
-    It is even, but finer round a peak that is far narrower than its tails are long.
-    Refuses a weight that does not decay.
+    It is even, but finer round a narrow peak. Refuses a weight that does not decay.
     """
-    t = _CIRCLE if is_circle(model, direction) else _LINE
-    for zoom in range(_ZOOMS + 1):
+    first = _CIRCLE
+    if not is_circle(model, direction):
+        require_decay(model, point, origin, direction)
+        first = _LINE
+    t, height = resolved(model, point, origin, direction, first)
+    inside = np.flatnonzero(height >= -DEPTH)
+    low, high = t.take([inside[0] - 1, inside[-1] + 1], mode="clip")
+    return resolved(model, point, origin, direction, np.linspace(low, high, _CIRCLE.size))
+
+
+@quiet
+def resolved(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray, t: np.ndarray) -> Pair:
+    """The grid t, with more points round each top that is too sharp for it; and the level, relative to its top.
+
+    A top counts however low it is, since the foot of a narrow well may be all that the grid touches.
+    """
+    finer = t
+    for _ in _CLOSER:
+        t = finer
         height = finite_level(model, line(origin, direction, t), point)
-        top = height.max()
-        if np.isinf(top):  # the line lies within a zero of the weight, so take what is left of that
-            simpler = model.smooth() if model.f == 1 else model.times(1)
-            if simpler == model:
-                return t, np.zeros_like(t)
-            return profile(simpler, point, origin, direction)
-        inside = np.flatnonzero(height >= top - DEPTH)
-        if t is _LINE:  # this grid is not even, so another always follows it
-            _require_decay(height, point, dimensions=1)
-        elif zoom == _ZOOMS or inside.size > 256:
+        bend = -np.diff(height, 2)
+        # One beside a place that has no number, such as 0/0, would only be followed into rounding.
+        is_sharp = are_tops(height)[1:-1] & (bend > _SHARP) & (bend < np.inf)
+        if not is_sharp.any():
             break
-        low, high = t.take([inside[0] - 1, inside[-1] + 1], mode="clip")
-        t = np.linspace(low, high, _CIRCLE.size)
-    height -= top
-    for _ in range(_ZOOMS):
-        if masses(t, height).max() < 0.5:
-            break
-        t = _finer(t, height.argmax())
-        height = finite_level(model, line(origin, direction, t), point)
-        height -= height.max()
-    return t, height
+        # An oscillating weight may have thousands, so take those that promise most.
+        promise = (height[1:-1] + bend)[is_sharp]
+        before = np.flatnonzero(is_sharp)[np.argsort(-promise)[: len(_CLOSER)]]
+        low, high = t[[before, before + 2]]
+        finer = np.union1d(t, low + (high - low) * _CLOSER)
+    top = height.max()
+    if np.isinf(top) and model.f != 1:  # f is zero or overflows all along the line, so do without it
+        return resolved(model.times(1), point, origin, direction, t)
+    return t, np.nan_to_num(height - top)
+
+
+def are_tops(height: np.ndarray) -> np.ndarray:
+    """Which are maxima. The two ends count as neighbours."""
+    return (height > np.roll(height, 1)) & (height >= np.roll(height, -1))
 
 
 def masses(t: np.ndarray, height: np.ndarray) -> np.ndarray:
@@ -140,33 +136,32 @@ def masses(t: np.ndarray, height: np.ndarray) -> np.ndarray:
     return mass / mass.sum()
 
 
-def _finer(t: np.ndarray, peak: np.integer) -> np.ndarray:
-    """The grid with its points near the one numbered `peak` replaced by many that close in on it geometrically."""
-    low, centre, high = t.take([peak - 8, peak, peak + 8], mode="clip")
-    shrinking = _HALF_LINE[_HALF_LINE < 0.99]
-    near = centre + np.outer([low - centre, high - centre], shrinking)
-    far = t[(t <= low) | (t >= high)]
-    return np.union1d(near, far)
+@quiet
+def require_decay(
+    model: Model, point: Point, origin: np.ndarray, direction: np.ndarray, volume: int = 1
+) -> None:
+    """Refuse a weight that does not fall off along a line, faster than the `volume` of so many variables grows.
 
-
-def require_radial_decay(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray) -> None:
-    """Along a typical direction, the weight must also outrun the growth of the volume."""
+    The line must be one that no formula singles out: a weight with a finite integral has one on almost every line,
+    but not on all. One that falls, but slowly, is left to `crests`.
+    """
     height = level(model, line(origin, direction, _LINE), point)
-    _require_decay(height, point, dimensions=np.count_nonzero(direction))
-
-
-def _require_decay(height: np.ndarray, point: Point, dimensions: int | np.integer) -> None:
-    """Refuse a weight whose level on `_LINE` has not died out at both ends."""
-    mass = height + dimensions * np.log(abs(_LINE) + 1e-300)  # the logarithm of the weight per unit of log|t|
-    is_finite = np.isfinite(mass)
-    mass = mass[is_finite]
-    if mass.size and max(mass[0], mass[-1]) >= mass.max() - 10:
-        overflow = " If both do decay, then a formula overflows first: move what grows into the action."
-        raise ValueError(
-            f"The weight cannot be normalized{at(point)}: f exp(-S_q) and exp(-S_q) must both decay "
-            "in every direction. Check the action's sign, mark angles with periodic=True, or for a "
-            f"half line substitute x = exp(u).{'' if is_finite[[0, -1]].all() else overflow}"
-        )
+    mass = height + volume * np.log(abs(_LINE))  # the logarithm of the weight per unit of log|t|
+    known = mass[mass < np.inf]
+    top = known.max(initial=-np.inf)
+    last_decade, decade_before = np.maximum(mass, mass[::-1])[:40].reshape(2, -1).max(1)
+    remedies = (
+        "f exp(-S_q) and exp(-S_q) must both decay in every direction. Check the action's sign, mark angles with "
+        "periodic=True, or for a half line substitute x = exp(u)."
+    )
+    if not last_decade < np.inf:
+        if np.any(top - known[:: known.size - 1] < FAINT):
+            raise ValueError(
+                f"Either the weight cannot be normalized{at(point)}, or a formula overflows first: then move what "
+                f"grows into the action. {remedies}"
+            )
+    elif top - last_decade < FAINT and decade_before - last_decade < 1e-3:
+        raise ValueError(f"The weight cannot be normalized{at(point)}: {remedies}")
 
 
 def quantiles(values: np.ndarray, weights: np.ndarray, shares: np.ndarray | float) -> np.ndarray:

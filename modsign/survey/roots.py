@@ -1,5 +1,7 @@
 """Roots of a holomorphic function of one variable, given as a NumPy function."""
 
+from typing import Any
+
 import numpy as np
 
 from ..model.numeric import quiet
@@ -12,7 +14,7 @@ _STARTS = 7 * np.add.outer(np.linspace(-1, 1, 12), 1j * np.array([-0.9, -0.4, -0
 
 
 @quiet
-def newton(function: Function, t: np.ndarray, width: float = 1) -> np.ndarray:
+def newton(function: Function, t: Any, width: float = 1) -> np.ndarray:
     """The root that each start `t` leads to, or NaN.
 
     It is Newton's method on F/F', whose roots are all simple, and so keeps its speed at multiple roots of F.
@@ -28,13 +30,8 @@ def newton(function: Function, t: np.ndarray, width: float = 1) -> np.ndarray:
         t = t - step
         if not (abs(step) > 1e-9 * width).any():
             break
-    return np.where(_is_root(function, t, 0.02 * width), t, COMPLEX_NAN)
-
-
-def _is_root(function: Function, t: np.ndarray, distance: float) -> np.ndarray:
-    """Whether the function is far smaller at each `t` than at this distance from it."""
-    here, beside = abs(function(t + np.array([[0], [distance]])))
-    return here < 1e-3 * beside
+    here, beside = abs(function(t + np.array([[0], [0.02 * width]])))
+    return np.where(here < 1e-3 * beside, t, COMPLEX_NAN)
 
 
 def roots(function: Function, width: float) -> np.ndarray:
@@ -45,10 +42,3 @@ def roots(function: Function, width: float) -> np.ndarray:
     close = abs(found[:, None] - found) < 1e-2 * width
     repeated = np.tril(close, -1).any(1)  # close to an earlier one
     return found[~repeated]
-
-
-@quiet
-def real_roots(function: Function, width: float) -> np.ndarray:
-    """Those of `roots` that lie on the real axis."""
-    x = roots(function, width).real
-    return x[_is_root(function, x, 0.01 * width)]

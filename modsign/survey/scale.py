@@ -7,7 +7,7 @@ import sympy as sp
 
 from ..model.determinants import Det
 from ..model.integrand import Model, Point, as_fractions
-from .profiles import level
+from .profiles import finite_level, logarithm
 from .wells import starts
 
 _LARGE = 150  # the statistics take fourth powers, so a size beyond exp(±this) is taken out
@@ -24,17 +24,17 @@ def common_unit(
     f, point = weights[0]
     try:  # sizes count where the whole weight peaks
         places = starts(model, point)
-        heights = np.nan_to_num(level(model, places, point), nan=-np.inf)
+        heights = finite_level(model, places, point)
         z = places[:, [heights.argmax()]]
     except OverflowError:
         z = starts(model.times(1), point)[:, :1]
 
     def is_moderate(expr: sp.Expr, where: Point) -> bool:
         try:
-            sizes = [_modulus(model, part, z, where) for part in (expr, *sp.Mul.make_args(expr))]
+            logs = [model.evaluate(logarithm(part), z, where) for part in (expr, *sp.Mul.make_args(expr))]
         except OverflowError:
             return False
-        return all(np.exp(-_LARGE) < size < np.exp(_LARGE) for size in sizes)
+        return abs(np.real(logs)).max() < _LARGE
 
     def split(expr: sp.Expr, where: Point) -> tuple[sp.Expr, sp.Expr]:
         return _split(model, expr.xreplace(as_fractions(where)), z)

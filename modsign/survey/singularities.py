@@ -1,13 +1,13 @@
 """Where an integrand's poles, branch points and zeros lie, in any number of variables."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from ..model.integrand import Model, Point, per_point
 from ..model.poles import singular_powers
-from .profiles import along, crosses_cut, level
+from .profiles import Pair, along, crosses_cut, level
 from .roots import COMPLEX_NAN, newton, roots
 from .survey import shape_of
 
@@ -54,13 +54,31 @@ def _zeros_between(model: Model, expr: sp.Expr, point: Point, z: np.ndarray, rea
     direction = z.imag / height
     end = reach.beyond * height + reach.margin
 
-    def on_lines(t: np.ndarray) -> np.ndarray:
-        return model.evaluate(expr, z.real[:, None] + direction[:, None] * t, point)
-
     start = 1j * end * np.random.default_rng(0).uniform(size=height.size)
-    t = newton(on_lines, start)
+    t = _zeros_on_lines(model, point, expr, z.real, direction, start)
     found = z.real + direction * t
     return found[:, (t.imag > -1e-4) & (t.imag <= end)]
+
+
+def nearby_zeros(model: Model, point: Point, expr: sp.Expr, z: np.ndarray) -> Pair:
+    """Seek a zero of `expr` from each of the places `z[variable, place]`, on a line in a random direction.
+
+    Returns the directions, and the complex t for which z + t × direction is a zero; NaN where none is found.
+    """
+    _, count = z.shape
+    direction = shape_of(model, point).random_directions(count)
+    return direction, _zeros_on_lines(model, point, expr, z, direction, 0.01j)
+
+
+def _zeros_on_lines(
+    model: Model, point: Point, expr: sp.Expr, z: np.ndarray, direction: np.ndarray, start: Any
+) -> np.ndarray:
+    return newton(lambda t: model.evaluate(expr, on_lines(z, direction, t), point), start)
+
+
+def on_lines(z: np.ndarray, direction: np.ndarray, t: np.ndarray) -> np.ndarray:
+    """The places z + t × direction for several rows of t, as `[variable, row, place]`."""
+    return z[:, None] + direction[:, None] * t
 
 
 @per_point

@@ -1,31 +1,45 @@
 """A look at the weight along a few straight lines, before any run.
 
-It refuses integrands that define no average, and measures the model's own scales: where the quenched
-weight lies, how wide it is, and how stiff the drift is. It computes no expectation value.
+The lines pass beside the peak, through a place that no formula singles out. So what fails on one of them fails on a
+whole bundle, and is a true reason to refuse the integrand. The survey also measures the model's own scales: where
+the quenched weight lies, how wide it is, and how stiff the drift is. It computes no expectation value.
 """
 
 from dataclasses import dataclass
-from itertools import product
+from functools import partial
 
 import numpy as np
 import sympy as sp
 from scipy import optimize
 
-from ..model.calculus import nodes
 from ..model.integrand import Model, Point, per_point
 from ..model.messages import brief
 from ..model.numeric import quiet
 from ..model.poles import singular_powers
-from .profiles import DEPTH, Function, Pair, along, at, is_circle, level, line, masses, profile, quantiles
-from .roots import real_roots
+from .profiles import (
+    DEPTH,
+    FAINT,
+    Function,
+    Pair,
+    along,
+    at,
+    finite_level,
+    is_circle,
+    level,
+    line,
+    masses,
+    profile,
+    quantiles,
+)
+from .roots import roots
 
 
 @dataclass(frozen=True, eq=False)
 class Quenched:
-    """The shape of exp(-S_q), seen along each axis through its peak."""
+    """The shape of exp(-S_q), seen along lines near its peak."""
 
     peak: np.ndarray
-    mean: np.ndarray
+    origin: np.ndarray  # of the lines
     width: np.ndarray
     directions: np.ndarray  # the axes first, then the oblique lines that were also checked
     unit: float  # the natural Langevin time: the largest variance, to one digit
@@ -75,18 +89,18 @@ def require_periodic(model: Model, expr: sp.Expr, point: Point, role: str) -> No
         )
 
 
-def _moments(model: Model, point: Point, origin: np.ndarray, directions: np.ndarray) -> Pair:
-    """The mean and the variance of the distance from `origin`, under the weight on each of these lines."""
-    moments = []
-    for direction in directions:
-        t, height = profile(model, point, origin, direction)
-        weight = masses(t, height)
-        mean = weight @ t
-        variance = weight @ (t - mean) ** 2
-        bulk = np.ptp(quantiles(t, weight, np.array([0.05, 0.95])))  # a heavy tail leaves no other scale
-        moments.append((mean, min(variance, bulk**2)))
-    means, variances = np.transpose(moments)
-    return means, variances
+def _variance(t: np.ndarray, height: np.ndarray) -> float:
+    """That of the distance, under the weight of a profile."""
+    weight = masses(t, height)
+    bulk = np.ptp(quantiles(t, weight, np.array([0.05, 0.95])))  # a heavy tail leaves no other scale
+    return min(weight @ (t - weight @ t) ** 2, bulk**2)
+
+
+def _start(model: Model, point: Point, generic: np.ndarray) -> np.ndarray:
+    """That place, or as much nearer to zero as a stiff variable needs."""
+    places = np.outer(generic, np.geomspace(1, 1e-9, 10))
+    height = finite_level(model, places, point)
+    return places[:, np.argmax(height >= height.max() - DEPTH * model.dimension)]
 
 
 @per_point
@@ -94,27 +108,28 @@ def _quenched(model: Model, point: Point) -> Quenched:
     dimension = model.dimension
     require_periodic(model, model.action, point, "The action")
     axes = np.eye(dimension)
-    peak = np.zeros(dimension)
+    # In shares of a width. One variable has only one line, which needs no such step aside.
+    aside = np.random.default_rng(2).uniform(0.1, 0.4, dimension) * (dimension > 1)
+    origin = _start(model, point, aside)
+    width = np.ones(dimension)
     for _ in range(3):  # climb along one axis at a time
-        before = peak.copy()
-        for axis in axes:
-            t, height = profile(model, point, peak, axis)
-            peak += axis * t[height.argmax()]
-        if np.array_equal(peak, before):
-            break
+        for j, axis in enumerate(axes):
+            t, height = profile(model, point, origin, axis)
+            width[j] = _variance(t, height) ** 0.5
+            origin[j] += t[height.argmax()] + aside[j] * width[j]
+    peak = origin
     directions = axes
     if dimension > 1:
-        _, variance = _moments(model, point, peak, axes)
-        width = np.sqrt(variance)
-        peak, softest = _valley(model, point, peak, width)
+        peak, softest = _valley(model, point, origin, width, aside * width)
+        origin = peak + aside * width
         directions = np.vstack([axes, _oblique(model, peak, width, softest)])
-    mean, variance = _moments(model, point, peak, directions)
+    on_lines = [_variance(*profile(model, point, origin, direction)) for direction in directions]
     # On a circle nothing relaxes more slowly than free diffusion, in unit time.
     limits = [1 if is_circle(model, direction) else np.inf for direction in directions]
-    variance = np.minimum(variance, limits)
+    variance = np.minimum(on_lines, limits)
     return Quenched(
         peak=peak,
-        mean=peak + mean[:dimension],
+        origin=origin,
         width=np.sqrt(variance[:dimension]),
         directions=directions,
         unit=float(f"{variance.max():.0e}"),
@@ -130,21 +145,28 @@ def _oblique(model: Model, peak: np.ndarray, width: np.ndarray, softest: np.ndar
     # A line that turns angles while it barely moves the other variables would never leave the weight.
     angle = np.array(model.periodic)
     oblique = np.vstack([angle * candidates, ~angle * candidates])
-    oblique = oblique[np.count_nonzero(oblique, axis=1) > 1]
+    oblique = oblique[np.sum(abs(oblique) > width / 100, axis=1) > 1]  # the others all but repeat an axis
     return oblique / np.linalg.norm(oblique, axis=1, keepdims=True)
+
+
+def _differences(height: Function, place: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """How much a function rises from a step behind the place to a step ahead of it, for each variable."""
+    ahead, behind = np.split(height(place[:, None] + np.kron([1, -1], np.diag(steps))), 2)
+    return ahead - behind
 
 
 @quiet
 def climb(height: Function, start: np.ndarray, width: np.ndarray) -> np.ndarray:
     """The maximum near `start` of a function of places `[variable, point]`, whose scale is `width`."""
-    nudges = 1e-5 * np.diag(width)
-    stencil = np.hstack([np.zeros((start.size, 1)), nudges, -nudges])
+
+    def depth(z: np.ndarray) -> np.ndarray:
+        """The search needs a finite one, also at a zero of the weight."""
+        return np.fmin(-height(z), 1e100)
 
     def depth_and_gradient(u: np.ndarray) -> tuple[float, np.ndarray]:
-        """At `u` widths from the start. The search needs a finite depth, also at a zero of the weight."""
-        depths = np.fmin(-height((start + width * u)[:, None] + stencil), 1e100)
-        ahead, behind = np.split(depths[1:], 2)
-        return depths[0], (ahead - behind) / 2e-5
+        """At `u` widths from the start."""
+        place = start + width * u
+        return depth(place[:, None]).item(), _differences(depth, place, 1e-5 * width) / 2e-5
 
     bounds = optimize.Bounds(-1e3, 1e3)
     found = optimize.minimize(depth_and_gradient, np.zeros(start.size), jac=True, bounds=bounds)
@@ -152,94 +174,67 @@ def climb(height: Function, start: np.ndarray, width: np.ndarray) -> np.ndarray:
 
 
 @quiet
-def _valley(model: Model, point: Point, start: np.ndarray, width: np.ndarray) -> Pair:
-    """The minimum of the action near `start`, and the direction in which it rises most slowly."""
-    steps = np.diag(width)
+def _valley(model: Model, point: Point, start: np.ndarray, width: np.ndarray, aside: np.ndarray) -> Pair:
+    """The minimum of the action near `start`, and the direction in which it rises most slowly.
+
+    The action is taken a step `aside` to both sides, which keeps the search out of a valley that narrows for ever.
+    """
 
     def action(z: np.ndarray) -> np.ndarray:
         return model.evaluate(model.action, z, point).real
 
-    peak = climb(lambda z: -action(z), start, width)
-
-    # The Hessian by central differences, up to a factor; a few rows at a time, to bound the memory.
-    z = peak[:, None, None]
-    quarters = steps / 4
-    second = quarters[:, None, :]
-    rows = []
-    for first in np.array_split(quarters[:, :, None], 1 + start.size**3 // 2**20, axis=1):
-        rows.append(sum(a * b * action(z + a * first + b * second) for a, b in product((1, -1), repeat=2)))
-    hessian = np.vstack(rows)
+    peak = climb(lambda z: -action(z + aside[:, None]) - action(z - aside[:, None]), start, width)
+    steps = width / 4
+    slopes = partial(_differences, action, steps=steps)
+    hessian = [slopes(peak + step) - slopes(peak - step) for step in np.diag(steps)]  # up to a factor
     _, eigenvectors = np.linalg.eigh(np.nan_to_num(hessian))
-    softest = width * eigenvectors[:, 0]
-    sizes = abs(softest)
-    return peak, np.where(sizes > 1e-9 * sizes.max(), softest, 0)
+    return peak, width * eigenvectors[:, 0]
 
 
 @per_point
 def survey(model: Model, point: Point) -> Survey:
-    """Check the integrand at `point` and measure its scales."""
+    """Measure the integrand's scales at `point`."""
     shape = shape_of(model, point)
-    require_periodic(model, model.f, point, "The factor")
-    generic = np.random.default_rng(0).normal(shape.peak[:, None], shape.width[:, None], (model.dimension, 8))
-    heights = level(model, generic, point)
-    if not np.isfinite(heights).any():
-        fault = "identically zero" if np.all(heights == -np.inf) else "not finite"
-        raise ValueError(f"f = {brief(model.f)} is {fault}{at(point)}, so no average exists; change a value.")
-    floor = np.nanmax(heights) - DEPTH / 2
-    curvatures = [_curvature(model, point, shape.peak, direction, floor) for direction in shape.directions]
+    curvatures = [_curvature(model, point, shape.origin, direction) for direction in shape.directions]
     return Survey(shape, np.array(curvatures))
 
 
+@quiet
 def refuse_poles(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray) -> None:
     """Refuse a weight that has a pole on this line."""
     width = abs(direction) @ shape_of(model, point).width  # the scale of the weight on this line
-    offsets = width * np.array([[1e-5, -1e-5], [1e-3, -1e-3]])[:, :, None]
+    offsets = width * np.array([[0, 0], [1e-5, -1e-5], [1e-3, -1e-3]])[:, :, None]
     for denominator, _ in singular_powers(model):
-        poles = real_roots(along(model, denominator, point, origin, direction), width)
-        near, further = level(model, line(origin, direction, poles + offsets), point)
-        if np.any(near > further + 4):  # a simple pole gives ln 100 = 4.6, and one that cancels gives 0
+        poles = roots(along(model, denominator, point, origin, direction), width).real
+        on_it, near, further = level(model, line(origin, direction, poles + offsets), point).mean(1)
+        # From a pole on the axis the level falls by ln 100 = 4.6 or more, and from 0/0 not at all. Beside a pole
+        # that is off the axis, it stops rising before rounding makes it.
+        if np.any((near > further + 4.5) & ~(on_it < near + FAINT)):
             raise ValueError(
-                f"The weight cannot be normalized{at(point)}: it has a pole on the real axis, "
-                f"where {brief(denominator)} = 0. Move the pole off the axis."
+                f"The weight cannot be normalized{at(point)}: it has a pole on the real axis, or too near it to "
+                f"tell, where {brief(denominator)} = 0. Move the pole off the axis."
             )
 
 
 @quiet
-def _curvature(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray, floor: float) -> float:
-    """The typical |∂D| on one line. Refuses a weight that cannot be normalized there.
-
-    On a line whose level stays below `floor`, as within a zero of f, only rounding would be measured.
-    """
-    refuse_poles(model, point, origin, direction)
+def _curvature(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray) -> float:
+    """The typical |∂D| on one line."""
     t, height = profile(model, point, origin, direction)
-    z = line(origin, direction, t)
-    spacings = np.diff(t)
-    behind = spacings[:-1]  # of each inner point
-    ahead = spacings[1:]
-    growth = ahead / behind
-    squared_spacings = ahead * (ahead + behind) / 2
-    weight = masses(t, height)[1:-1]
-
-    def second_difference(changes: np.ndarray) -> np.ndarray:
-        return changes[1:] - growth * changes[:-1]
+    weight = masses(t, height)
+    spacing = np.gradient(t)
+    z = line(origin, direction, t + np.outer([-1, 0, 1], spacing))
 
     def bend(action: sp.Expr) -> np.ndarray:
-        values = model.evaluate(action, z, point).real
-        return second_difference(np.diff(values))
+        return [1, -2, 1] @ model.evaluate(action, z, point).real
 
     def size(difference: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(abs(difference) / squared_spacings, posinf=0) * (weight > 0)
+        return np.nan_to_num(abs(difference) / spacing**2, posinf=0) * (weight > 0)
 
-    logarithms = nodes(model.action, sp.log)  # each is a factor of f in disguise
-    smooth = model.action.xreplace(dict.fromkeys(logarithms, sp.S.One))
-    wall = size(bend(smooth))
-    whole = wall
-    if np.any(level(model, z, point) > floor):
-        f = model.evaluate(model.f, z, point)
-        changes = np.log(f[1:] / f[:-1])
-        of_f = np.log(np.exp(second_difference(changes)))  # that of ln f, free of its cut
-        whole = size(of_f - bend(model.action))
+    wall = size(bend(model.smooth().action))  # a logarithm in the action is a factor of f in disguise
+    behind, here, ahead = model.evaluate(model.f, z, point)
+    of_f = np.log(behind / here * ahead / here)  # the second difference of ln f, free of its cut
+    whole = size(of_f - bend(model.action))
     # A quantile ignores the poles at zeros of f. A mean square notices a steep wall in the action.
     typical = quantiles(whole, weight, 0.9)
     steepness = np.average(wall**2, weights=weight) ** 0.5
-    return float(max(typical, steepness))
+    return np.maximum(typical, steepness)

@@ -1,6 +1,7 @@
 """The one search for wells: those of the weight, where replicas start, and those of it times each observable."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -8,18 +9,21 @@ import sympy as sp
 from ..model.calculus import nodes
 from ..model.integrand import Model, Point, Shift, per_point
 from ..model.messages import brief
+from .crests import Crests, crests
 from .profiles import (
     DEPTH,
-    Pair,
+    are_tops,
     at,
     crosses_cut,
     finite_level,
+    is_circle,
     level,
     masses,
     on_contour,
     profile,
     quantiles,
-    require_radial_decay,
+    require_decay,
+    resolved,
 )
 from .survey import refuse_poles, require_periodic, shape_of
 
@@ -28,6 +32,16 @@ _DEEPEST = DEPTH / 2  # how far below the top level a start may lie
 _HEAT = 4  # starts on a line are spread as the weight's fourth root, so that shallow wells get some
 _SCATTER = (1, 2, 4, 8)  # in widths: how far off the lines the search for other wells begins
 _MOVES = 40  # that the search takes
+# In widths, out to 10⁴ of them. No place is further from this grid than a thousandth of its distance.
+_SCAN = np.sinh(np.linspace(-10, 10, 10_001))
+
+
+class Search(NamedTuple):
+    """Real places, as `[variable, place]`."""
+
+    starts: np.ndarray
+    scouts: np.ndarray
+    crests: Crests
 
 
 def about_centre(model: Model, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -48,17 +62,12 @@ def shortest(model: Model, offsets: np.ndarray) -> np.ndarray:
 def wells(model: Model, point: Point, observable: sp.Expr, shift: Shift | None = None) -> np.ndarray:
     """As `scouts`, for the whole integrand of an average. Refuses one that does not exist."""
     require_periodic(model, observable, point, "The observable")
-    weighted = model.times(model.f * observable) if model.varies(observable) else model
-    shape = shape_of(model, point)
-    origin = on_contour(shape.peak, shift)
     try:
-        for direction in shape.directions:
-            refuse_poles(weighted, point, origin, direction)
-        x = scouts(weighted, point, shift)
+        x = scouts(_integrand(model, observable), point, shift)
     except ValueError:
         raise ValueError(
-            f"The average of {brief(observable)} does not exist{at(point)}: it has a pole on the real axis, "
-            "or grows faster than the weight decays. Choose another observable."
+            f"The average of {brief(observable)} does not exist{at(point)}, or is beyond a float: it has a pole on the "
+            "real axis, or grows faster than the weight decays, or overflows. Choose another observable."
         ) from None
     z = on_contour(x, shift)
     for logarithm in nodes(observable, sp.log):
@@ -70,39 +79,65 @@ def wells(model: Model, point: Point, observable: sp.Expr, shift: Shift | None =
     return x
 
 
+def _integrand(model: Model, observable: sp.Expr) -> Model:
+    return model.times(model.f * observable) if model.varies(observable) else model
+
+
 def starts(model: Model, point: Point, shift: Shift | None = None) -> np.ndarray:
     """Real points `[variable, point]` where |f exp(-S_q)| matters, on the real domain or on a shifted contour."""
-    settled, _ = _search(model, point, shift)
-    return settled
+    return _search(model, point, shift).starts
 
 
 def scouts(model: Model, point: Point, shift: Shift | None = None) -> np.ndarray:
-    """`starts`, and the top of every well on the lines, however faint."""
-    return np.hstack(_search(model, point, shift))
+    """`starts`, and the top of every well that was found, however faint."""
+    return _search(model, point, shift).scouts
+
+
+def require_weight(model: Model, point: Point) -> None:
+    """Refuse a weight that is nowhere a finite number other than zero."""
+    heights = level(model, starts(model, point), point)
+    if not np.isfinite(heights).any():
+        fault = "identically zero" if np.isneginf(heights).all() else "not finite"
+        raise ValueError(f"f = {brief(model.f)} is {fault}{at(point)}, so no average exists; change a value.")
+
+
+def endless(model: Model, point: Point, observables: tuple[sp.Expr, ...]) -> str:
+    """Where the weight, or it times an observable, still counts beyond the reach of any run; empty if nowhere."""
+    for observable in sp.S.One, *observables:
+        for place in _search(_integrand(model, observable), point).crests.beyond.T:
+            coordinates = ", ".join(map("{}={:.3g}".format, model.variables, place))
+            return f"it still counts at {brief(coordinates)}"
+    return ""
 
 
 @per_point
-def _search(model: Model, point: Point, shift: Shift | None = None) -> Pair:
-    """Points that have settled in the wells, and the maxima on the lines."""
+def _search(model: Model, point: Point, shift: Shift | None = None) -> Search:
+    """Look along the lines, along the crests, and from scattered points."""
+    require_periodic(model, model.f, point, "The factor")
     dimension = model.dimension
     rng = np.random.default_rng(0)
     shape = shape_of(model, point)
-    origin = on_contour(shape.peak, shift)
+    origin = on_contour(shape.origin, shift)
     width = shape.width[:, None]
 
-    if model.periodic.count(False) > 1:  # several variables are not angles
-        typical = np.random.default_rng(1).normal(scale=shape.width)
-        require_radial_decay(model, point, origin, np.where(model.periodic, 0, typical))
+    volume = model.periodic.count(False)  # the variables that are not angles
+    if volume > 1:
+        (typical,) = shape.random_directions(1).T
+        require_decay(model, point, origin, np.where(model.periodic, 0, typical), volume)
+    on_crests = crests(model, point, on_contour(shape.peak, shift), shape.width)
 
     shares = (np.arange(_POINTS) + 0.5) / _POINTS
     distances = []  # [direction, point]
-    maxima = []
+    tops = [on_crests.tops]
     for direction in shape.directions:
+        refuse_poles(model, point, origin, direction)
         t, height = profile(model, point, origin, direction)
         heated = masses(t, height) ** (1 / _HEAT) * (height > -_DEEPEST)
         distances.append(quantiles(t, heated, shares))
-        is_a_top = (height > np.roll(height, 1)) & (height >= np.roll(height, -1)) & (height > -DEPTH)
-        maxima.append(origin.real[:, None] + np.outer(direction, t[is_a_top]))
+        if not is_circle(model, direction):  # a narrow well may lie beyond where the weight first falls off
+            scan = abs(direction) @ shape.width * _SCAN[::dimension]
+            t, height = resolved(model, point, origin, direction, np.union1d(t, scan))
+        tops.append(origin.real[:, None] + np.outer(direction, t[are_tops(height) & (height > -DEPTH)]))
     offsets = [rng.permuted(distances[:dimension], axis=1)]  # each variable from its own axis
     moves = 0
     if dimension > 1:  # with one variable the line is the whole domain
@@ -121,15 +156,11 @@ def _search(model: Model, point: Point, shift: Shift | None = None) -> Pair:
         accept = trial_height > height - rng.exponential(size=height.size)
         z = np.where(accept, trial, z)
         height = np.where(accept, trial_height, height)
-    return z.real[:, height >= height.max() - _DEEPEST - dimension], np.hstack(maxima)
+    settled = z.real[:, height >= height.max() - _DEEPEST - dimension]
+    return Search(settled, np.hstack([settled, *tops]), on_crests)
 
 
 def support(model: Model, point: Point) -> np.ndarray:
     """`starts`, and places further out, as far as the weight counts at all."""
-    near = starts(model, point)
-    centre, offsets = about_centre(model, near)
-    x = np.hstack([near, centre[:, None] + 1.7 * offsets])
-    height = level(model, x, point)
-    if np.isnan(height).all():
-        raise OverflowError("f is beyond the range of a float.")
-    return x[:, height >= np.nanmax(height) - DEPTH - model.dimension]
+    found = _search(model, point)
+    return np.hstack([found.starts, found.crests.support])

@@ -7,6 +7,7 @@ from ..model.messages import brief
 from ..stats.replicas import MAX_PULL, can_be_squared
 from ..survey.profiles import DEPTH
 from ..survey.singularities import Reach, singularity_passed
+from ..survey.wells import endless
 from .diagnostics import Diagnostics
 from .faults import Check, Fault
 from .scatter import heavy_tail, memory
@@ -38,6 +39,12 @@ def diverged(run: Diagnostics) -> Fault | None:
     return Fault(Check.DIVERGED, "a replica ran away, or an observable overflowed")
 
 
+def endless_weight(run: Diagnostics) -> Fault | None:
+    """No run can follow a tail that is too long, or a valley that is too narrow."""
+    finding = endless(run.model, run.point, run.observables)
+    return Fault(Check.ENDLESS, finding) if finding else None
+
+
 def trapped(run: Diagnostics) -> Fault | None:
     """A real chain cannot pass a zero of f, so it averages with |f| and not with f."""
     if not run.is_complex and any(walls(run.model, run.point)):
@@ -46,7 +53,10 @@ def trapped(run: Diagnostics) -> Fault | None:
 
 
 def singular_drift(run: Diagnostics) -> Fault | None:
-    """The proof of complex Langevin needs the histogram of |D| to fall faster than any power."""
+    """The proof of complex Langevin needs the histogram of |D| to fall faster than any power.
+
+    That fails both where the samples meet a zero of f and where they stray too far from the real axis.
+    """
     # On a real chain a large drift only keeps replicas off a zero or a wall, which a short enough step resolves.
     if run.adaptive and not run.is_complex:
         return None
@@ -61,11 +71,6 @@ def passes_singularity(run: Diagnostics) -> Fault | None:
         return None
     vanishing = singularity_passed(run.model, run.observables, run.point, run.cloud, _REACH)
     return None if vanishing is None else Fault(Check.POLE, f"where {brief(vanishing)} = 0")
-
-
-def slow_decay(run: Diagnostics) -> Fault | None:
-    """Samples that reach far from the real axis leave a boundary term."""
-    return Fault(Check.SLOW_DECAY) if heavy_tail(run.heights, EDGES) else None
 
 
 def coarse_step(run: Diagnostics) -> Fault | None:
@@ -96,7 +101,7 @@ def _remembered(run: Diagnostics, count: int, limit: float, cause: str = "") -> 
     """Which of the first `count` quantities shows a memory of the start, and how much. `cause` opens the finding."""
     if too_short(run):
         return None
-    correlations, differences = memory(run.halves[:count])
+    correlations, differences = memory(run.halves[:count], run.samples)
     failing = np.flatnonzero((correlations > limit) | (differences > MAX_PULL))
     if not failing.size:
         return None

@@ -25,7 +25,6 @@ class Diagnostics:
     halves: np.ndarray  # the mean of every measured quantity, as [quantity, half, replica]
     controls: int  # how many of those are control variates
     drifts: np.ndarray  # a histogram of |D|
-    heights: np.ndarray  # and one of the distance from the real axis
     cloud: np.ndarray  # samples, as [variable, sample]
     visits: np.ndarray  # to each region that the survey found, if there are several
     samples: int

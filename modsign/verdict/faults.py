@@ -12,11 +12,10 @@ _SHORTER_STEP = "lower dt"
 _ADAPTIVE = "pass adaptive=True"
 _OTHER_G = "take a g that moves the zeros of f + g further off"
 _OFF_THE_ZERO = "move off the zero of Z"
-_LINES = "try multi_modification"
 _NO_HELP = {
     "langevin": {_OTHER_G},
-    "reweighting": {_SHORTER_STEP, _ADAPTIVE, _OTHER_G, _LINES},
-    "contour": {_SHORTER_STEP, _ADAPTIVE, _OTHER_G, _LINES, _CONTOUR},
+    "reweighting": {_SHORTER_STEP, _ADAPTIVE, _OTHER_G},
+    "contour": {_SHORTER_STEP, _ADAPTIVE, _OTHER_G, _CONTOUR},
     "derive": {_CONTOUR, _OFF_THE_ZERO},
     "derive from exact": {_LONGER, _CONTOUR, _OFF_THE_ZERO},
     "exact": {_LONGER, _CONTOUR},
@@ -28,10 +27,14 @@ class Check(Enum):
 
     # Of one run, in `checks`.
     DIVERGED = "diverged", _SHORTER_STEP, _ADAPTIVE, "drop start", "scale the observable down"
+    ENDLESS = (
+        "the weight falls off too slowly",
+        "check that the average exists",
+        "change variables to shorten that tail or valley",
+    )
     TRAPPED = "trapped", _OTHER_G, _CONTOUR
-    SINGULAR_DRIFT = "singular drift", _OTHER_G, _LINES
+    SINGULAR_DRIFT = "singular drift", _OTHER_G, _CONTOUR
     POLE = "a pole of f or of an observable is passed", _CONTOUR
-    SLOW_DECAY = "slow decay in the imaginary direction", _OTHER_G, _CONTOUR
     COARSE_STEP = "the step is too coarse", _SHORTER_STEP
     TOO_SHORT = "too short to judge", _LONGER
     NOT_MIXING = "not mixing", "raise burn_in and time", _CONTOUR
@@ -89,9 +92,14 @@ def found_in(where: str, faults: Iterable[Fault]) -> Faults:
     return [fault._replace(where=where) for fault in faults]
 
 
+def concerning(observable: str, faults: Iterable[Fault]) -> Faults:
+    """The faults of the whole point, and those that name this observable."""
+    return [fault for fault in faults if fault.where in ("", observable)]
+
+
 def reason(faults: Iterable[Fault], method: str = "") -> str:
     """The faults in words, each as "name: finding (remedies)", for a user of `method`; by default of the lines."""
-    no_help = _NO_HELP.get(method, {_LINES})
+    no_help = _NO_HELP.get(method, ())
     sentences = []
     for where, together in groupby(faults, lambda fault: fault.where):
         prefix = f"{where}: " if where else ""

@@ -5,7 +5,7 @@ from scipy import special
 
 from ..model.numeric import quiet
 from ..stats.averages import MIN_CARRIERS
-from ..stats.replicas import SIGNIFICANCE, carriers, centred, parts, pulls
+from ..stats.replicas import ARITHMETIC, SIGNIFICANCE, carriers, centred, error, parts
 
 # For a tail u^-p, the logarithms of the largest samples exceed the next one's by 1/p on average (Hill's
 # estimator). A pole that the process reaches gives p ≈ 2; exponential decay looks like p ≈ 10 or more.
@@ -42,7 +42,7 @@ def heavy_tail(counts: np.ndarray, edges: np.ndarray) -> float | None:
 
 
 @quiet
-def memory(halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def memory(halves: np.ndarray, samples: int) -> tuple[np.ndarray, np.ndarray]:
     """Two signs that replicas, given as `[quantity, half, replica]`, have not forgotten where they started.
 
     For each quantity, in its worse part: the correlation between the halves, which is near 1 if replicas are stuck
@@ -50,12 +50,14 @@ def memory(halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     both = parts(halves.swapaxes(0, 1), 1)  # [half, part, quantity, replica]
     size = both.std(axis=(0, 3))
-    varies = size > 1e-9 * abs(halves).mean(axis=(1, 2))  # by more than rounding
+    # A part may have no noise at all. What is left of the start in it then counts only beyond `one_sample`.
+    floor = ARITHMETIC * abs(halves).mean(axis=(1, 2)) + error(halves.mean(1)) / samples**0.5
     first, second = both
-    a, b = centred(both) / size[..., None]  # `carriers` takes fourth powers, which could overflow
+    a, b = centred(both)
     correlation = 2 * np.vecdot(a, b) / (np.vecdot(a, a) + np.vecdot(b, b))
     # One or two replicas that were far out as the halves met are no memory. If they matter, they carry the error.
-    correlation[carriers(a * b) < MIN_CARRIERS] = 0
-    signs = np.where(varies, [correlation, pulls(first - second)], 0)
-    correlations, differences = np.nan_to_num(signs).max(1)
+    correlation[(carriers(a * b) < MIN_CARRIERS) | (size < floor)] = 0
+    lead = first - second
+    difference = abs(lead.mean(-1)) / np.hypot(error(lead), floor)
+    correlations, differences = np.nan_to_num([correlation, difference]).max(1)
     return correlations, differences

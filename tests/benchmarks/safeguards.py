@@ -8,7 +8,8 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from unittest.mock import patch
 
-from modsign.methods import langevin
+import numpy as np
+
 from modsign.modification import estimators, fit
 from modsign.sampling import runs, samplers, tails, witness
 from modsign.stats import averages
@@ -41,6 +42,9 @@ def checks_but(ignored):
     def of_the_witness(*arguments, original=witness.Witness.objections):
         return kept(original(*arguments))
 
+    def of_a_silent_witness(*arguments, original=witness._unconfirmed):
+        return kept(original(*arguments))
+
     def of_a_solution(*arguments, original=estimators._solution):
         solution = original(*arguments)
         return solution._replace(faults=kept(solution.faults))
@@ -49,6 +53,7 @@ def checks_but(ignored):
         patch.object(Diagnostics, "faults", of_a_run),
         patch.object(runs.Run, "faults_of", of_averages),
         patch.object(witness.Witness, "objections", of_the_witness),
+        patch.object(witness, "_unconfirmed", of_a_silent_witness),
         patch.object(estimators, "_solution", of_a_solution),
     ):
         yield failed
@@ -64,8 +69,8 @@ def nothing_expected(*arguments, original=runs.tails):
     return found._replace(samples=float("inf"))
 
 
-def as_it_is(first, *_):
-    return first
+def no_bias(_, claim):
+    return np.zeros_like(claim.error)
 
 
 # For each: the methods that have it, and what to replace so that it does nothing.
@@ -75,12 +80,8 @@ SAFEGUARDS = {
     "the variance that the replicas must show": (METROPOLIS + LANGEVIN, [(runs, "tails", nothing_expected)]),
     "points on a pole's peak": (METROPOLIS + LANGEVIN, [(tails, "singular_powers", lambda *_: [])]),
     "enough replicas carry the error": (METROPOLIS + LANGEVIN, [(averages, "MIN_CARRIERS", 0)]),
-    "a part that hardly scatters": (LANGEVIN, [(witness, "_has_a_still_part", lambda *_: False)]),
-    "the witness's error, with a rare region": (
-        LANGEVIN,
-        [(langevin, "widened", as_it_is), (estimators, "widened", as_it_is)],
-    ),
-    "the witness's second look": (LANGEVIN, [(witness, "look_again", lambda *_: {})]),
+    "one sample in each part": (LANGEVIN, [(runs, "one_sample", lambda *_: 0)]),
+    "the witness's bias in the error": (LANGEVIN, [(witness.Witness, "bias", no_bias)]),
     "shrinkage": (FITS, [(fit, "noise_floor", lambda *_: 1e-9)]),
     "borrowing": (FITS, [(fit, "_BORROW", float("inf"))]),
 }

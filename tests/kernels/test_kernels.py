@@ -99,7 +99,7 @@ def test_kernel_against_a_plain_loop_on_the_same_noise(model, observable, point,
             values.append(model.evaluate(expr, z, point))
             sizes.append(np.max([abs(model.evaluate(d, z, point)) for d in drifts], axis=0))
     np.testing.assert_allclose(tally.means[0], np.reshape(values, (2, 3, LANES)).mean(1), rtol=1e-10)
-    np.testing.assert_array_equal(tally.histograms[0], np.histogram(sizes, EDGES)[0])
+    np.testing.assert_array_equal(tally.histogram, np.histogram(sizes, EDGES)[0])
 
 
 def random_formula(rng, depth):

@@ -7,7 +7,7 @@ from common import GAUSSIAN, MODIFIED, MOMENTS, assert_agrees, first
 import modsign as ms
 from modsign import gaussian
 
-PLAIN = {"control_variates": False, "adaptive": False}
+PLAIN = {"control_variates": False, "adaptive": False, "witness": False}
 
 
 def test_result_has_the_documented_shape():

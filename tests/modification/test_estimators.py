@@ -11,7 +11,7 @@ from modsign.modification.record import Lines, Record
 from modsign.sampling.witness import Witness
 from modsign.stats.averages import Averages
 from modsign.stats.replicas import stacked
-from modsign.verdict.faults import Check, Fault
+from modsign.verdict.faults import Check, Fault, concerning
 
 ALPHA = 1.5
 F_MEAN, VALUE = -1.25, -0.6
@@ -45,7 +45,6 @@ def made_up(faulty=(), **changes):
             g_mean=noisy(g_mean, 1e-4, rng),
             unit=np.ones(256),
             by_ratios=False,
-            is_in_doubt=False,
             f_share=noisy(F_MEAN / (F_MEAN + g_mean), 1e-3, rng),
             noise_floor=0.0,
             step_bias=0.0,
@@ -78,7 +77,7 @@ def checks(faults):
 def test_each_estimator_finds_the_point_and_leaves_the_record_as_it_was(estimator):
     record = made_up()
     solution = estimator(record, 0.9999)
-    assert used(solution) == ALL and not estimators.witnessed(record, solution).verdict
+    assert used(solution) == ALL and not estimators.witnessed(record, solution).faults
     for estimate, exact in (solution.answer.value, VALUE), (solution.answer.f_mean, F_MEAN):
         assert np.all(abs(estimate.value - [exact, 0]) < 5 * estimate.error) and estimate.error.max() < 0.01
     np.testing.assert_equal(record, made_up())
@@ -124,17 +123,38 @@ def test_a_crossing_that_one_run_contradicts_fails():
 @pytest.mark.parametrize(("error", "expected"), [(0.001, [Check.WITNESS]), (1.0, [])])
 def test_only_a_precise_witness_can_object(error, expected):
     record = made_up()._replace(witness=witness_of(VALUE + 0.1, error))
-    assert checks(estimators.witnessed(record, estimators.fit(record, 0.95)).verdict) == expected
+    assert checks(estimators.witnessed(record, estimators.fit(record, 0.95)).faults) == expected
 
 
-def test_lines_with_separate_wells_are_no_more_precise_than_their_witness():
-    def solution(witness_error, **changes):
-        record = made_up(**changes)._replace(witness=witness_of(VALUE, witness_error))
-        return estimators.witnessed(record, estimators.fit(record, 0.95))
+@pytest.mark.parametrize("estimator", [estimators.fit, estimators.bands, estimators.direct_formula])
+def test_a_precise_witness_shows_the_bias_and_a_rough_one_none(estimator):
+    plain = estimator(made_up(), 0.9999)
+    value, error = plain.answer.value.mean
 
-    own = solution(0.05).answer.value
-    widened = solution(0.05, is_in_doubt=THIRD > 0).answer.value
-    assert own.error.max() < 0.01 and np.array_equal(widened.value, own.value)
-    np.testing.assert_allclose(widened.error, 0.05, rtol=0.2)
-    np.testing.assert_allclose(widened.upper - widened.lower, 2 * 1.97 * widened.error, rtol=0.01)
-    np.testing.assert_array_equal(solution(1e-9, is_in_doubt=THIRD > 0).answer.value, own)
+    def bias(witness_error):
+        record = made_up()._replace(witness=witness_of(complex(*(value - 2 * error)[0]), witness_error))
+        solution = estimators.witnessed(record, plain)
+        assert not solution.faults
+        return solution.bias / error
+
+    np.testing.assert_allclose(bias(1e-12), 2, rtol=1e-3)
+    np.testing.assert_allclose(bias(1e3 * error.max()), 0, atol=0.01)
+
+
+def test_an_observable_that_fails_does_not_take_the_witness_from_another():
+    """Both are x^2, but the first has a line that is off."""
+    record = made_up()
+    lines = record.lines
+    a = np.hstack([lines.a + 0.002 * THIRD[:, None, None], lines.a])
+    one = witness_of(VALUE + 0.1, 0.001)
+    top = Averages(np.repeat(one.times_phase.replicas, 2, axis=1), np.ones((1, 2)))
+    record = record._replace(
+        observables=["off", "sound"],
+        lines=lines._replace(a=a, b=np.hstack([lines.b, lines.b])),
+        witness=Witness(top, one.phase, faults=[]),
+    )
+    faults = estimators.witnessed(record, estimators.fit(record, 0.95)).faults
+    assert Check.LINES_DISAGREE in checks(concerning("off", faults))
+    assert [(fault.check, fault.where) for fault in faults if fault.where != "off"] == [
+        (Check.WITNESS, "sound")
+    ]

@@ -7,10 +7,8 @@ tells which method, seed, parameters, observable and part it belongs to.
 import csv
 import io
 import itertools
-import logging
 import re
 from functools import cache
-from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -171,18 +169,14 @@ def check_sweep(result):
 def check_derive(result):
     name = np.ravel(result.observable)[-1].item()
     try:
-        with mock.patch.object(logging.getLogger("modsign"), "warning") as warning:
-            derived = ms.derive(result, {"y": f"{name}*alpha/h"})
+        derived = ms.derive(result, {"y": f"{name}*alpha/h"})
     except ValueError as error:
         lacks_a_part = "needs the real and the imaginary part" in str(error) and result.sizes.get("part") != 2
         assert (
             lacks_a_part
-            or ("known only for the first" in str(error) and "fixed_parameters" not in result)
+            or ("keep the result's variable" in str(error) and "fixed_parameters" not in result)
             or (not numbers_in(result))
         ), error
-        return
-    if "comes from the attributes" in str(warning.call_args_list):  # nothing shows that it was ever joined
-        assert "fixed_parameters" not in result
         return
     source = result.value.sel(observable=name) if result.observable.dims else result.value
     source, value, error = xr.broadcast(source, derived.value[0], derived.error[0])

@@ -44,7 +44,9 @@ def made_up(values, errors, correlation=0.0):
 @pytest.mark.parametrize("name", METHODS)
 def test_the_covariance_gives_the_error_of_a_difference_measured_directly(name):
     observables = {"a": "x^2", "b": "x^2 + I*x/9", "c": "I*x/9"}
-    result = METHODS[name](COUPLED, observables, {"alpha": [6, 7]}, time=3e4, control_variates=False)
+    # The witness weighs each observable by itself, so it is not linear; `test_witness.py` follows it into `derive`.
+    options = {"time": 3e4, "control_variates": False, "witness": False}
+    result = METHODS[name](COUPLED, observables, {"alpha": [6, 7]}, **options)
     assert result.covariance.dims == ("observable", "part", "observable2", "part2", "alpha")
     np.testing.assert_allclose(np.einsum("ipipa->ipa", result.covariance), result.error**2)
     np.testing.assert_allclose(result.covariance, result.covariance.values.transpose(2, 3, 0, 1, 4))

@@ -46,17 +46,19 @@ def test_runs_at_different_parameters_still_merge(runs):
     assert list(xr.Dataset({"one": runs[0].value, "two": runs[1].value})) == ["one", "two"]
 
 
-def test_a_parameter_that_only_an_attribute_gives(runs, caplog):
+def test_a_parameter_that_only_an_attribute_gives(runs):
     cut = [run[CORE] for run in runs]
     old = ms.load(ROOT / "tests" / "data" / "format_1_of_6dee209.nc")
-    for joined, formula in (xr.concat(cut, "run"), "x/h"), (xr.concat([old, old], "run"), "m1/s"):
-        with pytest.raises(ValueError, match="known only for the first"):
-            ms.derive(joined, formula)
+    joined = xr.concat(cut, "run")
+    for result, formula in (
+        (joined, "x/h"),
+        (joined.isel(run=1), "x/h"),
+        (xr.concat([old, old], "run"), "m1/s"),
+    ):
+        with pytest.raises(ValueError, match="keep the result's variable fixed_parameters"):
+            ms.derive(result, formula)
     labelled = xr.concat(cut, "run").assign_coords(h=("run", [1, 2]))
     np.testing.assert_allclose(ms.derive(labelled, "x/h").value.sel(part="im"), 1)
-    assert not caplog.messages
-    assert ms.derive(cut[1], "x/h").value.sel(part="im") == pytest.approx(1)
-    assert "h comes from the attributes" in caplog.text
 
 
 def test_observables_from_different_runs_have_no_known_correlation():

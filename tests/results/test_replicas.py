@@ -14,7 +14,7 @@ METHODS = [ms.langevin, ms.reweighting, ms.contour]
 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_replicas_and_the_halves_make_up_the_value(method, tmp_path):
-    result = method(GAUSSIAN, MOMENTS, {"alpha": [3.5, 4]}, time=1e5)
+    result = method(GAUSSIAN, MOMENTS, {"alpha": [3.5, 4]}, time=1e5, witness=False)
     ms.save(result, tmp_path / "result.nc")
     xr.testing.assert_equal(ms.load(tmp_path / "result.nc").replica_value, result.replica_value)
     assert result.replica_value.dims == ("observable", "part", "replica", "alpha")
@@ -38,11 +38,11 @@ def test_the_halves_show_a_run_that_is_still_drifting():
     assert abs(second) < 4 * result.half_value_error[1] < 0.08
 
 
-@pytest.mark.parametrize(("name", "other"), [("half", "replica_value"), ("replica", "half_value")])
-def test_a_parameter_keeps_its_name(name, other):
-    result = ms.reweighting(ms.Model(f"(x - {name})^2/2"), ["x"], {name: [1, 2]}, time=1e4)
-    np.testing.assert_allclose(result.value.sel({name: 2, "part": "re"}), 2)
-    assert f"{name}_value" not in result and other in result
+@pytest.mark.parametrize("method", METHODS)
+def test_no_swept_parameter_can_take_the_place_of_a_variable(method):
+    for name in method(GAUSSIAN, ["x^2"], {"alpha": 3.5}, time=1e4).variables:
+        with pytest.raises(ValueError, match="Results use the name"):
+            method(ms.Model(f"(x - {name})^2/2"), ["x"], {name: [1, 2]})
 
 
 def test_runs_with_different_numbers_of_replicas_can_be_joined():

@@ -36,7 +36,7 @@ def test_verdict_on_the_clear_cases_at_any_scale(scale, scheme):
         (ms.Model("x^2/2", "(x - 1)^4"), {}, "the sectors between the weight's zeros disagree"),
         (ms.Model("x^2/2", "(x - 1/5)^8"), {"start": 1}, "poor overlap"),
         (ms.Model("x^2/2"), {"scheme": "euler", "dt": 0.3, "witness": True}, "the witness disagrees"),
-        (ms.Model("-cos(x)/2", "exp(I*cos(x))", periodic=True), {}, "slow decay in the imaginary direction"),
+        (ms.Model("-cos(x)/2", "exp(I*cos(x))", periodic=True), {}, "singular drift"),
         (ms.Model("12*(x^2 - 1)^2"), {"time": 2e3, "burn_in": 5}, "not mixing"),
         (
             ms.Model("8*(x^2 - 1)^2 + 8*(y^2 - 1)^2 + 10*(x + y)^2", 1, "x y"),

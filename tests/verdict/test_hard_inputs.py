@@ -93,12 +93,13 @@ def test_intervals_hold_for_skewed_averages(f, time, exact, must_pass):
     assert all(run.reliable for run in runs) or not must_pass
 
 
-def test_the_witness_changes_no_estimate_and_records_its_precision():
+def test_the_witness_changes_no_value_and_records_its_precision():
     for method, more, alpha in ((ms.langevin, {}, 3.5), (ms.multi_modification, FAMILY, 1.5)):
         on, off = (
             method(GAUSSIAN, ["x^2"], {"alpha": alpha}, **more, time=3e4, witness=w) for w in (None, False)
         )
-        xr.testing.assert_equal(on.drop_vars(["witness", "witness_error", "call"]), off.drop_vars("call"))
+        widened = [name for name in on if re.fullmatch("(f_mean_)?(error|lower|upper)|covariance|call", name)]
+        xr.testing.assert_equal(on.drop_vars(["witness", "witness_error", *widened]), off.drop_vars(widened))
         assert_right(on.assign(value=on.witness, error=on.witness_error), second_moment(2, alpha), 0.05)
     assert "witness" not in ms.langevin(GAUSSIAN, ["x^2"], {"alpha": 3.5}, time=1e4, scheme="euler")
 
@@ -116,20 +117,20 @@ def test_a_well_that_the_start_never_reaches_is_noticed_without_the_witness():
     assert "poor overlap" in result.reason.item()
 
 
-def test_a_suspicious_witness_takes_a_second_look():
+def test_a_bias_that_the_witness_cannot_rule_out_is_in_the_error():
     result = ms.langevin(ms.Model("x^2/2", "(x + 3.56*I)^4 + 500"), ["x^2"], seed=24)
-    assert "the witness disagrees" in result.reason.item()
-    assert first(result).witness_error < first(result).error
-    assert_agrees(first(result.assign(value=result.witness, error=result.witness_error)), 0.761592, 0.001)
+    real = first(result)
+    assert abs(real.value - 0.761592) > 4 * real.replica_value.std() / 16
+    assert_agrees(real, 0.761592, 0.005, sigmas=3)
 
 
 def test_the_witness_speaks_where_its_average_phase_is_lost():
     model = ms.Model("x^2/2", "(x + 4.28*I)^12")  # next to a zero of ⟨f⟩
     request = Request(model, {"observable": tuple(model.observables("x^2").values())}, {})
     with calling({}) as call:
-        (found,) = witness.look({0: witness.on_a_contour(request, 10**5)}, call).values()
+        (found,) = witness.look([witness.on_a_contour(request, 10**5)], call)
     against_false, against_true = (
-        found.objections(Mean(np.array([[y, 0]]), np.array([[0.03, 0.03]])))
+        found.objections(Mean(np.array([[y, 0]]), np.array([[0.03, 0.03]])), ["x^2"])
         for y in (0.92, second_moment(12, 4.28))
     )
     assert np.isinf(found.result.error).all()

@@ -47,10 +47,9 @@ def test_a_narrow_bump_far_out_cannot_hide_behind_the_controls(name):
 
 
 @pytest.mark.slow
-def test_a_part_that_only_rare_events_move_is_no_more_precise_than_the_witness():
-    case = OTHERS["a shoulder that turns the phase"]
-    results = passes(case, ms.langevin, range(40))
-    assert results and all(np.all(result.error >= (1 - 1e-12) * result.witness_error) for result in results)
+def test_a_part_that_only_rare_events_move_has_an_error_that_answers_for_them():
+    results = passes(OTHERS["a shoulder that turns the phase"], ms.langevin, range(40))
+    assert results and np.all(np.median([result.error[0] for result in results], axis=0) < [0.02, 0.001])
 
 
 @pytest.mark.long
@@ -65,11 +64,11 @@ def test_frozen_topology(method, options):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("seed", "flag"), [(7107, "a silent witness"), (7347, "poor overlap")])
-def test_complex_langevin_between_separate_wells_is_no_more_precise_than_its_witness(seed, flag):
+def test_complex_langevin_between_separate_wells_is_right_or_flagged(seed, flag):
     by_method, judge = random_models.calls(seed, 3e4)
     result = by_method["langevin"]()
     if result.reliable:
-        assert judge(result)["pull"] <= 5 and np.all(result.error >= (1 - 1e-12) * result.witness_error)
+        assert judge(result)["pull"] <= 5
     else:
         assert flag in result.reason.item()
 

@@ -66,6 +66,7 @@ bench: .venv/.with-bench
 
 sweep: .venv/.installed
 	PYTHONPATH=tests $(BIN)/python tests/benchmarks/search.py
+	PYTHONPATH=tests $(BIN)/python tests/benchmarks/example.py
 	PYTHONPATH=tests $(BIN)/python tests/benchmarks/reliability.py
 
 docs: .venv/.installed

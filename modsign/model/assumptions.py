@@ -10,10 +10,8 @@ from .calculus import symbols_in
 from .formulas import symbol
 from .integrand import Point, as_fraction
 
-_ANY_REAL = (
-    sp.pi,
-    -sp.pi,
-)  # one of these contradicts any assumption that leaves out a stretch of the real axis
+# One of these contradicts any assumption that leaves out a stretch of the real axis.
+_ANY_REAL = sp.pi, -sp.pi
 
 
 def require_assumptions(

@@ -53,7 +53,7 @@ class Model:
         self.periodic = tuple(x in angles for x in self.variables)
         self.angles = tuple(x for x in self.variables if x in angles)
         self.given = action, f  # as the user wrote them, for a result's record
-        self.given_variables = variables
+        self.given_variables = variables  # which may be SymPy symbols with assumptions
         self.action = self.holomorphic(action, "the action", logarithms=True)
         self.f = self.holomorphic(f, "f")
         for x in self.variables:

@@ -26,7 +26,7 @@ def add_solutions(result: Result, records: Sequence[Record], solutions: Sequence
     # A biased line moves the crossing along the others, so ⟨f⟩ is off by as many errors as the value.
     size = partial(np.linalg.norm, axis=-1, keepdims=True)
     errors_off = size(bias) / size(answers.value.error)
-    f_mean = widened(answers.f_mean, np.nan_to_num(errors_off * answers.f_mean.error))
+    f_mean = widened(answers.f_mean, np.nan_to_num(errors_off * answers.f_mean.error, posinf=0))
     result.add_estimate("f_mean", f_mean, "observable", unit=result.f_unit())
     used = [np.isin(records[0].lines.number, solution.used.number) for solution in solutions]
     result.add("used", used, result.problem.dim)

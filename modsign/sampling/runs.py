@@ -43,9 +43,7 @@ class Run:
     schedule: Schedule
     controlled: bool  # whether control variates were asked for
     step_bias: float  # the relative size of the bias that its step may cause
-    witness: (
-        Mean  # what a second sampler found for `asked`; no value and an infinite error if it was not asked
-    )
+    witness: Mean  # what a second sampler found for `asked`; no value if it was not asked
     bias: np.ndarray  # of each part of `asked`, as far as the witness has shown one
 
     def __getitem__(self, group: str) -> Averages:

@@ -14,9 +14,8 @@ from ..model.numeric import quiet
 from .profiles import DEPTH, FAINT, Function, Pair, are_tops, finite_level
 
 _RADII = np.geomspace(1, 1e6, 41)  # in widths
-_MOVES = (
-    24  # of the climb, in whole rounds over the variables. So with more variables than this, nothing climbs.
-)
+# Of the climb, in whole rounds over the variables. So with more variables than this, nothing climbs.
+_MOVES = 24
 
 
 class Crests(NamedTuple):

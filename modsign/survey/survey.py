@@ -1,4 +1,4 @@
-"""A look at the weight along a few straight lines, before any run.
+"""A look at the weight along a few straight lines, before any run. `crests` follows what bends away from them.
 
 The lines pass beside the peak, through a place that no formula singles out. So what fails on one of them fails on a
 whole bundle, and is a true reason to refuse the integrand. The survey also measures the model's own scales: where

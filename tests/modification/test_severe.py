@@ -21,6 +21,7 @@ def test_an_average_phase_of_one_in_a_million(method, max_error):
     result = method(POWER, ["x^2"], {"p": 50, "alpha": 12.6}, **FIFTY, time=1e6)
     assert_right(result, -14.082041, max_error)
     assert np.isnan(result.f_mean).all() and np.isinf(result.f_mean_error).all()
+    assert np.isneginf(result.f_mean_lower).all() and np.isposinf(result.f_mean_upper).all()
     means, found = eval_hermitenorm(50, result.beta.values), result.sel(part="re")
     unit = means[np.argmin(found.g_ratio_error.values)]
     assert np.all(abs(found.g_ratio - means / unit) <= 4 * found.g_ratio_error + 1e-12)

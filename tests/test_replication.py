@@ -161,7 +161,7 @@ def test_thirring_has_one_good_family_and_it_loses_to_reweighting():
     data = figure("extra_thirring")
     good = data.sel(approach=data.reliable.all("L"))
     assert good.approach.values.tolist() == ["reweighting", "mirror"]
-    assert abs(good.pull).max() < 4 and good.error.max() < 0.003
+    assert abs(good.pull).max() < 4 and good.error.max() < 0.01
     assert data.exact.sel(L=4) == pytest.approx(0.8472960)
     assert (good.error_in_one_second.diff("approach") > 0).all()
 

@@ -18,7 +18,7 @@ from ..survey.singularities import zeros
 from ..survey.survey import shape_of
 from ..verdict.faults import Faults, reason
 from .handling import RECORD
-from .labels import DIMS, RESERVED, SECOND_DIMS
+from .labels import DIMS, SECOND_DIMS
 from .problem import Problem
 from .provenance import call_arguments, versions
 from .table import checks_named
@@ -163,7 +163,8 @@ class Result:
         self.add("reason", reasons, *dims)
         self._add_provenance()
         for name, values in self.problem.coords.items():
-            self.coords[f"family_{name}" if name in RESERVED else name] = values
+            is_taken = name in self.variables | self.coords
+            self.coords[f"family_{name}" if is_taken else name] = values
         kept = {name: variable for name, variable in self.variables.items() if variable}
         return xr.Dataset(kept, self.coords, self.attrs)
 

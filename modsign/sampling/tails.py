@@ -141,6 +141,7 @@ def _on_the_peak(plan: Plan, denominator: sp.Expr, points: Points) -> tuple[Poin
     direction, t = nearby_zeros(regions.model, point, denominator, on_the_contour)
     b = abs(t.imag)
     half_length = np.pi * b
+    # A zero that lies on the contour, to within rounding, is a 0/0 and makes no peak.
     is_near = (abs(t.real) < 1) & (half_length < 1) & (b > ROUNDING)
     z = points.z + direction * (t.real + b)  # the direction's sign decides the side
     height = regions.level(z)

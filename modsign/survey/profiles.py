@@ -23,6 +23,7 @@ _CIRCLE = np.linspace(-np.pi, np.pi, 1025)
 _SHARP = 0.1  # a top needs a finer grid if the level's second difference there is larger
 # That grid, as shares of the way between the top's neighbours. It repeats no earlier point.
 _CLOSER = np.arange(1, 17)[:, None] / 17
+_EFFORT = 16  # the most times that a grid is refined, and the most tops each time
 
 
 def at(point: Point) -> str:
@@ -106,7 +107,7 @@ def resolved(model: Model, point: Point, origin: np.ndarray, direction: np.ndarr
     A top counts however low it is, since the foot of a narrow well may be all that the grid touches.
     """
     finer = t
-    for _ in _CLOSER:
+    for _ in range(_EFFORT):
         t = finer
         height = finite_level(model, line(origin, direction, t), point)
         bend = -np.diff(height, 2)
@@ -116,7 +117,7 @@ def resolved(model: Model, point: Point, origin: np.ndarray, direction: np.ndarr
             break
         # An oscillating weight may have thousands, so take those that promise most.
         promise = (height[1:-1] + bend)[is_sharp]
-        before = np.flatnonzero(is_sharp)[np.argsort(-promise)[: len(_CLOSER)]]
+        before = np.flatnonzero(is_sharp)[np.argsort(-promise)[:_EFFORT]]
         low, high = t[[before, before + 2]]
         finer = np.union1d(t, low + (high - low) * _CLOSER)
     top = height.max()

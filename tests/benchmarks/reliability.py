@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from hard_inputs import OTHERS, RARE
 from random_models import FORMS, MISS, calls
-from safeguards import with_and_without
+from safeguards import WITNESS_TERM, with_and_without
 
 TIME = 3e4
 HARD = RARE | OTHERS
@@ -110,6 +110,8 @@ def main(first=10_000, models=500):
     table = table.assign(off=~(table.pull <= MISS))
     whole = table[table.without == ""]
     report(whole[whole.source == "sweep"].astype({"intervals": int, "held": int}))
+    bare = table.query("without == @WITNESS_TERM and method == 'langevin' and source == 'sweep' and reliable")
+    print(f"\nWithout {WITNESS_TERM}, the intervals of langevin hold in {held(bare)}.")
     print("\nThe largest pulls among reliable results:")
     largest = whole[whole.reliable].nlargest(8, "pull")
     print(largest[["seed", "kind", "method", "pull"]].to_string(index=False), end="\n\n")

@@ -21,6 +21,7 @@ KEPT = Check.DIVERGED, Check.UNBOUNDED, Check.TOO_FEW_LINES
 METROPOLIS = "reweighting", "contour"
 FITS = ("multi_modification",)
 LANGEVIN = "langevin", "direct_modification", *FITS
+WITNESS_TERM = "the witness's bias in the error"
 
 
 @contextmanager
@@ -81,7 +82,7 @@ SAFEGUARDS = {
     "points on a pole's peak": (METROPOLIS + LANGEVIN, [(tails, "singular_powers", lambda *_: [])]),
     "enough replicas carry the error": (METROPOLIS + LANGEVIN, [(averages, "MIN_CARRIERS", 0)]),
     "one sample in each part": (LANGEVIN, [(runs, "one_sample", lambda *_: 0)]),
-    "the witness's bias in the error": (LANGEVIN, [(witness.Witness, "bias", no_bias)]),
+    WITNESS_TERM: (LANGEVIN, [(witness.Witness, "bias", no_bias)]),
     "shrinkage": (FITS, [(fit, "noise_floor", lambda *_: 1e-9)]),
     "borrowing": (FITS, [(fit, "_BORROW", float("inf"))]),
 }

@@ -48,8 +48,6 @@ def summary(rows):
             "hold": rows.held.mean(),
             "mean pull": pulls.mean(),
             "worst pull": pulls.abs().max(),
-            "mean deviation over its scatter": rows.deviation.mean() / rows.deviation.std(),
-            "skew of the deviation": rows.deviation.skew(),
             "error, 5%": low,
             "error, median": median,
             "error, 95%": high,
@@ -59,11 +57,12 @@ def summary(rows):
 
 def main(start=10_000, seeds=400):
     with ProcessPoolExecutor() as pool:
-        table = pd.concat(pool.map(rows_of, range(start, start + seeds)))
+        table = pd.concat(pool.map(rows_of, range(start, start + seeds)), ignore_index=True)
     reliable = table[table.reliable]
-    for by in ["alpha"], ["alpha", "controls"]:
+    rank = reliable.groupby(["alpha", "controls"]).error.rank(pct=True)
+    reliable = reliable.assign(smaller_half=rank <= 0.5)
+    for by in ["alpha"], ["alpha", "controls"], ["alpha", "smaller_half"]:
         print(reliable.groupby(by).apply(summary).to_string(float_format="{:.3g}".format), end="\n\n")
-    return table
 
 
 if __name__ == "__main__":

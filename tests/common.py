@@ -9,6 +9,8 @@ from pathlib import Path
 import nbformat
 import numpy as np
 import sympy as sp
+import xarray as xr
+from scipy.optimize import brentq
 from scipy.special import eval_hermitenorm
 
 import modsign as ms
@@ -38,13 +40,32 @@ def first(result):
     return result.isel(observable=0).sel(part="re")
 
 
+def own_error(result):
+    """The error without the witness's term, which is the one that `witness=False` gives."""
+    if "witness" not in result:
+        return result.error.values
+
+    def solve(error, distance, witness_error):
+        def excess(share):
+            own = share * error
+            return np.hypot(own, distance * own**2 / (own**2 + witness_error**2)) - error
+
+        has_a_term = np.isfinite([error, distance, witness_error]).all() and error > 0
+        return error * brentq(excess, 1e-9, 1) if has_a_term else error
+
+    fields = result.error, result.value - result.witness, result.witness_error
+    return xr.apply_ufunc(solve, *fields, vectorize=True).values
+
+
 def assert_agrees(result, exact, max_error, sigmas=4):
-    """Bounds the deviation and the error bar, so that neither a wrong value nor a wide bar can pass."""
-    assert np.all(result.error.values <= max_error), result.error.values
-    assert np.all(abs(result.value.values - exact) <= sigmas * result.error.values), (
-        result.value.values,
-        exact,
-    )
+    """Bounds the deviation and the error bar, so that neither a wrong value nor a wide bar can pass.
+
+    Both bounds are for the run's own error. The witness's term grows with the deviation, so with it a wrong value
+    would pass the second bound, and a right one would often fail the first.
+    """
+    error = own_error(result)
+    assert np.all(error <= max_error), error
+    assert np.all(abs(result.value.values - exact) <= sigmas * error), (result.value.values, exact, error)
 
 
 def modsign(*arguments, command=COMMAND, **options):
@@ -101,7 +122,7 @@ def assert_right(result, exact, max_error, sigmas=4):
 
 def f_mean(result):
     """⟨f⟩ under the names that the assertions read."""
-    return result.assign(value=result.f_mean, error=result.f_mean_error)
+    return result.assign(value=result.f_mean, error=result.f_mean_error).drop_vars("witness", errors="ignore")
 
 
 def bose_gas(side):

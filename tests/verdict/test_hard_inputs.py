@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 import xarray as xr
-from common import FAMILY, GAUSSIAN, POWER, assert_agrees, assert_right, first, second_moment
+from common import FAMILY, GAUSSIAN, POWER, assert_right, first, own_error, second_moment
 
 import modsign as ms
 from modsign.sampling import witness
@@ -120,8 +120,8 @@ def test_a_well_that_the_start_never_reaches_is_noticed_without_the_witness():
 def test_a_bias_that_the_witness_cannot_rule_out_is_in_the_error():
     result = ms.langevin(ms.Model("x^2/2", "(x + 3.56*I)^4 + 500"), ["x^2"], seed=24)
     real = first(result)
-    assert abs(real.value - 0.761592) > 4 * real.replica_value.std() / 16
-    assert_agrees(real, 0.761592, 0.005, sigmas=3)
+    assert 4 * own_error(real) < abs(real.value - 0.761592) <= 3 * real.error
+    assert real.error <= 0.005
 
 
 def test_the_witness_speaks_where_its_average_phase_is_lost():

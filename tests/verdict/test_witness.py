@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 import xarray as xr
-from common import FAMILY, GAUSSIAN, POWER, assert_right, first, second_moment
+from common import FAMILY, GAUSSIAN, POWER, assert_right, first, own_error, second_moment
 from scipy import stats
 
 import modsign as ms
@@ -26,6 +26,7 @@ def test_the_rule_reaches_the_error_the_covariance_the_interval_and_derive(name)
     bias = (on.value - on.witness) * off.error**2 / (off.error**2 + on.witness_error**2)
     assert (abs(bias) > 0.3 * off.error).any()
     np.testing.assert_allclose(on.error**2, off.error**2 + bias**2)
+    np.testing.assert_allclose(own_error(on), off.error)
     together = bias * bias.rename(observable="observable2", part="part2")
     np.testing.assert_allclose(
         on.covariance, off.covariance + together, atol=1e-12 * on.covariance.max().item()

@@ -44,9 +44,7 @@ def main():
         )
         for (p, alpha), betas in BY_HAND.items():
             reliable, error, pull = outcomes(p, alpha, 10, time=1e6)
-            _, by_hand, _ = outcomes(
-                p, alpha, 10, time=1e6, g="(x + I*b)^p", family={"b": betas}, witness=False
-            )
+            _, by_hand, _ = outcomes(p, alpha, 10, time=1e6, g="(x + I*b)^p", family={"b": betas})
             cells = f"{reliable.sum():.0f} of 10", f"{pull.max():.1f}", f"{np.median(error):.2g}"
             print(f"| {p}, {alpha} |", " | ".join(cells), f"| {np.median(by_hand):.2g} |", flush=True)
         for witness in (True, False):

@@ -31,10 +31,14 @@ class Hard(NamedTuple):
         return np.max(off / (result.error.values[0] + 1e-9 * abs(self.exact)))
 
 
-def frozen_topology():
-    """64 plaquette angles that sum to zero. The sectors of their charge Q lie behind barriers of about 72."""
+def frozen_topology(centre=0):
+    """64 plaquette angles that sum to zero. The sectors of their charge Q lie behind barriers of about 72.
+
+    The main peak is where every variable has the value `centre`.
+    """
     angles = [f"p{k}" for k in range(63)]
-    plaquettes = [*angles, f"-({' + '.join(angles)})"]
+    plaquettes = [f"{angle} - {centre}" for angle in angles]
+    plaquettes.append(f"-({' + '.join(plaquettes)})")
     cosines, sines = (" + ".join(f"{name}({p})" for p in plaquettes) for name in ("cos", "sin"))
     charge = f"({sines})/(2*pi)"
     model = ms.Model(f"-36*({cosines}) - I*{charge}", 1, angles, periodic=True)

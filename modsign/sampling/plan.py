@@ -13,7 +13,7 @@ from ..model.integrand import Model, Point
 from ..survey.conditioning import rounding
 from ..survey.prepare import Case
 from ..survey.regions import Regions, regions
-from ..survey.wells import require_weight, starts
+from ..survey.wells import require_weight
 from .jobs import NO_LIMIT, Inputs, Setup
 from .samplers import Dynamics, Langevin, Metropolis, Quantities, all_of
 from .settings import Settings
@@ -65,12 +65,13 @@ def plan(request: Request, settings: Settings) -> Plan:
     point = request.point
     sampler = request.sampler
     require_weight(model, point)
+    of_weight = regions(model, point, sampler.shift)
     own_regions = regions(model, point, sampler.shift, *request.observables)
     dynamics = sampler.dynamics(model, request.quantities, point, settings)
     clock = dynamics.schedule
     if request.samples:
         clock = clock._replace(half=math.ceil(request.samples / (2 * settings.replicas)))
-    places = starts(model, point, sampler.shift) if settings.start is None else np.full(1, settings.start)
+    places = of_weight.fair_starts() if settings.start is None else np.full(1, settings.start)
 
     constants = {**point, **dynamics.constants, generate.STEP.name: clock.step}
     advance, advance_constants = dynamics.advance.bind(constants)
@@ -92,7 +93,7 @@ def plan(request: Request, settings: Settings) -> Plan:
         sum_rows=dynamics.measure.rows,
         noise_scale=dynamics.noise_scale,
         averaged=dynamics.averaged,
-        jumps=sampler.jumps and regions(model, point, sampler.shift).are_several,
+        jumps=sampler.jumps and of_weight.are_several,
         most_pieces=clock.cost // LANES if request.trial else NO_LIMIT,
         schedule=clock,
         seed=settings.seed,

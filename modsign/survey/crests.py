@@ -13,7 +13,8 @@ from ..model.integrand import Model, Point
 from ..model.numeric import quiet
 from .profiles import DEPTH, FAINT, Function, Pair, are_tops, finite_level
 
-_RADII = np.geomspace(1, 1e6, 41)  # in widths
+_REACH = 1e6  # in widths
+_RADII = np.geomspace(1, _REACH, 41)
 # Of the climb, in whole rounds over the variables. So with more variables than this, nothing climbs.
 _MOVES = 24
 
@@ -46,9 +47,9 @@ def crests(model: Model, point: Point, peak: np.ndarray, width: np.ndarray) -> C
     mass = levels + np.log(radius)  # the logarithm of the weight per unit of log(radius)
     depth = mass.max(initial=-np.inf) - mass
     counts = depth < FAINT
-    nudged = z.T + width / _RADII[-1]
+    nudged = z.T + width / _REACH
     is_narrow = height(nudged.T) < levels - 1
-    is_beyond = counts & (is_narrow | (radius == _RADII[-1]))
+    is_beyond = counts & (is_narrow | (radius == _REACH))
     is_a_top = counts & are_tops(levels) & ~is_beyond.any()
     x = z.real
     return Crests(x[:, depth < DEPTH], x[:, is_beyond], x[:, is_a_top])

@@ -96,7 +96,7 @@ def profile(model: Model, point: Point, origin: np.ndarray, direction: np.ndarra
         first = _LINE
     t, height = resolved(model, point, origin, direction, first)
     inside = np.flatnonzero(height >= -DEPTH)
-    low, high = t.take([inside[0] - 1, inside[-1] + 1], mode="clip")
+    low, high = t.take([inside.min() - 1, inside.max() + 1], mode="clip")
     return resolved(model, point, origin, direction, np.linspace(low, high, _CIRCLE.size))
 
 

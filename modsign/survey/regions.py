@@ -5,6 +5,7 @@ its visits to each, and an error answers for those that were seldom visited. Not
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from ..model.integrand import Model, Point, Shift, per_point
 from ..model.numeric import quiet
 from .profiles import DEPTH, finite_level, line, on_contour
 from .survey import climb, shape_of
-from .wells import scouts, shortest, wells
+from .wells import DEEPEST, scouts, shortest, starts, wells
 
 _MOST_REGIONS = 16  # for a weight, and as many again for its observables
 _BARRIER = 2  # a dip in the level that is this deep parts two wells
@@ -53,6 +54,16 @@ class Regions:
     def level(self, x: np.ndarray) -> np.ndarray:
         """The level at these places; they may also be complex."""
         return finite_level(self.model, on_contour(x, self.shift), self.point)
+
+    def fair_starts(self) -> np.ndarray:
+        """`starts`, less those in a well that is too faint to count. A replica might be slow to leave it.
+
+        Among many variables every typical place lies deep, so its own level does not show which well it is in.
+        """
+        x = starts(self.model, self.point, self.shift)
+        floor = self.level(x).max() - DEEPEST
+        faint = [region for region in self.members if region.top < floor]
+        return self._left_out(x, faint)
 
     def of(self, x: np.ndarray) -> np.ndarray:
         """The number of the region that each place belongs to."""
@@ -92,7 +103,7 @@ class Regions:
         offsets = shortest(self.model, (x.T - region.centre).T)
         return (offsets.T / region.width).T
 
-    def _left_out(self, x: np.ndarray, members: tuple[Region, ...]) -> np.ndarray:
+    def _left_out(self, x: np.ndarray, members: Sequence[Region]) -> np.ndarray:
         """The places that lie far from each of these regions, or behind a barrier."""
         for region in members:
             u = self._in_widths(region, x)

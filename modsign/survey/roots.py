@@ -30,7 +30,7 @@ def newton(function: Function, t: Any, width: float = 1) -> np.ndarray:
         t = t - step
         if not (abs(step) > 1e-9 * width).any():
             break
-    here, beside = abs(function(t + np.array([[0], [0.02 * width]])))
+    here, beside = abs(function(t + [[0], [0.02 * width]]))
     return np.where(here < 1e-3 * beside, t, COMPLEX_NAN)
 
 

@@ -108,8 +108,9 @@ def _quenched(model: Model, point: Point) -> Quenched:
     dimension = model.dimension
     require_periodic(model, model.action, point, "The action")
     axes = np.eye(dimension)
-    # In shares of a width. One variable has only one line, which needs no such step aside.
-    aside = np.random.default_rng(2).uniform(0.1, 0.4, dimension) * (dimension > 1)
+    # In shares of a width. They add up to less than one, so the step stays in its well even if the action depends on
+    # the sum of many variables. One variable has only one line, which needs no such step aside.
+    aside = np.random.default_rng(2).uniform(0.2, 0.8, dimension) / dimension * (dimension > 1)
     origin = _start(model, point, aside)
     width = np.ones(dimension)
     for _ in range(3):  # climb along one axis at a time
@@ -203,7 +204,7 @@ def survey(model: Model, point: Point) -> Survey:
 def refuse_poles(model: Model, point: Point, origin: np.ndarray, direction: np.ndarray) -> None:
     """Refuse a weight that has a pole on this line."""
     width = abs(direction) @ shape_of(model, point).width  # the scale of the weight on this line
-    offsets = width * np.array([[0, 0], [1e-5, -1e-5], [1e-3, -1e-3]])[:, :, None]
+    offsets = np.outer([0, 1e-5, 1e-3], [width, -width])[:, :, None]
     for denominator, _ in singular_powers(model):
         poles = roots(along(model, denominator, point, origin, direction), width).real
         on_it, near, further = level(model, line(origin, direction, poles + offsets), point).mean(1)

@@ -28,7 +28,7 @@ from .profiles import (
 from .survey import refuse_poles, require_periodic, shape_of
 
 _POINTS = 128
-_DEEPEST = DEPTH / 2  # how far below the top level a start may lie
+DEEPEST = DEPTH / 2  # how far below the top level a start may lie
 _HEAT = 4  # starts on a line are spread as the weight's fourth root, so that shallow wells get some
 _SCATTER = (1, 2, 4, 8)  # in widths: how far off the lines the search for other wells begins
 _MOVES = 40  # that the search takes
@@ -132,7 +132,7 @@ def _search(model: Model, point: Point, shift: Shift | None = None) -> Search:
     for direction in shape.directions:
         refuse_poles(model, point, origin, direction)
         t, height = profile(model, point, origin, direction)
-        heated = masses(t, height) ** (1 / _HEAT) * (height > -_DEEPEST)
+        heated = masses(t, height) ** (1 / _HEAT) * (height > -DEEPEST)
         distances.append(quantiles(t, heated, shares))
         if not is_circle(model, direction):  # a narrow well may lie beyond where the weight first falls off
             scan = abs(direction) @ shape.width * _SCAN[::dimension]
@@ -156,7 +156,7 @@ def _search(model: Model, point: Point, shift: Shift | None = None) -> Search:
         accept = trial_height > height - rng.exponential(size=height.size)
         z = np.where(accept, trial, z)
         height = np.where(accept, trial_height, height)
-    settled = z.real[:, height >= height.max() - _DEEPEST - dimension]
+    settled = z.real[:, height >= height.max() - DEEPEST - dimension]
     return Search(settled, np.hstack([settled, *tops]), on_crests)
 
 

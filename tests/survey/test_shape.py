@@ -7,6 +7,7 @@ from scipy import special
 
 import modsign as ms
 from modsign.survey.regions import regions
+from modsign.survey.survey import shape_of
 from modsign.survey.wells import endless
 
 SAMPLERS = ms.reweighting, ms.contour, ms.langevin
@@ -142,3 +143,11 @@ def test_a_pole_at_one_point_is_not_refused_and_passes_only_if_it_is_right():
         assert_right(three, 1, 0.1)
     for method in ms.exact, ms.reweighting:
         assert not method(ms.Model("(x^2 + y^2)/2", 1, "x y"), ["1/(x^2 + y^2)"]).reliable
+
+
+def test_the_step_aside_stays_in_its_well_among_many_variables():
+    """The action depends on the sum of the angles, in which small steps add up."""
+    angles = [f"p{k}" for k in range(40)]
+    cosines = " + ".join(f"cos({angle})" for angle in [*angles, " + ".join(angles)])
+    shape = shape_of(ms.Model(f"-36*({cosines})", 1, angles, periodic=True), {})
+    np.testing.assert_allclose(shape.peak, 0, atol=0.01)

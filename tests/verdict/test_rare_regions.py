@@ -62,6 +62,13 @@ def test_frozen_topology(method, options):
     assert_right(method(*frozen_topology()[:2], time=1e5, **options), 2.48654e-5, 1e-5)
 
 
+@pytest.mark.long
+def test_no_replica_starts_in_a_sector_that_holds_no_weight():
+    """The survey begins in the sector Q = -2 here, which a replica takes much of a run to leave."""
+    case = frozen_topology(centre=0.2)
+    assert_right(ms.contour(*case[:2], time=1e5), 2.48654e-5, 1e-5)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("seed", "flag"), [(7107, "a silent witness"), (7347, "poor overlap")])
 def test_complex_langevin_between_separate_wells_is_right_or_flagged(seed, flag):

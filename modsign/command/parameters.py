@@ -117,7 +117,9 @@ def resolve(figures: Sequence[Figure], typed: Mapping[str, Any], quick: bool) ->
 
 def convert(name: str, value: Any, default: Any) -> Any:
     """`value`, which is text or a list or dict of text, in the type of `default`."""
-    if isinstance(value, str) and value.strip() in _NOTHING:
+    is_text = isinstance(value, str)
+    shown = brief(value)
+    if is_text and value.strip() in _NOTHING:
         if isinstance(default, str | dict) or default == []:
             return type(default)()
         if isinstance(default, list):
@@ -133,17 +135,17 @@ def convert(name: str, value: Any, default: Any) -> Any:
         return converted
     if isinstance(default, list):
         example = default[0] if default else 1.0
-        entries = _split(value, isinstance(example, str)) if isinstance(value, str) else value
+        entries = _split(value, isinstance(example, str)) if is_text else value
         if not isinstance(entries, list) or not entries:
-            raise ValueError(f"{name} takes a list, such as {default[:2]}, not {brief(value)}.")
+            raise ValueError(f"{name} takes a list, such as {default[:2]}, not {shown}.")
         return [convert(name, entry, example) for entry in entries]
-    if not isinstance(value, str):
-        raise ValueError(f"{name} takes a single value, such as {default!r}, not {brief(value)}.")
+    if not is_text:
+        raise ValueError(f"{name} takes a single value, such as {default!r}, not {shown}.")
     word = value.strip()
     if isinstance(default, bool):
         truth = _TRUTHS.get(word.lower())
         if truth is None:
-            raise ValueError(f"{name} takes true or false, not {brief(value)}.")
+            raise ValueError(f"{name} takes true or false, not {shown}.")
         return truth
     if isinstance(default, str):
         return word
@@ -185,13 +187,12 @@ def _refuse_decimal_commas(text: str) -> None:
 
 def _number(name: str, text: str, kind: type) -> float | complex:
     text = unicodedata.normalize("NFC", text)
+    shown = brief(text)
     if "," in text:
-        raise ValueError(
-            f"{name} takes one number, and {brief(text)} is ambiguous; write no comma, as in 1.5."
-        )
+        raise ValueError(f"{name} takes one number, and {shown} is ambiguous; write no comma, as in 1.5.")
     if re.fullmatch(_RANGE, text):
         raise ValueError(
-            f"{name} takes no range such as {brief(text)}; list the values, or write a difference as one number."
+            f"{name} takes no range such as {shown}; list the values, or write a difference as one number."
         )
     if kind is float and re.fullmatch(r"\d{1,15}(\.\d*)?", text):  # spares a long list the parser
         return float(text)
@@ -201,14 +202,14 @@ def _number(name: str, text: str, kind: type) -> float | complex:
         with budget():
             value = complex(number)
     except (ValueError, TypeError, OverflowError):
-        raise ValueError(f"{name} takes a number, such as 1.5 or 1e6, not {brief(text)}.") from None
+        raise ValueError(f"{name} takes a number, such as 1.5 or 1e6, not {shown}.") from None
     if kind is int:
         if not number.is_Integer:
-            raise ValueError(f"{name} takes a whole number, not {brief(text)}.")
+            raise ValueError(f"{name} takes a whole number, not {shown}.")
         return int(number)
     underflows = number and not value
     if underflows or not cmath.isfinite(value) or (value.imag and kind is float):
-        raise ValueError(f"{name} takes a finite, real number that a float can hold, not {brief(text)}.")
+        raise ValueError(f"{name} takes a finite, real number that a float can hold, not {shown}.")
     return value if value.imag else value.real
 
 

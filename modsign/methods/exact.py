@@ -163,7 +163,7 @@ def _integrals(case: Case, together: Region, log_units: np.ndarray, fold: Fold, 
     tolerance = max(_TOLERANCE[size], arithmetic.max())
     integral = partial(integrate.cubature, rtol=0, atol=tolerance, max_subdivisions=effort)
     found = [integral(lambda u: parts(integrand(u) / sizes), *box) for box in boxes]
-    value = sum(each.estimate for each in found) @ np.array([1, 1j])
+    value = np.sum([each.estimate for each in found], axis=0) @ [1, 1j]
     error = np.sum([each.error for each in found], axis=(0, 2))
     converged = all(each.status == "converged" for each in found) and np.isfinite(value).all()
     return Integrals(sizes * value, sizes * (error + arithmetic), converged and value[0].real > 0)

@@ -24,12 +24,13 @@ class _Printer(SciPyPrinter):
 
     def _print_Add(self, expr: sp.Expr, order: object = None) -> str:
         terms = expr.args
+        count = len(terms)
         # exp(u) - 1, as in Bose's distribution, would lose its digits at small u.
-        if len(terms) == 2 and (precise := expm1_opt.replace_in_Add(expr)) != expr:
+        if count == 2 and (precise := expm1_opt.replace_in_Add(expr)) != expr:
             return self._print(precise)
-        if len(terms) <= 8:
+        if count <= 8:
             return super()._print_Add(expr, order)
-        half = len(terms) // 2
+        half = count // 2
         first, second = (self._print(sp.Add(*some, evaluate=False)) for some in (terms[:half], terms[half:]))
         return f"({first}) + ({second})"
 

@@ -45,8 +45,11 @@ def witnessed(record: Record, solution: Solution) -> Solution:
     if not (record.witness and any(is_sound)):
         return solution
     claim = only_where(is_sound, solution.answer.value.mean)
-    objections = record.witness.objections(claim, record.observables)
-    return solution._replace(faults=solution.faults + objections, bias=record.witness.bias(claim))
+    between_wells = solution.used.between_wells.any()
+    faults = solution.faults + record.witness.objections(claim, record.observables)
+    if between_wells:
+        faults += record.witness.silence()
+    return solution._replace(faults=faults, bias=record.witness.bias(claim, between_wells))
 
 
 def _select(record: Record, least: int) -> tuple[Lines, Faults]:

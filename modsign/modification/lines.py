@@ -30,8 +30,10 @@ def line_of(runs: LineRuns, protocol: Protocol, scale: Scale | None) -> tuple[Li
     g_mean_is_quenched = number not in ratios
     g_mean = runs.g_mean if g_mean_is_quenched else ratios[number]
 
+    between_wells = f_plus_g.between_wells
     quenched_faults = []
     if runs.g:
+        between_wells |= runs.g.between_wells
         o_g = runs.g["observable"]
         value_g = o_g.best()
         a = equations.slope(o_f_plus_g, o_g, g_mean)
@@ -57,6 +59,7 @@ def line_of(runs: LineRuns, protocol: Protocol, scale: Scale | None) -> tuple[Li
         g_mean=g_mean,
         unit=scale.unit if scale else np.ones_like(g_mean),
         by_ratios=bool(scale),
+        between_wells=between_wells,
         f_share=f_share,
         noise_floor=fit.noise_floor(f_plus_g.schedule.samples, f_plus_g.controlled),
         step_bias=f_plus_g.step_bias,

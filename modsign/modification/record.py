@@ -19,6 +19,7 @@ class Lines(NamedTuple):
     g_mean: np.ndarray  # ⟨g⟩, in `unit`
     unit: np.ndarray  # 1; or with `ratios`, the ⟨g⟩ of their reference line, which is NaN if it is not known
     by_ratios: Any
+    between_wells: Any  # whether its run for f + g or for g is; see `Run.between_wells`
 
     # From the run for f + g.
     f_share: np.ndarray  # ⟨f/(f + g)⟩, for `cross_check`

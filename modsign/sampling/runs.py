@@ -45,6 +45,9 @@ class Run:
     step_bias: float  # the relative size of the bias that its step may cause
     witness: Mean  # what a second sampler found for `asked`; no value if it was not asked
     bias: np.ndarray  # of each part of `asked`, as far as the witness has shown one
+    # Whether it is complex, and its weight has several regions. It can then miss the phase between two wells, or a
+    # whole well, with no symptom of its own.
+    between_wells: bool = False
 
     def __getitem__(self, group: str) -> Averages:
         """The averages of one group of quantities, in the run's complex weight."""

@@ -95,7 +95,8 @@ def _stretched(regions: Regions, home: int, samples: np.ndarray, share: float) -
     """Points all over every region, from the `samples` in the region `home`, which has this `share` of them all."""
     model = regions.model
     angles = list(model.periodic)
-    z = samples[:, :: max(1, samples.shape[1] // _POINTS)][:, :_POINTS]
+    _, available = samples.shape
+    z = samples[:, :: max(1, available // _POINTS)][:, :_POINTS]
     _, count = z.shape
     middle, offset = about_centre(model, z.real)
     factors = _STRETCH**_POWERS

@@ -93,7 +93,8 @@ def _probe(model: Model, point: Point) -> tuple[jobs.Setup, jobs.Inputs]:
         seed=0,
         stream=(_BURST_STREAM,),
     )
-    return setup, jobs.Inputs(constants, constants, constants, starts=np.empty(0), regions=np.empty(0))
+    nothing = np.empty(0)
+    return setup, jobs.Inputs(constants, constants, constants, starts=nothing, regions=nothing)
 
 
 @quiet

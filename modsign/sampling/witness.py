@@ -43,15 +43,25 @@ class Witness:
         return _found(self.times_phase / self.phase, sound=is_known(self.phase.best()) and not self.faults)
 
     @quiet
-    def bias(self, claim: Mean) -> np.ndarray:
+    def bias(self, claim: Mean, between_wells: bool) -> np.ndarray:
         """How far the claim lies from its weighted mean with the witness, as `[quantity, part]`.
 
         Near the edge of validity Langevin is off by two or three errors, which no test can tell from chance. So this
         distance is added to the error, in quadrature. It vanishes for a witness that is rough or has no value.
+
+        Between separate wells Langevin may be off by any amount, so there the term is at least the witness's error.
         """
         value, error = self.result
         weight = 1 / (1 + (error / claim.error) ** 2)
-        return np.nan_to_num(weight * (claim.value - value))
+        shown = weight * (claim.value - value)
+        least = error * between_wells
+        return np.nan_to_num(np.copysign(np.maximum(abs(shown), least), shown))
+
+    def silence(self, count: int | None = None) -> Faults:
+        """The fault of a claim between separate wells, if one of the first `count` quantities has no value here."""
+        if np.isinf(self.result.error[:count]).any():
+            return [Fault(Check.SILENT_WITNESS, "only it could confirm the phase of separate wells")]
+        return []
 
     def objections(self, claim: Mean, names: Iterable[str]) -> Faults:
         """The faults of a claim in the light of this run, each with the name of its quantity.
@@ -96,20 +106,18 @@ def sample_with_witness(requests: Iterable[Request], call: Call, stage: Stage = 
     for run, contour, witness in zip(passed, contours, look(contours, call), strict=True):
         claim = _found(run.asked)
         run.witness = witness.result
-        run.bias = witness.bias(claim)
-        run.faults = witness.objections(claim, contour.names or repeat("")) or _unconfirmed(run, contour)
+        run.between_wells = run.is_complex and _has_several_regions(contour)
+        run.bias = witness.bias(claim, run.between_wells)
+        run.faults = witness.objections(claim, contour.names or repeat(""))
+        if run.between_wells and not run.faults:
+            run.faults = witness.silence(len(contour.quantities["observable"]))
     return runs
 
 
-def _unconfirmed(run: Run, contour: Request) -> Faults:
-    """Complex Langevin can miss the phase between two wells with no other symptom, so there it needs its witness."""
-    _, errors = run.witness
-    count = len(contour.quantities["observable"])
-    if run.is_complex and np.isinf(errors[:count]).any():
-        for shift in None, contour.sampler.shift:
-            if regions(contour.model, contour.point, shift).are_several:
-                return [Fault(Check.SILENT_WITNESS, "only it could confirm the phase of separate wells")]
-    return []
+def _has_several_regions(contour: Request) -> bool:
+    """Whether a witness's weight has, on the real domain or on its contour."""
+    shifts = None, contour.sampler.shift
+    return any(regions(contour.model, contour.point, shift).are_several for shift in shifts)
 
 
 def on_a_contour(request: Request, samples: int) -> Request:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import lru_cache
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -165,7 +166,7 @@ def require_decay(
         raise ValueError(f"The weight cannot be normalized{at(point)}: {remedies}")
 
 
-def quantiles(values: np.ndarray, weights: np.ndarray, shares: np.ndarray | float) -> np.ndarray:
+def quantiles(values: np.ndarray, weights: np.ndarray, shares: Any) -> np.ndarray:
     """The values below which these shares of the weight lie."""
     order = np.argsort(values)
     ordered = weights[order]

@@ -56,14 +56,19 @@ class Regions:
         return finite_level(self.model, on_contour(x, self.shift), self.point)
 
     def fair_starts(self) -> np.ndarray:
-        """`starts`, less those in a well that is too faint to count. A replica might be slow to leave it.
+        """`starts`, with some in every region that counts, and none in a well that does not.
 
-        Among many variables every typical place lies deep, so its own level does not show which well it is in.
+        Only a replica that begins in a well can show that the others never get there. But one that begins in a faint
+        well may be slow to leave. Among many variables a typical place lies deep in any well, so its level cannot tell.
         """
         x = starts(self.model, self.point, self.shift)
-        floor = self.level(x).max() - DEEPEST
-        faint = [region for region in self.members if region.top < floor]
-        return self._left_out(x, faint)
+        height = self.level(x)
+        floor = height.max() - DEEPEST
+        counting = [region for region in self.members if region.top >= floor]
+        is_lost = (height < floor) & self._are_left_out(x, counting)
+        # The more variables there are, the fewer wells `starts` covers. With one, it follows the weight exactly.
+        centres = np.repeat([region.centre for region in counting], self.model.dimension - 1, axis=0)
+        return np.hstack([x[:, ~is_lost], centres.T])
 
     def of(self, x: np.ndarray) -> np.ndarray:
         """The number of the region that each place belongs to."""
@@ -84,7 +89,7 @@ class Regions:
     @quiet
     def covering(self, x: np.ndarray) -> "Regions":
         """These regions, and as many more as the places `x[variable, place]` need, the highest first."""
-        x = self._left_out(x, self.members)
+        x = x[:, self._are_left_out(x, self.members)]
         members = self.members
         for _ in range(_MOST_REGIONS):
             if not x.size:
@@ -93,25 +98,28 @@ class Regions:
             region = self._round(x[:, highest])
             summit = climb(self.level, region.centre, region.width)
             # A tail or a bent valley leads up to a well that is known already, and then keeps its own region.
-            if self._left_out(summit[:, None], members).size:
+            if self._are_left_out(summit[:, None], members):
                 region = self._round(summit)
             members += (region,)
-            x = self._left_out(np.delete(x, highest, axis=1), (region,))
+            x = np.delete(x, highest, axis=1)
+            x = x[:, self._are_left_out(x, [region])]
         return replace(self, members=members)
 
     def _in_widths(self, region: Region, x: np.ndarray) -> np.ndarray:
         offsets = shortest(self.model, (x.T - region.centre).T)
         return (offsets.T / region.width).T
 
-    def _left_out(self, x: np.ndarray, members: Sequence[Region]) -> np.ndarray:
-        """The places that lie far from each of these regions, or behind a barrier."""
+    def _are_left_out(self, x: np.ndarray, members: Sequence[Region]) -> np.ndarray:
+        """Which places lie far from each of these regions, or behind a barrier."""
+        height = self.level(x)
+        are_left_out = np.ones_like(height, bool)
         for region in members:
             u = self._in_widths(region, x)
             way = u * region.width[:, None]
             lowest = self.level(region.centre[:, None, None] + way[:, None] * _ON_THE_WAY).min(0)
-            is_behind_a_barrier = lowest < self.level(x) - _BARRIER
-            x = x[:, is_behind_a_barrier | np.any(abs(u) > _FAR, axis=0)]
-        return x
+            is_behind_a_barrier = lowest < height - _BARRIER
+            are_left_out &= is_behind_a_barrier | np.any(abs(u) > _FAR, axis=0)
+        return are_left_out
 
     def _round(self, centre: np.ndarray) -> Region:
         """The region round a place. A width is the distance at which the level has fallen by a half."""

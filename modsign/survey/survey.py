@@ -5,6 +5,7 @@ whole bundle, and is a true reason to refuse the integrand. The survey also meas
 the quenched weight lies, how wide it is, and how stiff the drift is. It computes no expectation value.
 """
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -79,7 +80,7 @@ def require_periodic(model: Model, expr: sp.Expr, point: Point, role: str) -> No
     if not model.angles:
         return
     z = np.random.default_rng(0).uniform(-1, 1, (model.dimension, 1, 4))
-    turns = 2 * np.pi * np.diag(model.periodic)[:, :, None]
+    turns = math.tau * np.diag(model.periodic)[:, :, None]
     here = model.evaluate(expr, z, point)
     turned = model.evaluate(expr, z + turns, point)
     if np.any(abs(turned - here) > 1e-8 * abs(here).max()):
@@ -92,7 +93,7 @@ def require_periodic(model: Model, expr: sp.Expr, point: Point, role: str) -> No
 def _variance(t: np.ndarray, height: np.ndarray) -> float:
     """That of the distance, under the weight of a profile."""
     weight = masses(t, height)
-    bulk = np.ptp(quantiles(t, weight, np.array([0.05, 0.95])))  # a heavy tail leaves no other scale
+    bulk = np.ptp(quantiles(t, weight, [0.05, 0.95]))  # a heavy tail leaves no other scale
     return min(weight @ (t - weight @ t) ** 2, bulk**2)
 
 
@@ -100,7 +101,7 @@ def _start(model: Model, point: Point, generic: np.ndarray) -> np.ndarray:
     """That place, or as much nearer to zero as a stiff variable needs."""
     places = np.outer(generic, np.geomspace(1, 1e-9, 10))
     height = finite_level(model, places, point)
-    return places[:, np.argmax(height >= height.max() - DEPTH * model.dimension)]
+    return places[:, np.argmax(height >= height.max() - DEPTH)]
 
 
 @per_point
@@ -121,8 +122,9 @@ def _quenched(model: Model, point: Point) -> Quenched:
     peak = origin
     directions = axes
     if dimension > 1:
-        peak, softest = _valley(model, point, origin, width, aside * width)
-        origin = peak + aside * width
+        step = aside * width
+        peak, softest = _valley(model, point, origin, width, step)
+        origin = peak + step
         directions = np.vstack([axes, _oblique(model, peak, width, softest)])
     on_lines = [_variance(*profile(model, point, origin, direction)) for direction in directions]
     # On a circle nothing relaxes more slowly than free diffusion, in unit time.
@@ -184,7 +186,8 @@ def _valley(model: Model, point: Point, start: np.ndarray, width: np.ndarray, as
     def action(z: np.ndarray) -> np.ndarray:
         return model.evaluate(model.action, z, point).real
 
-    peak = climb(lambda z: -action(z + aside[:, None]) - action(z - aside[:, None]), start, width)
+    offset = aside[:, None]
+    peak = climb(lambda z: -action(z + offset) - action(z - offset), start, width)
     steps = width / 4
     slopes = partial(_differences, action, steps=steps)
     hessian = [slopes(peak + step) - slopes(peak - step) for step in np.diag(steps)]  # up to a factor

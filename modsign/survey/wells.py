@@ -118,6 +118,7 @@ def _search(model: Model, point: Point, shift: Shift | None = None) -> Search:
     rng = np.random.default_rng(0)
     shape = shape_of(model, point)
     origin = on_contour(shape.origin, shift)
+    column = origin[:, None]
     width = shape.width[:, None]
 
     volume = model.periodic.count(False)  # the variables that are not angles
@@ -137,7 +138,7 @@ def _search(model: Model, point: Point, shift: Shift | None = None) -> Search:
         if not is_circle(model, direction):  # a narrow well may lie beyond where the weight first falls off
             scan = abs(direction) @ shape.width * _SCAN[::dimension]
             t, height = resolved(model, point, origin, direction, np.union1d(t, scan))
-        tops.append(origin.real[:, None] + np.outer(direction, t[are_tops(height) & (height > -DEPTH)]))
+        tops.append(column.real + np.outer(direction, t[are_tops(height) & (height > -DEPTH)]))
     offsets = [rng.permuted(distances[:dimension], axis=1)]  # each variable from its own axis
     moves = 0
     if dimension > 1:  # with one variable the line is the whole domain
@@ -146,7 +147,7 @@ def _search(model: Model, point: Point, shift: Shift | None = None) -> Search:
         offsets += [rng.normal(0, widths * width, (dimension, _POINTS // 2)) for widths in _SCATTER]
         moves = _MOVES
 
-    z = origin[:, None] + np.hstack(offsets)
+    z = column + np.hstack(offsets)
     height = finite_level(model, z, point)
     for _ in range(moves):  # Metropolis moves of all sizes take each point down into its well
         step = rng.normal(0, width, z.shape)

@@ -115,8 +115,9 @@ def _remembered(run: Diagnostics, count: int, limit: float, cause: str = "") -> 
         name = f"the variable {run.model.variables[row - first_variable]}"
     else:
         name = "a control variate" if row >= first_variable - run.controls else "the weight's phase or size"
-    if correlations[row] > limit:
-        finding = f"the two halves of a replica have a correlation of {correlations[row]:.2f} in {name}"
+    correlation = correlations[row]
+    if correlation > limit:
+        finding = f"the two halves of a replica have a correlation of {correlation:.2f} in {name}"
     else:
         finding = f"the two halves of the run differ by {differences[row]:.0f} errors in {name}"
     return Fault(Check.NOT_MIXING, cause + finding)

@@ -43,7 +43,7 @@ def checks_but(ignored):
     def of_the_witness(*arguments, original=witness.Witness.objections):
         return kept(original(*arguments))
 
-    def of_a_silent_witness(*arguments, original=witness._unconfirmed):
+    def of_a_silent_witness(*arguments, original=witness.Witness.silence):
         return kept(original(*arguments))
 
     def of_a_solution(*arguments, original=estimators._solution):
@@ -54,7 +54,7 @@ def checks_but(ignored):
         patch.object(Diagnostics, "faults", of_a_run),
         patch.object(runs.Run, "faults_of", of_averages),
         patch.object(witness.Witness, "objections", of_the_witness),
-        patch.object(witness, "_unconfirmed", of_a_silent_witness),
+        patch.object(witness.Witness, "silence", of_a_silent_witness),
         patch.object(estimators, "_solution", of_a_solution),
     ):
         yield failed
@@ -70,7 +70,7 @@ def nothing_expected(*arguments, original=runs.tails):
     return found._replace(samples=float("inf"))
 
 
-def no_bias(_, claim):
+def no_bias(_, claim, between_wells):
     return np.zeros_like(claim.error)
 
 

@@ -45,6 +45,7 @@ def made_up(faulty=(), **changes):
             g_mean=noisy(g_mean, 1e-4, rng),
             unit=np.ones(256),
             by_ratios=False,
+            between_wells=False,
             f_share=noisy(F_MEAN / (F_MEAN + g_mean), 1e-3, rng),
             noise_floor=0.0,
             step_bias=0.0,
@@ -139,6 +140,20 @@ def test_a_precise_witness_shows_the_bias_and_a_rough_one_none(estimator):
 
     np.testing.assert_allclose(bias(1e-12), 2, rtol=1e-3)
     np.testing.assert_allclose(bias(1e3 * error.max()), 0, atol=0.01)
+
+
+@pytest.mark.parametrize("estimator", [estimators.fit, estimators.bands, estimators.direct_formula])
+def test_between_separate_wells_a_rough_witness_sets_the_error_and_a_silent_one_fails_it(estimator):
+    rough = witness_of(VALUE, 0.1)
+    record = made_up(between_wells=THIRD > 0)._replace(witness=rough)
+    plain = estimator(record, 0.9999)
+    solution = estimators.witnessed(record, plain)
+    assert not solution.faults
+    np.testing.assert_allclose(abs(solution.bias), rough.result.error)
+    silent = Witness(rough.times_phase, rough.phase, faults=[Fault(Check.TOO_SHORT)])
+    assert checks(estimators.witnessed(record._replace(witness=silent), plain).faults) == [
+        Check.SILENT_WITNESS
+    ]
 
 
 def test_an_observable_that_fails_does_not_take_the_witness_from_another():

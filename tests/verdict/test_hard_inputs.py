@@ -138,7 +138,7 @@ def test_the_witness_speaks_where_its_average_phase_is_lost():
 
 
 @pytest.mark.long
-def test_a_gauge_theory_that_is_frozen_in_one_sector_is_flagged():
+def test_a_gauge_theory_that_is_frozen_in_one_sector_is_right_or_flagged():
     def link(x, y, direction):
         return f"a{x % 4}{y % 4}{direction}"
 
@@ -150,8 +150,10 @@ def test_a_gauge_theory_that_is_frozen_in_one_sector_is_flagged():
     links = [link(x, y, direction) for x, y in sites for direction in (0, 1)]
     model = ms.Model(f"-6*({cosines}) - I*({sines})/2", 1, links, periodic=True)
     # Langevin stays in one topological sector, and gives 0.001214(9)i for 0.00206536i.
-    reason = ms.langevin(model, {"Q": f"({sines})/(2*pi)"}).reason.item()
-    assert "separate wells" in reason  # whether the witness does not mix, or has no value
+    # The witness reaches the others too seldom to be precise, if it has a value at all.
+    for seed in range(8):
+        result = ms.langevin(model, {"Q": f"({sines})/(2*pi)"}, seed=seed).isel(observable=0).sel(part="im")
+        assert not result.reliable or abs(result.value - 0.00206536) < 2 * result.error < 0.01
 
 
 def test_a_witness_without_power_says_nothing():

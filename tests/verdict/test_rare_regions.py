@@ -71,11 +71,11 @@ def test_no_replica_starts_in_a_sector_that_holds_no_weight():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("seed", "flag"), [(7107, "a silent witness"), (7347, "poor overlap")])
-def test_complex_langevin_between_separate_wells_is_right_or_flagged(seed, flag):
+def test_complex_langevin_between_separate_wells_is_no_more_precise_than_its_witness(seed, flag):
     by_method, judge = random_models.calls(seed, 3e4)
     result = by_method["langevin"]()
     if result.reliable:
-        assert judge(result)["pull"] <= 5
+        assert judge(result)["pull"] <= 5 and np.all(result.error >= result.witness_error)
     else:
         assert flag in result.reason.item()
 

@@ -75,6 +75,7 @@ def shape_of(model: Model, point: Point) -> Quenched:
     return _quenched(model.times(1), point)
 
 
+@quiet
 def require_periodic(model: Model, expr: sp.Expr, point: Point, role: str) -> None:
     """Refuse an expression that changes when an angle turns by 2π."""
     if not model.angles:

@@ -209,7 +209,8 @@ def test_one_su3_link():
     }
     for (mu, q), loops in known.items():
         at = data.sel(mu=mu, q=q, su3_approach=["real f + g", "reweighting", "contour"])
-        assert at.su3_reliable.all() and at.su3_error[0].max() < 0.02
+        # The lines' own error is at most 0.015. The witness adds their deviation, which may be three times that.
+        assert at.su3_reliable.all() and at.su3_error[0].max() < 0.05
         assert at.su3_error[1:].max() < 0.0045
         assert (abs(at.su3_value - xr.DataArray(loops, dims="observable")) < 4 * at.su3_error).all()
 

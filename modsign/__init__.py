@@ -11,10 +11,12 @@ from .methods.langevin import langevin
 from .methods.reweighting import reweighting
 from .model.formulas import det
 from .model.integrand import Model
-from .modification.methods import direct_modification, multi_modification
+from .modification.intersect import intersect
+from .modification.methods import direct_modification, measure_lines, multi_modification
 from .modification.pilot import pilot
 from .netcdf import load, save
 from .results.derive import derive
+from .results.f_mean import f_mean
 from .results.table import table
 
 fingerprint.confirm()
@@ -28,8 +30,11 @@ __all__ = [
     "det",
     "direct_modification",
     "exact",
+    "f_mean",
+    "intersect",
     "langevin",
     "load",
+    "measure_lines",
     "multi_modification",
     "pilot",
     "reweighting",

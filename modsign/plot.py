@@ -22,7 +22,6 @@ from .model.messages import brief, nearest
 from .modification.bands import Bands, half_width
 from .results.handling import RECORD, distinct, fixed_parameters, with_run_labels
 from .results.labels import DIMS, SECOND_DIMS, as_text, find, holds
-from .results.table import checks_named
 from .sampling.progress import LOG
 
 _MOST_CURVES = 8  # one for each colour

@@ -54,7 +54,7 @@ def contour(
     """
     check_confidence(confidence)
     given = _given(shift, model.dimension)
-    with calling(options) as call:
+    with calling(options, takes_steps=False) as call:
         problem = Problem(model, observables, parameters, reserved=["shift"])
         requests = [request for case in problem.cases for request in _bridged(case, given)]
         in_pairs = sample(requests, call, SAMPLING)

@@ -67,12 +67,12 @@ def exact(model: Model, observables: Observables, parameters: Parameters | None 
     result = Result("exact", problem)
     result.add("value", values, *DIMS)
     result.add("error", errors, *DIMS)
-    result.add("f_mean", f_means, *DIMS, unit=result.f_unit(log_f_units))
+    result.add_estimate("f_mean", stacked(f_means), "observable", unit=result.f_unit(log_f_units))
     return result.dataset(verdicts)
 
 
 @quiet
-def _averages(case: Case) -> tuple[Mean, np.ndarray, float, Faults]:
+def _averages(case: Case) -> tuple[Mean, Mean, float, Faults]:
     """Each ⟨O⟩_f, ⟨f⟩ beside each and the logarithm of its unit, and the faults."""
     model = case.model
     members = [*regions(model.times(1), case.point).members, *regions(model, case.point).members]
@@ -89,7 +89,7 @@ def _averages(case: Case) -> tuple[Mean, np.ndarray, float, Faults]:
     difference = abs(first.value - second.value)
 
     z_quenched, z_f, *numerators = first.value
-    _, z_f_error, *numerator_errors = np.fmax(first.error, difference)
+    z_quenched_error, z_f_error, *numerator_errors = np.fmax(first.error, difference)
     log_quenched_unit, log_f_unit, *log_numerator_units = log_units
     units = np.exp(log_numerator_units - log_f_unit)
     value = numerators / z_f
@@ -103,7 +103,9 @@ def _averages(case: Case) -> tuple[Mean, np.ndarray, float, Faults]:
     elif np.any(difference > MAX_PULL * (first.error + second.error)):
         faults.append(Fault(Check.QUADRATURE, "two subdivisions disagree"))
     found = Mean(parts(units * value), np.transpose([error, error]))
-    f_mean = parts(np.full_like(value, z_f / z_quenched))
+    f = z_f / z_quenched
+    f_error = (z_f_error + abs(f) * z_quenched_error) / abs(z_quenched)
+    f_mean = Mean(parts(np.full_like(value, f)), np.full_like(found.error, f_error))
     return only_where(is_bounded, found), f_mean, log_f_unit - log_quenched_unit, faults
 
 

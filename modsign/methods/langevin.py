@@ -50,8 +50,9 @@ def langevin(
         progress: Whether to show a bar. Default: in a terminal or a notebook.
 
     Returns:
-        `value` and `error` on (observable, part, ...); `reliable` and `reason` for each point; the
-        `covariance` that `derive` needs; `replica_value`, and `half_value` with its error, which show whether
+        `value` and `error` on (observable, part, ...); `reliable` and `reason` for each point, and
+        `failed` for each check; the `covariance` that `derive` needs, and the `draws` for a fit across a sweep;
+        `replica_value`, and `half_value` with its error, which show whether
         the run has thermalized; and the drift histogram and samples that `modsign.plot` draws.
     """
     with calling(options) as call:
@@ -61,7 +62,7 @@ def langevin(
 
         result = Result("langevin", problem)
         replicas = np.array([run.asked.best() for run in runs])
-        result.add_values(mean(replicas), replicas, [run.bias for run in runs])
+        result.add_values(mean(replicas), replicas, call.seed, [run.bias for run in runs])
         halves = [[half["observable"].best(run.asked.best_controls) for half in run.halves] for run in runs]
         result.add_replicas(replicas, halves)
         if call.witness:

@@ -18,7 +18,7 @@ from ..sampling.runs import Run
 from ..sampling.sample import sample
 from ..sampling.samplers import Metropolis
 from ..sampling.settings import Options, check_confidence
-from ..stats.replicas import estimate, product, ratio, stacked
+from ..stats.replicas import estimate, ratio, stacked
 from ..verdict.faults import UNBOUNDED
 
 
@@ -37,7 +37,7 @@ def reweighting(
     quenched average. The result also holds `lower`, `upper`, `f_mean` and `f_mean_error`.
     """
     check_confidence(confidence)
-    with calling(options) as call:
+    with calling(options, takes_steps=False) as call:
         problem = Problem(model, observables, parameters)
         requests = []
         for case in problem.cases:
@@ -71,15 +71,12 @@ def reweighted(
     for run in runs:
         factor = run.measured[bottom]
         quotients = run.measured[top] / factor
-        values = quotients.best()
-        # The same controls are subtracted above and below the line.
-        below = factor.best(quotients.best_controls)
-        found = ratio(product(values, below), below, confidence)
-        replicas.append(values)
+        found = ratio(*quotients.as_fraction(factor), confidence)
+        replicas.append(quotients.best())
         halves.append([(half[top] / half[bottom]).best(quotients.best_controls) for half in run.halves])
         estimates.append(found)
         faults.append(run.faults_of(quotients) or ([] if np.isfinite(found.error).all() else [UNBOUNDED]))
-    result.add_values(stacked(estimates), replicas)
+    result.add_values(stacked(estimates), np.array(replicas), call.seed)
     result.add_replicas(replicas, halves)
     for_each_observable = np.repeat(f_means, len(result.problem.observables), axis=1)
     result.add_estimate("f_mean", estimate(for_each_observable, confidence).mean, "observable", unit=f_unit)

@@ -3,7 +3,7 @@ from typing import Any
 import numpy as np
 
 from ..stats.replicas import ARITHMETIC, MAX_TENSION, Mean, product, quotient, relative_error, tension
-from .record import Lines
+from .stored_lines import Lines
 
 
 def shares(lines: Lines) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -3,21 +3,23 @@
 import numpy as np
 
 from ..model.numeric import quiet
-from ..stats.replicas import Estimate, is_zero, product, quotient, ratio
+from ..stats.replicas import is_zero, quotient
 from . import equations
 from .fit import Intersection
 from .intersection import Answer, answer_at
 from .measurement import LineRuns
-from .record import Lines
+from .stored_lines import Lines
 
 
-def solve(runs: LineRuns, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def solve(runs: LineRuns, a: np.ndarray, b: np.ndarray) -> dict[str, np.ndarray]:
     """⟨f⟩ and each ⟨fO⟩ from one line. With a run for g they are in units of ⟨g⟩, which so cancels."""
-    if not runs.g:
-        (f_mean,) = runs.quenched["f"].best()
-        return f_mean, equations.line_times_f_mean(f_mean, a, b)
-    (f_over_g,) = runs.g["f_over_g"].best()
-    return f_over_g, equations.identity(runs.f_plus_g["observable"], runs.g["observable"], f_over_g)
+    if runs.g:
+        (f,) = runs.g["f_over_g"].best()
+        f_observable = equations.identity(runs.f_plus_g["observable"], runs.g["observable"], f)
+    else:
+        (f,) = runs.quenched["f"].best()
+        f_observable = equations.line_times_f_mean(f, a, b)
+    return {"f_alone": f, "f_observable_alone": f_observable}
 
 
 @quiet
@@ -32,13 +34,5 @@ def combine(lines: Lines, confidence: float) -> Answer:
     weights[~np.isfinite(weights).all(1)] = only_the_first
     point = Intersection(weights @ f, np.einsum("ol,olr->or", weights, f_observable))
 
-    by_reweighting = equations.f_mean_by_reweighting(f, product(lines.g_mean, lines.unit))
-    f_means = np.where(lines.quenched_slope[:, None], f, by_reweighting)
-    most_precise = np.nan_to_num(f_means.std(1), nan=np.inf).argmin()
-    return answer_at(point, np.broadcast_to(f_means[most_precise], point.f.shape), confidence)
-
-
-def reweighting_factors(lines: Lines, confidence: float) -> Estimate:
-    """⟨f⟩/⟨g⟩ for each line."""
-    g_mean = np.where(lines.quenched_slope[..., None], product(lines.g_mean, lines.unit), 1)
-    return ratio(lines.f_alone, g_mean, confidence)
+    f_mean = min(lines.f_mean_alone, key=lambda replicas: np.fmin(replicas.std(), np.inf))
+    return answer_at(point, np.broadcast_to(f_mean, point.f.shape), confidence)

@@ -1,17 +1,26 @@
-"""The measuring of a call: the runs of every line at every parameter point, and the record that they leave."""
+"""The runs of every line at every parameter point, and the replicas that they leave."""
 
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from ..results.labels import LINE_RUNS
 from ..results.problem import Problem
+from ..results.variables import Variables
 from ..sampling import witness
 from ..sampling.call import Call
-from ..sampling.plan import Request
 from ..sampling.progress import QUENCHED, SAMPLING, SEARCH
+from ..sampling.runs import Run
 from ..sampling.sample import sample
-from ..stats.replicas import stacked
+from ..stats.replicas import parts
 from ..survey.prepare import Case
-from . import quenched_slope, ratios
+from ..verdict.faults import failed_checks, found_in, reason
+from . import fit, quenched_slope, ratios
 from .lines import line_of
 from .measurement import LineRuns, Member, Protocol, quenched_request, request_for_f_plus_g, request_for_g
-from .record import Record
+
+_RUNS = [f"{name} run" for name in LINE_RUNS]
 
 
 def members_of(problem: Problem, case: Case) -> list[Member]:
@@ -23,23 +32,11 @@ def members_of(problem: Problem, case: Case) -> list[Member]:
     return row
 
 
-def measure(problem: Problem, call: Call, protocol: Protocol) -> list[Record]:
-    """The record of each parameter point.
+def measure(problem: Problem, call: Call, protocol: Protocol, variables: Variables) -> list[Run]:
+    """Add the lines to `variables`. Returns their runs for f + g, by point and then by line.
 
-    An intersection magnifies what is too small to show in any one run, so it gets a witness of its own.
+    The quenched runs come first, as they tell which lines need a run for g.
     """
-    records = measure_lines(problem, call, protocol)
-    if not call.witness:
-        return records
-    requests = []
-    for case, record in zip(problem.cases, records, strict=True):
-        requests.append(witness.on_a_contour(Request.of(case), record.samples))
-    witnesses = witness.look(requests, call)
-    return [record._replace(witness=own) for record, own in zip(records, witnesses, strict=True)]
-
-
-def measure_lines(problem: Problem, call: Call, protocol: Protocol) -> list[Record]:
-    """The same without that witness. The quenched runs come first, as they tell which lines need a run for g."""
     size = len(problem.members)
     members = []
     for case in problem.cases:
@@ -58,13 +55,37 @@ def measure_lines(problem: Problem, call: Call, protocol: Protocol) -> list[Reco
     runs = witness.sample_with_witness([*for_f_plus_g, *for_g.values()], call, stage)
     g_runs = dict(zip(for_g, runs[len(members) :], strict=True))
 
-    lines = [LineRuns(member, runs[n], quenched[n], g_runs.get(n)) for n, member in enumerate(members)]
-    return [_record(problem, lines[first : first + size], protocol) for first in range(0, len(lines), size)]
+    every = []
+    for n, member in enumerate(members):
+        own = LineRuns(member, runs[n], quenched[n], g_runs.get(n))
+        every.append(quenched_slope.without_unfit_run(own, protocol.slope))
+    lines = []
+    for first in range(0, len(every), size):
+        of_one_point = every[first : first + size]
+        scale = ratios.scale_of(of_one_point, protocol)
+        lines += [line_of(own, protocol, scale) for own in of_one_point]
+    _add(variables, problem, every, lines)
+    return runs[: len(members)]
 
 
-def _record(problem: Problem, row: list[LineRuns], protocol: Protocol) -> Record:
-    row = [quenched_slope.without_unfit_run(runs, protocol.slope) for runs in row]
-    scale = ratios.scale_of(row, protocol)
-    lines, faults = zip(*(line_of(runs, protocol, scale) for runs in row), strict=True)
-    runs = [own.f_plus_g for own in row]
-    return Record(problem.observables, stacked(lines), faults, runs[0].schedule.samples, runs=runs)
+def _add(variables: Variables, problem: Problem, every: list[LineRuns], lines: list[Any]) -> None:
+    """Add what each line's runs have left. What may differ from seed to seed is repeated for each replica."""
+    replicas, faults = zip(*lines, strict=True)
+    first, *_ = replicas
+    (count,) = first["g_mean"].shape
+
+    def add(name: str, rows: Any, *dims: str) -> None:
+        variables.add(name, np.split(np.asarray(rows), len(problem.cases)), problem.dim, *dims)
+
+    def add_for_each_replica(name: str, rows: Any, *dims: str) -> None:
+        add(f"replica_{name}", np.repeat(np.expand_dims(rows, -1), count, -1), *dims, "replica")
+
+    for name, example in first.items():
+        dims = ["observable", "part", "replica"][-example.ndim - 1 :]
+        add(f"replica_{name}", [parts(line[name], -2) for line in replicas], *dims)
+    add_for_each_replica("failed", [list(map(failed_checks, own)) for own in faults], "line_run", "check")
+    add_for_each_replica("quenched_slope", [not own.g for own in every])
+    add_for_each_replica("between_wells", [own.between_wells for own in every])
+    add("line_reason", [reason(chain(*map(found_in, _RUNS, own))) for own in faults])
+    add("noise_floor", [fit.noise_floor(own.f_plus_g.schedule.samples, own.f_plus_g.controlled) for own in every])
+    add("step_bias", [own.f_plus_g.step_bias for own in every])

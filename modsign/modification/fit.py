@@ -17,6 +17,10 @@ _MOST_FLOOR = 2.0
 _SHORT = 5e4
 _SHORT_WITHOUT_CONTROLS = 1e4
 
+# Lines that are known to be independent have no floor. These take its place.
+_NO_FLOOR = 1e-5  # which keeps a part without noise from making their covariance singular
+_ROUNDS = 12
+
 _BORROW = 2  # the gain for which an observable gives up its own ⟨f⟩; a smaller one could be luck
 
 
@@ -58,7 +62,7 @@ def fit_observables(slopes: np.ndarray, intercepts: np.ndarray, floor: float) ->
     points = []
     for j, borrowed in enumerate(on_the_lines(best_f, slopes, intercepts)):
         point = fits.get(j, borrowed)
-        if _scatter(point) > _BORROW * _scatter(borrowed):
+        if floor and _scatter(point) > _BORROW * _scatter(borrowed):
             point = point._replace(f=best_f, f_observable=borrowed.f_observable)
         points.append(point)
     return stacked(points)
@@ -76,7 +80,11 @@ def _scatter(point: Intersection) -> Any:
 
 
 def fit_lines(a: np.ndarray, b: np.ndarray, floor: float) -> Intersection:
-    """Generalized least squares for complex `a[line, replica]` and `b[line, replica]`; see `noise_floor`."""
+    """Generalized least squares for complex `a[line, replica]` and `b[line, replica]`; see `noise_floor`.
+
+    Without a floor it finds the least χ² exactly, by also moving each intercept to its likeliest value (York's method).
+    That matters once the intercepts' errors are not small beside their spread.
+    """
     _, count = a.shape
     # Work in units in which both columns are of order one and at right angles, whatever those of O and of f.
     b_centre = b.mean()
@@ -86,19 +94,23 @@ def fit_lines(a: np.ndarray, b: np.ndarray, floor: float) -> Intersection:
     b = (b - b_centre) / b_unit
 
     a_mean = a.mean(1)
-    columns = np.vander(-b.mean(1), 2)  # -b and 1, which multiply ⟨f⟩ and ⟨fO⟩
-    # The same in real numbers, with the real parts first.
-    design = np.block([[columns.real, -columns.imag], [columns.imag, columns.real]])
-    (f, _), *_ = np.linalg.lstsq(columns, a_mean)
-    for _ in range(3):  # the residuals' covariance depends on ⟨f⟩, weakly
+    b_mean = b.mean(1)
+    b_error = np.zeros_like(b_mean)  # the likeliest one
+    to_errors = (count * (count - 1)) ** -0.5
+    (f, _), *_ = np.linalg.lstsq(np.vander(-b_mean, 2), a_mean)
+    for _ in range(3 if floor else _ROUNDS):  # the residuals' covariance depends on ⟨f⟩, weakly
         residuals = a + b * f
-        noise = centred(np.vstack([residuals.real, residuals.imag])) / np.sqrt(count * (count - 1))
-        whiten = _whitening(noise, error(residuals), floor)
-        white_design = whiten @ design
+        noise = to_errors * centred(_in_real_numbers(residuals))
+        whiten = _whitening(noise, error(residuals), floor or _NO_FLOOR)
+        columns = np.vander(b_error - b_mean, 2)  # -b and 1, which multiply ⟨f⟩ and ⟨fO⟩
+        white_design = whiten @ _in_real_numbers(np.hstack([columns, 1j * columns]))
         solver = np.linalg.pinv(white_design, rcond=1e-14)
-        target = whiten @ np.hstack([a_mean.real, a_mean.imag])
+        target = whiten @ _in_real_numbers(a_mean + b_error * f)
         best = solver @ target
         f, _ = [1, 1j] @ best.reshape(2, 2)
+        misses = target - white_design @ best
+        if not floor:
+            b_error = to_errors * centred(b) @ (misses @ whiten @ noise)
 
     # Jackknife: the weights were tuned on these very replicas, which hides part of their scatter.
     white_noise = whiten @ noise
@@ -106,11 +118,11 @@ def fit_lines(a: np.ndarray, b: np.ndarray, floor: float) -> Intersection:
     leverage = np.sum((white_noise - white_design @ moves) ** 2, axis=0)
     replicas = best[:, None] + count * centred(moves / np.maximum(1 - leverage, 1e-9))
     real, imaginary = np.split(replicas, 2)
-    f_scaled, rest = a_unit * (real + 1j * imaginary)
+    is_complex = np.iscomplex([a, b]).any()  # if not, an imaginary part would be mere rounding
+    f_scaled, rest = a_unit * (real + 1j * is_complex * imaginary)
     f_replicas = f_scaled / b_unit
     f_observable = rest + b_centre * f_replicas
 
-    misses = target - white_design @ best
     chi2 = misses @ misses
     # The mean of χ²: 2 × lines - 4 without a floor, less with one. A measured covariance makes it Hotelling's.
     dof = leverage.sum()
@@ -118,6 +130,11 @@ def fit_lines(a: np.ndarray, b: np.ndarray, floor: float) -> Intersection:
     spare = count - terms
     p_value = special.fdtrc(terms, spare, chi2 * spare / (terms * (count - 1)))
     return Intersection(f_replicas, f_observable, chi2, dof, p_value)
+
+
+def _in_real_numbers(z: np.ndarray) -> np.ndarray:
+    """The rows of the real parts, and then those of the imaginary ones."""
+    return np.concatenate([z.real, z.imag])
 
 
 def _whitening(noise: np.ndarray, errors: np.ndarray, floor: float) -> np.ndarray:

@@ -13,6 +13,7 @@ from ..stats.replicas import (
     estimate,
     is_zero,
     mean,
+    only_where,
     product,
     quotient,
     ratio,
@@ -20,7 +21,7 @@ from ..stats.replicas import (
 )
 from ..verdict.faults import Check, Fault
 from . import bands, cross_check, fit
-from .record import Lines
+from .stored_lines import Lines
 
 _BARELY = Fault(Check.BARELY_TOUCH, "their overlap is shorter than its error bar")
 
@@ -75,7 +76,8 @@ def by_bands(lines: Lines, confidence: float) -> Answer:
     fitted = by_fit(lines, confidence)
     if not lines.are_finite.all():
         return fitted._replace(overlap=["" for _ in fitted.replicas])
-    return from_overlaps(lines.a.real, lines.b.real, fitted, confidence)
+    answer = from_overlaps(lines.a_g.real, lines.b.real, fitted, confidence)
+    return answer._replace(f_mean=only_where(np.isfinite(lines.unit).all(), answer.f_mean))
 
 
 def from_overlaps(slopes: np.ndarray, intercepts: np.ndarray, fitted: Answer, confidence: float) -> Answer:

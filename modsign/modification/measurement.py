@@ -16,7 +16,7 @@ from ..sampling.runs import Run
 from ..sampling.samplers import Langevin, Metropolis, Quantities, all_of
 from ..sampling.settings import choose
 from ..sampling.shifts import choose_shift
-from ..verdict.faults import Faults, found_in
+from ..verdict.faults import Faults
 from . import over_f
 
 
@@ -63,12 +63,14 @@ class LineRuns(NamedTuple):
         (replicas,) = self.quenched["g"].best()
         return replicas
 
-    def faults(self) -> Faults:
-        """Those of the runs for f + g and for g."""
-        faults = found_in("f+g run", self.f_plus_g.faults_in("observable"))
-        if self.g:
-            faults += found_in("g run", self.g.faults_in("observable", "f_over_g"))
-        return faults
+    @property
+    def between_wells(self) -> bool:
+        """Whether the run for f + g or for g is; see `Run.between_wells`."""
+        return self.f_plus_g.between_wells or bool(self.g and self.g.between_wells)
+
+    def faults(self) -> tuple[Faults, Faults]:
+        """Those of the run for f + g, and of that for g."""
+        return self.f_plus_g.faults_in("observable"), self.g.faults_in("observable", "f_over_g") if self.g else []
 
 
 def request_for_f_plus_g(member: Member, protocol: Protocol) -> Request:

@@ -1,6 +1,5 @@
 """Help in choosing g: short runs over a wide range of candidates."""
 
-from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
@@ -9,19 +8,18 @@ import xarray as xr
 from ..model.formulas import Formula
 from ..model.integrand import Model, Observables
 from ..model.parameters import Parameters
-from ..results.dataset import Result
-from ..results.problem import MAX_LINES, Family, Problem
-from ..sampling.call import calling, sampling_method
+from ..results.problem import MAX_LINES, Family
+from ..results.variables import Variables
+from ..sampling.call import sampling_method
 from ..sampling.progress import LOG
 from ..sampling.settings import Options
 from ..stats.replicas import ratio
 from ..verdict.faults import reason
-from .family import measure_lines
+from .intersect import search_faults
 from .intersection import crossing
 from .measurement import Protocol
-from .record import Record
-from .report import add_lines, line_reasons
-from .search import choose_lines
+from .measuring import measured_lines
+from .stored_lines import Lines, StoredLines
 
 
 @sampling_method
@@ -49,38 +47,31 @@ def pilot(
         cannot do without it, NaN if it fails the checks. `error` is that of the fit to all that pass.
     """
     protocol = Protocol(slope, sampler, g_mean)
-    with calling(options) as call:
-        choice = choose_lines(model, observables, parameters, g, family, call, protocol)
-        problem = Problem(model, observables, parameters, choice.g, choice.candidates)
-        protocol = replace(protocol, slope=choice.slope)
-        records = measure_lines(problem, call, protocol)
-
-        errors, gains = zip(*map(_gains, records), strict=True)
-
-        result = Result("pilot", problem, **choice.record)
-        result.add("error", errors, "observable")
-        result.add("gain", gains, problem.dim, "observable")
-        add_lines(result, records, call, protocol)
-        reasons = line_reasons(records)
-        if all(map(all, reasons)):
-            LOG.warning("modsign: no candidate passes. %s", reason(choice.faults))
-        return result.with_reasons(reasons, problem.dim)
+    lines = measured_lines("pilot", model, observables, parameters, g, family, protocol, options, least=0)
+    if not lines.reliable.any():
+        LOG.warning("modsign: no candidate passes. %s", reason(search_faults(lines)))
+    stored = StoredLines(lines)
+    errors, gains = zip(*map(_gains, stored.lines()), strict=True)
+    variables = Variables(stored.sweep, stored.observables)
+    variables.add("error", errors, "observable")
+    variables.add("gain", gains, stored.dim, "observable")
+    return stored.with_variables(variables, lines)
 
 
-def _gains(record: Record) -> tuple[np.ndarray, np.ndarray]:
+def _gains(lines: Lines) -> tuple[np.ndarray, np.ndarray]:
     """The error of the fit to the lines that pass, and the gain from each line."""
+    gains = np.full(lines.b.shape[:2], np.nan)
 
     def errors(numbers: set[int]) -> np.ndarray:
         """For each observable, the size of the error that `multi_modification` would find; infinite if none."""
         if len(numbers) < 2:
-            return np.full(len(record.observables), np.inf)
-        point = crossing(record.lines.only(sorted(numbers)))
+            return np.full_like(gains[0], np.inf)
+        point = crossing(lines.only(sorted(numbers)))
         sizes = np.linalg.norm(ratio(point.f_observable, point.f, 0.95).error, axis=1)
         return np.fmin(sizes, np.inf)  # which takes NaN for infinite
 
-    good = record.passing.number
+    good = lines.number[lines.passes]
     fitted = set(good[:: 1 + good.size // MAX_LINES])  # as many as one fit can take
-    gains = np.full(record.lines.b.shape[:2], np.nan)
     for number in good:
         including = errors(fitted | {number})
         gain = errors(fitted - {number}) / np.nan_to_num(including)

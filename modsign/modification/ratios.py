@@ -69,7 +69,7 @@ def scale_of(row: list[LineRuns], protocol: Protocol) -> Scale | None:
     quenched = {runs.member.number: runs.g_mean for runs in row if not runs.quenched.faults_in("g")}
 
     def doubt(runs: LineRuns) -> tuple[bool, bool, float]:
-        return bool(runs.faults()), runs.member.number not in quenched, relative_error(runs.g_mean)
+        return any(runs.faults()), runs.member.number not in quenched, relative_error(runs.g_mean)
 
     safest = min((runs for runs in row if runs.g), key=doubt)
     reference = safest.member.number

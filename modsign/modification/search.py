@@ -1,7 +1,6 @@
 """Choose a family of g when the user gives none, by short trial runs of a few kinds of candidates."""
 
 import json
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,18 +11,17 @@ from ..model.formulas import Formula, written
 from ..model.integrand import Model, Observables
 from ..model.parameters import Parameters, limit_runs
 from ..results.problem import Family, Problem
+from ..results.variables import Variables
 from ..sampling.call import Call
 from ..sampling.plan import Request, plan
 from ..sampling.schedule import time_and_step
 from ..stats.replicas import is_known
 from ..survey.survey import shape_of
-from ..verdict.faults import Check, Fault, Faults
-from . import estimators
 from .candidates import Kind, rounds
-from .estimators import Solution
-from .family import measure_lines, members_of
+from .estimators import solve
+from .family import measure, members_of
 from .measurement import Protocol, request_for_f_plus_g, request_for_g
-from .record import Record
+from .stored_lines import StoredLines
 
 _SHARE = 1 / 30  # of the real run's time
 _LEAST_TIME = 2e4  # in the model's unit of time, as is the burn-in
@@ -32,7 +30,6 @@ _OWN_NOISE = 2**200  # added to the seed
 _LINES = 6  # that a search counts as, against the limit on a call's runs
 _DEAREST = 8  # a candidate may need this many times the steps of a run for f itself
 _FAILED = 1e4  # the score of a point at which the fit fails: more than the logarithm of any error
-_FAR_BETTER = 100  # a witness that is so many times more precise than the lines is worth a word
 
 
 class Choice(NamedTuple):
@@ -42,8 +39,8 @@ class Choice(NamedTuple):
     candidates: Family | None
     family: Family | None  # those of them that passed
     slope: str
-    record: dict[str, str] = {}  # the arguments that repeat the calculation without a search
-    faults: Faults = []  # empty unless a search found nothing
+    # The arguments that repeat the calculation without a search; and if it found nothing, what it `tried`.
+    record: dict[str, str] = {}
 
 
 class Trial(NamedTuple):
@@ -103,10 +100,10 @@ def _search(problem: Problem, call: Call, protocol: Protocol) -> Choice:
         except ValueError:  # a moved parameter can make a weight that cannot be normalized, or divide by zero
             return False
 
-    def choice(kind: Kind, chosen: list[float]) -> Choice:
+    def choice(kind: Kind, chosen: list[float], **more: str) -> Choice:
         g = written(kind.g)
         slope = kind.slope if protocol.slope == "auto" else protocol.slope
-        record = {"g": g, "family": json.dumps({name: chosen}), "slope": slope}
+        record = {"g": g, "family": json.dumps({name: chosen}), "slope": slope, **more}
         return Choice(g, {name: kind.values}, {name: chosen}, slope, record)
 
     tried = []
@@ -117,8 +114,7 @@ def _search(problem: Problem, call: Call, protocol: Protocol) -> Choice:
             values = [value for value in kind.values if is_affordable(kind.g, value)]
             if len(values) > 1:
                 own = replace(protocol, slope=choice(kind, values).slope)
-                records = measure_lines(with_lines(kind.g, values), short, own)
-                trials.append(_trial(kind._replace(values=values), records))
+                trials.append(_trial(kind._replace(values=values), with_lines(kind.g, values), short, own))
         if any(trial.firm for trial in trials):
             break
 
@@ -128,7 +124,7 @@ def _search(problem: Problem, call: Call, protocol: Protocol) -> Choice:
         best = min(credible, key=lambda trial: trial.score)
         return choice(best.kind, best.passed)
     # The last kind is run all the same, so that the result shows how its lines fail.
-    return choice(kind, kind.values[:2])._replace(faults=[Fault(Check.NO_G, f"tried {', and '.join(tried)}")])
+    return choice(kind, kind.values[:2], tried=", and ".join(tried))
 
 
 def _dearness(problem: Problem, call: Call, protocol: Protocol) -> float:
@@ -145,25 +141,18 @@ def _dearness(problem: Problem, call: Call, protocol: Protocol) -> float:
     return max(factors)
 
 
-def _trial(kind: Kind, records: list[Record]) -> Trial:
+def _trial(kind: Kind, problem: Problem, call: Call, protocol: Protocol) -> Trial:
+    names = list(problem.observables)
+    variables = Variables({"point": len(problem.cases)}, names)
+    measure(problem, call, protocol, variables)
+    stored = StoredLines(variables.labelled({"line_dimension": problem.dim}).assign_coords(observable=names))
     passed = set()
     score = 0.0
     firm = True
-    for record in records:
-        passed.update(record.passing.number)
-        _, answer, faults, _ = estimators.fit(record, 0.95)
+    for lines in stored.lines():
+        passed.update(lines.number[lines.passes])
+        _, answer, faults, _ = solve(lines, names, "fit", 0.95)
         errors = np.linalg.norm(answer.value.error, axis=1)
         score += _FAILED if faults else np.log(errors + 1e-300).mean()
         firm &= not faults and all(map(is_known, answer.point.f))
     return Trial(kind, [kind.values[k] for k in sorted(passed)], score, firm)
-
-
-def advice(records: Sequence[Record], solutions: Sequence[Solution], verdicts: Sequence[Faults]) -> str:
-    """What to use instead of the lines that a search chose, if they have done badly."""
-    if any(verdicts):
-        return "The search found no g that passes at every point. Use contour, which needs no g."
-    for record, solution in zip(records, solutions, strict=True):
-        of_lines = solution.answer.value.error.max(1)  # for each observable, in its worse part
-        if record.witness and all(_FAR_BETTER * record.witness.result.error.max(1) < of_lines):
-            return f"A short run on a contour was over {_FAR_BETTER} times as precise as these lines. Use contour."
-    return ""

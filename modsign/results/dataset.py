@@ -1,4 +1,4 @@
-"""Label a method's numbers as a dataset."""
+"""A method's dataset: its numbers, with the runs and the call that made them."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -13,22 +13,20 @@ from ..sampling.progress import LOG
 from ..sampling.runs import Run
 from ..sampling.schedule import durations, time_and_step
 from ..sampling.settings import Settings
-from ..stats.replicas import Estimate, Found, Mean, covariance_matrix, mean, parts, widened
+from ..stats.replicas import mean, parts
 from ..survey.singularities import zeros
 from ..survey.survey import shape_of
-from ..verdict.faults import Faults, reason
+from ..verdict.faults import CHECKS, Faults, failed_checks, reason
 from .handling import RECORD
-from .labels import DIMS, SECOND_DIMS
+from .labels import DIMS, LINE_RUNS, PARTS, is_reserved
 from .problem import Problem
 from .provenance import call_arguments, versions
-from .table import checks_named
+from .variables import Variables, log_failures
 
-_FIRST = ("value", "error", "reliable", "reason")
 _SHORTER_STEP = (
     "modsign: dt=%g is too long for this drift, so the step taken was as short as %g; see .step. "
     "To scan the step, pass adaptive=False."
 )
-_PARTS = ["re", "im"]
 _LARGEST_SCALE = 500  # leaves room for an average that is exp(±200) times that size
 # Every result has all the bins, and the last reaches to infinity. With the same bins, results can be joined.
 _BINS = {
@@ -38,8 +36,8 @@ _BINS = {
 }
 
 
-class Result:
-    """A dataset in the making. Whatever is added has one entry for each point of the sweep, then `dims`."""
+class Result(Variables):
+    """A method's dataset in the making."""
 
     def __init__(self, method: str, problem: Problem, **options: Any) -> None:
         """The method's own `options` go into the record of the call, and each is an attribute too."""
@@ -47,9 +45,8 @@ class Result:
         self.problem = problem
         self.options = options
         self.sweep = problem.sweep
-        self.variables: dict[str, Any] = dict.fromkeys(_FIRST)  # which keeps their places
-        self.observables = list(problem.observables)
-        self.coords: dict[str, Any] = {"observable": self.observables, "part": _PARTS, **self.sweep.axes}
+        super().__init__({name: axis.size for name, axis in self.sweep.axes.items()}, list(problem.observables))
+        self.coords |= {"observable": self.observables, "part": PARTS, "check": CHECKS, **self.sweep.axes}
         self.attrs = {
             "method": method,
             "action": str(model.action),
@@ -60,38 +57,12 @@ class Result:
             **options,
         }
 
-    def add(self, name: str, rows: Any, *dims: str, unit: Any = None) -> None:
-        """Add a variable. `rows` are in a `unit` for each point, if one is given."""
-        data = np.moveaxis(rows, 0, -1)
-        if unit is not None:
-            data = data * unit
-        *own_shape, _ = data.shape
-        sweep_shape = [axis.size for axis in self.sweep.axes.values()]
-        self.variables[name] = (*dims, *self.sweep.axes), data.reshape((*own_shape, *sweep_shape))
-
     def f_unit(self, log_factor: Any = 0) -> np.ndarray:
         """At each point, the unit in which the runs have f. Where a float cannot hold it, it is recorded instead."""
         log_scales = np.add([case.log_scale for case in self.problem.cases], log_factor)
         recorded = np.where(abs(log_scales) > _LARGEST_SCALE, log_scales, 0)
         self.add("log_scale", recorded)
         return np.exp(log_scales - recorded)
-
-    def add_estimate(self, name: str, estimate: Mean | Estimate, *dims: str, unit: Any = None) -> None:
-        """Add values with their errors, and their intervals if they have any: as f_mean, f_mean_error and so on."""
-        for field, rows in estimate._asdict().items():
-            self.add(f"{name}_{field}".removesuffix("_value"), rows, *dims, "part", unit=unit)
-
-    def add_values(self, estimate: Found, replicas: Any, bias: Any = 0) -> None:
-        """Add `value`, `error` and so on, and the covariance that their `replicas[observable, replica]` give.
-
-        The witness's `bias` enters as one more source of error, which moves all the values together.
-        """
-        bias = np.broadcast_to(bias, estimate.error.shape)
-        for field, rows in widened(estimate, bias)._asdict().items():
-            self.add(field, rows, *DIMS)
-        matrices = list(map(covariance_matrix, replicas, estimate.error))
-        self.add("covariance", matrices + np.einsum("nip,njq->nipjq", bias, bias), *DIMS, *SECOND_DIMS)
-        self.coords |= {"observable2": self.observables, "part2": _PARTS}
 
     def add_replicas(self, replicas: Any, halves: Any) -> None:
         """Add the values of each replica, `[observable, replica]`, and of each half, `[half, observable, replica]`."""
@@ -104,6 +75,7 @@ class Result:
         self.coords |= _BINS | {
             "replica": np.arange(settings.replicas),
             "half": ["first", "second"],
+            "line_run": LINE_RUNS,
             "variable": [x.name for x in self.problem.model.variables],
         }
         points = len(self.sweep.points)
@@ -138,11 +110,19 @@ class Result:
             "replicas": settings.replicas,
         }
 
-    def _add_provenance(self) -> None:
-        """Say what made the result in its attributes, and again at each point, where it survives a join."""
+    def dataset(self, faults: Iterable[Faults]) -> xr.Dataset:
+        """The result, with the verdict on each point. A run's faults count against all its observables."""
+        method = self.attrs["method"]
+        verdicts = list(faults)
+        failed = np.array([[failed_checks(own)] * len(self.observables) for own in verdicts])
+        self.add_verdict(failed, [reason(own, method) for own in verdicts])
+        log_failures(method, failed)
+        return self.with_provenance()
+
+    def with_provenance(self) -> xr.Dataset:
+        """The dataset. What made it stands at each point, where that survives a join."""
         arguments = call_arguments(self.problem, self.options)
         points = self.sweep.points
-        self.attrs["call"] = repr(arguments)
         # Kept apart, so that results for different observables can be merged.
         formulas = arguments.pop("observables")
         self.add("formula", [list(formulas.values())] * len(points), "observable")
@@ -150,33 +130,9 @@ class Result:
         for variable, name in RECORD.items():
             if name in self.attrs:
                 self.add(variable, np.full(len(points), self.attrs[name]))
-
-    def dataset(self, faults: Iterable[Faults], advice: str = "") -> xr.Dataset:
-        """The result, with the verdict on each point. Logs one line if any is unreliable, or if there is advice."""
-        reasons = [reason(own, self.attrs["method"]) for own in faults]
-        log_failures(self.attrs["method"], reasons, advice)
-        return self.with_reasons(reasons)
-
-    def with_reasons(self, reasons: Any, *dims: str) -> xr.Dataset:
-        """The result, reliable wherever the reason is empty."""
-        self.add("reliable", np.equal(reasons, ""), *dims)
-        self.add("reason", reasons, *dims)
-        self._add_provenance()
         for name, values in self.problem.coords.items():
-            is_taken = name in self.variables | self.coords
-            self.coords[f"family_{name}" if is_taken else name] = values
-        kept = {name: variable for name, variable in self.variables.items() if variable}
-        return xr.Dataset(kept, self.coords, self.attrs)
-
-
-def log_failures(method: str, reasons: Sequence[str], advice: str = "") -> None:
-    """One line for a call with any unreliable point. A warning would raise in a program that makes them errors."""
-    message = advice
-    if failed := list(filter(None, reasons)):
-        where = f" at {len(failed)} of {len(reasons)} points" if len(reasons) > 1 else ""
-        message = f"{method} is not reliable{where}: {checks_named(' '.join(failed))}. See .reason. {advice}"
-    if message:
-        LOG.warning("modsign: %s", message.strip())
+            self.coords[f"family_{name}" if is_reserved(name) else name] = values
+        return self.labelled(self.attrs)
 
 
 @quiet  # a replica may have diverged

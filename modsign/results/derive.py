@@ -15,15 +15,16 @@ from ..model.numeric import quiet
 from ..sampling.settings import REPLICAS
 from ..stats.propagation import draws
 from ..stats.replicas import RESOLVED, covariance_matrix, parts, student
-from ..verdict.faults import Check, Fault, reason
-from .dataset import log_failures
-from .evaluation import evaluate
-from .handling import fixed_in, fixed_parameters, verdict, witness_error
+from ..verdict.faults import CHECKS, Check, Fault, concerning, failed_checks, reason
+from .evaluation import Draws, evaluate, values_at
+from .handling import failed_at_each_point, fixed_parameters, require_own_answer, verdict, witness_error
 from .labels import DIMS, SECOND_DIMS, holds
 from .reading import average, read
+from .variables import log_failures
 
 _NOT_KNOWN = Fault(Check.NO_CORRELATIONS, "the error is only an upper bound")
 _BOTH = [*DIMS, *SECOND_DIMS]
+_DRAWS = [*DIMS, "replica"]
 _LARGEST_EXPONENT = 150  # of an error whose square a float can hold, as the covariance must
 
 
@@ -36,7 +37,7 @@ def derive(result: xr.Dataset, formulas: Observables) -> xr.Dataset:
     also fails if it divides by something consistent with zero, or if the errors reach across a branch cut.
 
     Returns:
-        `value`, `error`, `reliable`, `reason`, `lower`, `upper` and `covariance`, as a method gives them.
+        `value`, `error`, `reliable`, `reason`, `failed`, `lower`, `upper`, `covariance` and `draws`, as a method gives them.
     """
     if not holds(result, "value error reliable reason observable"):
         raise TypeError("derive takes the dataset that a method returns, and then the formulas.")
@@ -47,13 +48,10 @@ def derive(result: xr.Dataset, formulas: Observables) -> xr.Dataset:
     names = np.ravel(result.observable).tolist()
     if len(set(names)) < len(names):
         raise ValueError("This result has an observable twice; join the runs along a new dimension.")
+    require_own_answer(result)
     runs = verdict(result, _BOTH)
     numeric_coords = {name: coord for name, coord in runs.coords.items() if coord.dtype.kind in "iufc"}
     given: dict[Any, Any] = fixed_parameters(runs) | numeric_coords
-    # A file from before version 0.4 has them in an attribute alone, which speaks only for the first of joined runs.
-    labels: list[Any] = [*runs.dims, *runs.coords]
-    if "call" not in result.attrs and all(runs[label].dtype.kind in "fc" for label in labels):
-        given = fixed_in(result.attrs.get("fixed_parameters")) | given
     parameters = {canonical(str(name)): value for name, value in given.items()}
 
     variables = result.attrs.get("variables", "").split(", ")
@@ -65,8 +63,10 @@ def derive(result: xr.Dataset, formulas: Observables) -> xr.Dataset:
     is_quadrature = runs.get("run_method", result.attrs.get("method")) == "exact"
     propagate = partial(_propagate, exprs, used, parameters, is_quadrature)
     covariance = result.get("covariance") if holds(result, "observable2 part2") else None
-    value, error, covariance, own = propagate(result.value, result.error, covariance, typed.values())
-    log_failures("derive", own.values.ravel().tolist())
+    value, error, covariance, own, failed, drawn = propagate(
+        result.value, result.error, covariance, result.get("draws"), typed.values()
+    )
+    log_failures("derive", failed.values.reshape(-1, len(exprs), CHECKS.size))
 
     confidence = result.attrs.get("confidence", 0.95)
     reach = student(result.attrs.get("replicas", REPLICAS), confidence) * error
@@ -80,18 +80,21 @@ def derive(result: xr.Dataset, formulas: Observables) -> xr.Dataset:
         "lower": centre - reach,
         "upper": centre + reach,
         "covariance": covariance,
+        "failed": failed | failed_at_each_point(result),
         **runs.drop_vars(["reliable", "reason"]),
     }
+    if "draws" in result:
+        found["draws"] = drawn
     of_witness = witness_error(result)
     if of_witness is not None:  # its correlations are not stored, so its error becomes a bound
         witness = result.get("witness", result.value * np.nan)
-        witness, bound, _, _ = propagate(witness, of_witness, None)
+        witness, bound, *_ = propagate(witness, of_witness)
         found |= {"witness": witness, "witness_error": bound.fillna(np.inf)}
 
     coords = dict.fromkeys(("observable", "observable2"), list(exprs))
     steps = [result.attrs.get("derived"), *(f"{name} = {written(each)}" for name, each in typed.items())]
     attrs = {**result.attrs, "confidence": confidence, "derived": "; ".join(filter(None, steps))}
-    return xr.Dataset(found, coords, attrs).transpose(*_BOTH, ..., missing_dims="ignore")
+    return xr.Dataset(found, coords, attrs).transpose("check", *_BOTH, ..., missing_dims="ignore")
 
 
 def _propagate(
@@ -101,17 +104,21 @@ def _propagate(
     is_quadrature: Any,
     value: xr.DataArray,
     error: xr.DataArray,
-    covariance: xr.DataArray | None,
+    covariance: xr.DataArray | None = None,
+    stored_draws: xr.DataArray | None = None,
     typed: Iterable[Formula] = (),
 ) -> Any:
-    """The formulas' values, errors, covariance and reasons at every point, from those of the `used` observables.
+    """The formulas' values, errors, covariance, reasons, failed checks and draws at every point, from those of the `used` observables.
 
     The values must obey the assumptions of any SymPy symbols in the `typed` formulas.
     """
     symbols = [*map(average, used), *map(sp.Symbol, parameters)]
     names = [*map(canonical, used), *parameters]
 
-    def at_one_point(value: Any, error: Any, covariance: Any, is_quadrature: bool, *values: complex) -> Any:
+    def with_parameters(averages: np.ndarray, values: Sequence[complex]) -> Draws:
+        return dict(zip(symbols, np.array(np.broadcast_arrays(*averages, *values)), strict=True))
+
+    def at_one_point(value: Any, error: Any, covariance: Any, stored: Any, is_quadrature: bool, *values: complex) -> Any:
         bounded = np.isfinite(error)
         covariance = np.where(np.multiply.outer(bounded, bounded), covariance, 0)
         is_one_run = np.allclose(covariance, covariance.transpose(2, 3, 0, 1), atol=0)
@@ -121,8 +128,7 @@ def _propagate(
         # An average counts as real unless its imaginary part is resolved.
         plain = np.where(abs(value) > [0, RESOLVED] * error, value, 0) @ [1, 1j]
         require_assumptions(typed, [dict(zip(names, [*plain, *values], strict=True))])
-        columns = np.broadcast_arrays(*draws(value, error, covariance), *values)
-        numbers = dict(zip(symbols, np.array(columns), strict=True))
+        numbers = with_parameters(draws(value, error, covariance), values)
         drawn, errors, found = zip(*(evaluate(expr, numbers) for expr in exprs.values()), strict=True)
         faults = [fault._replace(where=name) for name, fault in zip(exprs, found, strict=True) if fault]
         results = np.array(drawn)
@@ -133,7 +139,10 @@ def _propagate(
             if not is_quadrature:  # whose errors are bounds anyway
                 faults.append(_NOT_KNOWN)
         method = "derive from exact" if is_quadrature else "derive"
-        return value, error, covariance_matrix(results, error), reason(faults, method)
+        failed = np.array([failed_checks(concerning(name, faults)) for name in exprs])
+        stored = with_parameters([1, 1j] @ stored, values)
+        carried = parts(np.array([values_at(expr, stored) for expr in exprs.values()]), 1)
+        return value, error, covariance_matrix(results, error), reason(faults, method), failed, carried
 
     def on_axes(array: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
         """With each of `dims` as a dimension, even if one entry was selected, and with the labels that are needed."""
@@ -144,17 +153,20 @@ def _propagate(
     error = on_axes(error, DIMS)
     if covariance is None:
         covariance = np.nan * error * error.rename(observable="observable2", part="part2")
+    if stored_draws is None:
+        stored_draws = error.expand_dims("replica")  # which only holds their place
     return xr.apply_ufunc(
         at_one_point,
         on_axes(value, DIMS),
         error,
         on_axes(covariance, _BOTH),
+        on_axes(stored_draws, DIMS),
         is_quadrature,
         *parameters.values(),
-        input_core_dims=[DIMS, DIMS, _BOTH, [], *([] for _ in parameters)],
-        output_core_dims=[DIMS, DIMS, _BOTH, []],
+        input_core_dims=[DIMS, DIMS, _BOTH, _DRAWS, [], *([] for _ in parameters)],
+        output_core_dims=[DIMS, DIMS, _BOTH, [], ["observable", "check"], _DRAWS],
         exclude_dims={"observable", "observable2"},
         vectorize=True,
-        output_dtypes=[float, float, float, object],
+        output_dtypes=[float, float, float, object, bool, float],
         keep_attrs=False,
     )

@@ -27,7 +27,7 @@ _JUMP = 0.25  # the share of a path's largest change that one step may take
 
 def evaluate(expr: sp.Expr, draws: Draws) -> tuple[np.ndarray, np.ndarray, Fault | None]:
     """The formula at each draw, the error of each part, and what is wrong with it."""
-    values = _values(expr, draws)
+    values = values_at(expr, draws)
     for symbol in sorted(symbols_in(expr), key=sp.default_sort_key):
         last = draws[symbol][-1]  # the first does not tell, as an unbounded average may lack a value too
         if np.isinf(last):
@@ -44,7 +44,8 @@ def evaluate(expr: sp.Expr, draws: Draws) -> tuple[np.ndarray, np.ndarray, Fault
     return values, error, _cut(expr, draws, values)
 
 
-def _values(expr: sp.Expr, draws: Draws) -> np.ndarray:
+def values_at(expr: sp.Expr, draws: Draws) -> np.ndarray:
+    """The formula at each draw."""
     columns = *draws.values(), 0j
     function = numeric((*draws, _ZERO), _principal(expr))
     return np.full_like(columns[0], function(*columns))
@@ -64,11 +65,11 @@ def _principal(expr: sp.Expr) -> sp.Expr:
 
 def _unbounded(expr: sp.Expr, draws: Draws) -> Fault | None:
     def is_zero(part: sp.Expr) -> bool:
-        both = parts(_values(part, draws), 0)
+        both = parts(values_at(part, draws), 0)
         return all(abs(both[:, 0]) <= RESOLVED * spread(both))
 
     for power in nodes(expr, sp.Pow):
-        if _values(power.exp, draws)[0].real < 0 and is_zero(power.base):
+        if values_at(power.exp, draws)[0].real < 0 and is_zero(power.base):
             return UNBOUNDED
     if any(is_zero(*function.args) for function in nodes(expr, (sp.log, sp.arg))):
         return Fault(Check.UNBOUNDED, "it takes the logarithm or the phase of what cannot be told from zero")
@@ -82,7 +83,7 @@ def _cut(expr: sp.Expr, draws: Draws, values: np.ndarray) -> Fault | None:
 
     def along(part: sp.Expr, share: np.ndarray) -> np.ndarray:
         paths = {symbol: own[0] + share * (own[furthest] - own[0]) for symbol, own in draws.items()}
-        return _values(part, paths)
+        return values_at(part, paths)
 
     def jumps(part: sp.Expr) -> np.bool:
         """Whether the largest step on a path stays large when it is divided again."""

@@ -16,7 +16,8 @@ import xarray as xr
 
 from ..model.formulas import canonical
 from ..sampling.settings import SCHEMES
-from .labels import RESERVED
+from ..verdict.faults import CHECKS, checks_named
+from .labels import DIMS, SECOND_DIMS, is_reserved
 
 # Each of these variables repeats an attribute. The names "method" and "seed" stay free for users' own dimensions.
 RECORD = {"run_method": "method", "run_seed": "seed", "fixed_parameters": "fixed_parameters"}
@@ -42,6 +43,43 @@ def verdict(result: xr.Dataset, over: Collection[str]) -> xr.Dataset:
     merged["reliable"] = merged["reliable"] == 1
     merged["reason"] = merged["reason"].fillna("")
     return xr.Dataset(merged).drop_vars(over, errors="ignore")
+
+
+def failed_at_each_point(result: xr.Dataset) -> xr.DataArray:
+    """`failed` for any observable, with every check. None has failed in a result that lacks the variable."""
+    none = xr.DataArray(np.zeros(CHECKS.size, bool), {"check": CHECKS})
+    failed = result.get("failed", none) == 1
+    failed = failed.any({*DIMS, *SECOND_DIMS}.intersection(failed.dims))
+    return failed.drop_vars([*DIMS, *SECOND_DIMS], errors="ignore").reindex_like(none, fill_value=False)
+
+
+def short_reason(result: xr.Dataset, reason: xr.DataArray) -> xr.DataArray:
+    """The names of the checks that failed. Where the result does not hold them, its whole `reason`."""
+    names = for_each_entry(checks_named, failed_at_each_point(result), input_core_dims=[["check"]])
+    return xr.where(names == "", reason, names)
+
+
+def line_dimension(result: xr.Dataset) -> Any:
+    """The name of the dimension along which a result's lines lie."""
+    return result.attrs.get("line_dimension") or result.a_g.dims[0]
+
+
+def is_of_other_lines(result: xr.Dataset) -> bool:
+    """Whether lines were dropped, masked or pooled since the result's answer was found."""
+    if "used" not in result or "value" not in result:
+        return False
+    dim = line_dimension(result)
+    is_cut = result.sizes.get(dim, 1) < result.used.attrs.get("lines", 0)
+    return is_cut or not {dim, "replica"}.isdisjoint(result.value.dims)
+
+
+def require_own_answer(result: xr.Dataset) -> None:
+    """Refuse to pass off an answer as that of other lines."""
+    if is_of_other_lines(result):
+        raise ValueError(
+            "This result's lines were selected or pooled, but its answer is still that of the old ones. "
+            "For their own answer, call modsign.intersect on it."
+        )
 
 
 def _merged(values: np.ndarray) -> Any:
@@ -91,7 +129,7 @@ def with_run_labels(result: xr.Dataset) -> xr.Dataset:
     """The result with a coordinate for each of `method`, `seed` and the fixed parameters in which its runs differ."""
     labels: dict[str, Any] = {"method": result.get("run_method"), "seed": result.get("run_seed")}
     for name, label in (labels | fixed_parameters(result)).items():
-        if len(distinct(label)) > 1 and name not in (*result.variables, *RESERVED):
+        if len(distinct(label)) > 1 and name not in result.variables and not is_reserved(name):
             result = result.assign_coords({name: _narrowed(label.variable)})
     return result
 

@@ -9,17 +9,25 @@ import xarray as xr
 from ..model.formulas import SUPERSCRIPT, canonical
 
 DIMS = "observable", "part"
+PARTS = ["re", "im"]
 SECOND_DIMS = "observable2", "part2"  # the same again, for the covariance
 
-# Names that results use, and that a swept parameter therefore cannot have.
-RESERVED = """
+LINE_RUNS = ["f+g", "g", "quenched", "<g>"]  # where a line can fail. The last is the quenched run's ⟨g⟩ alone.
+
+_RESERVED = """
     observable observable2 part part2 line drift drift_lower drift_upper drift_count sample samples zero zeros
-    replica replica_value half half_value half_value_error variable step interval burn_in run_time value error
+    replica half half_value half_value_error variable step interval burn_in run_time value error
     lower upper covariance reliable reason observable_reason witness witness_error f_mean f_mean_error f_mean_lower
     f_mean_upper log_scale a_g a_g_error b_g b_g_error ab_covariance g_mean g_mean_error g_ratio g_ratio_error
     value_g value_g_error used line_reason quenched_slope chi2 dof p_value overlap gain reweighting_factor
     reweighting_factor_error average_phase average_phase_error call formula run_method run_seed fixed_parameters
+    check failed unchecked draws line_run line_failed shared_noise noise_floor step_bias f_unit
 """.split()  # noqa: SIM905
+
+
+def is_reserved(name: str) -> bool:
+    """Whether results use this name, so that a swept parameter cannot have it."""
+    return name in _RESERVED or name.startswith("replica_")
 
 
 def holds(result: object, names: str) -> bool:

@@ -11,7 +11,7 @@ from ..model.formulas import Formula, canonical
 from ..model.integrand import Model, Observables, Point, by_name
 from ..model.parameters import Parameters, Sweep, limit_runs
 from ..survey.prepare import Case, prepare
-from .labels import RESERVED
+from .labels import is_reserved
 
 Family = Parameters | Sequence[Parameters] | str  # the last is JSON, in which a search records its choice
 
@@ -60,7 +60,7 @@ class Problem:
         self.family = [each.given for each in families]
         first, *others = families
         for name in (*self.sweep.axes, *first.axes):
-            if name in (*RESERVED, *reserved):
+            if is_reserved(name) or name in reserved:
                 raise ValueError(f"Results use the name {name!r} themselves; rename that parameter.")
 
         self.members: list[Point] = [member for each in families for member in each.points]

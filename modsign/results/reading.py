@@ -8,7 +8,6 @@ import sympy as sp
 from ..model.calculus import holomorphic, nodes, symbols_in
 from ..model.formulas import AVERAGE, Formula, parse
 from ..model.messages import brief, nearest
-from ..sampling.progress import LOG
 from .labels import find, spelling
 
 _LINEAR = sp.Add, sp.re, sp.im, sp.conjugate
@@ -65,11 +64,10 @@ def read(
     # The average of x^2 is not the square of the average of x. In a sum or a quotient, there is no such trap.
     if any(_is_nonlinear(part, doubtful) for part in nodes(expr, sp.Expr)):
         name = min(map(str, doubtful))
-        meaning = f"In {brief(formula)}, a bare {name} would stand for its average <{name}>"
-        remedy = "Write it in brackets if you mean that. Otherwise, measure the whole term as an observable."
-        if bracketed:
-            raise ValueError(f"{meaning}. {remedy}")
-        LOG.warning("modsign: %s. %s", meaning.replace(" would stand ", " stands "), remedy)
+        raise ValueError(
+            f"In {brief(formula)}, a bare {name} would stand for its average <{name}>. Write it in brackets if you "
+            "mean that. Otherwise, measure the whole term as an observable."
+        )
     expr = expr.xreplace(averages)
     return holomorphic(expr, (), "a formula", True)  # which writes tan and the like as quotients
 

@@ -1,6 +1,5 @@
 """A result as a small table to read."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,10 @@ import xarray as xr
 
 from ..model.numeric import quiet
 from ..stats.notation import measured, needs_exponent
-from ..verdict.faults import Check
 from .export import Table
-from .handling import for_each_entry, verdict, with_run_labels, witness_error
+from .handling import for_each_entry, require_own_answer, short_reason, verdict, with_run_labels, witness_error
 from .labels import holds
 
-_CHECK_NAMES = re.compile("|".join(re.escape(check.label) for check in Check))
 
 
 @quiet
@@ -22,7 +19,8 @@ def table(result: xr.Dataset) -> pd.DataFrame:
     """A row for each parameter point and observable: the value as -0.5999(3), the verdict, and a short reason.
 
     `imaginary` is the value's imaginary part. `confirmed` is the error, in each part, of the witness that agreed
-    with a Langevin result, or "no" if there was none. For `pilot` the rows are the candidates, with their `gain`.
+    with a Langevin result, or "no" if there was none. For `measure_lines` the rows are the lines; for `pilot`
+    they have their `gain` too.
 
     Joined runs also get a column for each fixed parameter, `method` or `seed` in which they differ.
 
@@ -30,6 +28,7 @@ def table(result: xr.Dataset) -> pd.DataFrame:
     """
     if not holds(result, "reliable reason"):
         raise TypeError("table takes the dataset that a method returns, with its `reliable` and `reason`.")
+    require_own_answer(result)
     runs = with_run_labels(verdict(result, ["part"]))
     columns: dict[str, Any] = {}
     if "gain" in result:
@@ -45,7 +44,7 @@ def table(result: xr.Dataset) -> pd.DataFrame:
             if "im" in np.ravel(text.coords.get("part")):
                 columns["part"] = "im"
             columns["value"] = text.isel(part=0, missing_dims="ignore").drop_vars("part", errors="ignore")
-    columns |= {"reliable": runs.reliable, "reason": for_each_entry(checks_named, runs.reason)}
+    columns |= {"reliable": runs.reliable, "reason": short_reason(result, runs.reason)}
     if "value" in result and (error := witness_error(result)) is not None:
         columns["confirmed"] = _confirmed(error).where(runs.reliable, "no")
     small = xr.Dataset(columns)
@@ -66,8 +65,3 @@ def _confirmed(error: xr.DataArray) -> xr.DataArray:
         has_numbers = has_numbers.all("part")
         words = for_each_entry(", ".join, words, input_core_dims=[["part"]])
     return words.where(has_numbers, "no").drop_vars("part", errors="ignore")
-
-
-def checks_named(reason: str) -> str:
-    """A reason cut down to the names of its checks, for display. A stored dataset has only the words."""
-    return ", ".join(dict.fromkeys(_CHECK_NAMES.findall(reason)))

@@ -29,10 +29,15 @@ class Call(Settings):
 
 
 @contextmanager
-def calling(options: Options) -> Iterator[Call]:
-    """Check the options, and give the call its executor, its progress bar and one BLAS thread."""
+def calling(options: Options, takes_steps: bool = True) -> Iterator[Call]:
+    """Check the options, and give the call its executor, its progress bar and one BLAS thread.
+
+    The scheme is a rule for Langevin's step, so it has no say in a call that takes none.
+    """
     call = Call.of(options)
-    with _one_blas_thread(), reporting(call.status, call.progress), executor_for(call) as executor:
+    if not takes_steps:
+        call = Call.of(options | {"scheme": Settings.scheme})
+    with one_blas_thread(), reporting(call.status, call.progress), executor_for(call) as executor:
         yield replace(call, executor=executor)
 
 
@@ -46,7 +51,7 @@ def sampling_method(method: _Method) -> _Method:
 
 
 @contextmanager
-def _one_blas_thread() -> Iterator[None]:
+def one_blas_thread() -> Iterator[None]:
     """More would only spin round our small matrices.
 
     The setting is global, and only the thread that made it can undo it. So a call that starts during another

@@ -12,7 +12,7 @@ from ..kernels.layout import LANES
 from ..model.messages import brief, nearest
 
 REPLICAS = 256  # the default, and the fewest: the checks and the fit need that many
-_MOST_REPLICAS = 2**16
+MOST_REPLICAS = 2**16
 _OF_THE_WORK = "workers", "executor", "store", "progress"
 
 
@@ -95,9 +95,9 @@ class Settings:
         self.replicas = _whole("replicas", self.replicas, least=REPLICAS)
         if self.workers is not None:
             self.workers = _whole("workers", self.workers, least=1)
-        if self.replicas % LANES or self.replicas > _MOST_REPLICAS:
+        if self.replicas % LANES or self.replicas > MOST_REPLICAS:
             raise ValueError(
-                f"replicas must be a multiple of {LANES} up to {_MOST_REPLICAS}, not {self.replicas}."
+                f"replicas must be a multiple of {LANES} up to {MOST_REPLICAS}, not {self.replicas}."
             )
         if self.executor is not None and not hasattr(self.executor, "submit"):
             raise TypeError("executor must be a concurrent.futures.Executor, such as client.get_executor().")

@@ -12,9 +12,8 @@ from itertools import repeat
 import numpy as np
 
 from ..model.numeric import quiet
-from ..stats.averages import Averages
 from ..stats.notation import measured
-from ..stats.replicas import ARITHMETIC, MAX_TENSION, Mean, is_known, mean, only_where, tension
+from ..stats.replicas import ARITHMETIC, MAX_TENSION, Mean, is_known, mean, only_where, quotient, tension
 from ..survey.regions import regions
 from ..verdict.faults import Check, Fault, Faults
 from .call import Call
@@ -31,16 +30,26 @@ _STREAM = 2**31  # which no estimate uses
 
 @dataclass
 class Witness:
-    """What a run on a contour measured."""
+    """What a run on a contour measured, as `[quantity, replica]`."""
 
-    times_phase: Averages
-    phase: Averages
-    faults: Faults
+    times_phase: np.ndarray  # NaN where it cannot be trusted
+    phase: np.ndarray
+    is_stuck: bool  # whether its replicas did not mix
+
+    @classmethod
+    def of(cls, run: Run) -> "Witness":
+        """From its finished run."""
+        phase = run.measured["phase"]
+        quotients = run.asked / phase
+        top, bottom = quotients.as_fraction(phase)
+        top[~quotients.trusted() | bool(run.faults)] = np.nan
+        return cls(top, bottom, any(fault.check is Check.NOT_MIXING for fault in run.faults))
 
     @cached_property
     def result(self) -> Mean:
-        """Its own values."""
-        return _found(self.times_phase / self.phase, sound=is_known(self.phase.best()) and not self.faults)
+        """Its own values. Where it has no power, the value is NaN and the error infinite."""
+        has_value = is_known(self.phase) & np.isfinite(self.times_phase).all(1)
+        return only_where(has_value, mean(quotient(self.times_phase, self.phase)))
 
     @quiet
     def bias(self, claim: Mean, between_wells: bool) -> np.ndarray:
@@ -68,14 +77,10 @@ class Witness:
 
         A claim ⟨O⟩ = y is tested by ⟨(O - y) × phase⟩ = 0. That has power even where the average phase is lost.
         """
-        # Langevin may then have stayed in one well, without a sign of it.
-        for check, finding, _ in self.faults:
-            if check is Check.NOT_MIXING:
-                return [Fault(check, f"the weight has separate wells, as in the witness {finding}")]
-        y = claim.value @ [1, 1j]
-        residue = self.times_phase - self.phase * y
-        pulls = tension(residue.best(), self.phase.best(), claim.error + ARITHMETIC * abs(y)[:, None])
-        pulls[~residue.trusted() | bool(self.faults)] = 0
+        if self.is_stuck:  # Langevin may then have stayed in one well, without a sign of it
+            return [Fault(Check.NOT_MIXING, "the weight has separate wells, as the witness does not mix")]
+        y = (claim.value @ [1, 1j])[:, None]
+        pulls = tension(self.times_phase - y * self.phase, self.phase, claim.error + ARITHMETIC * abs(y))
 
         faults = []
         for name, *fields in zip(names, pulls, *claim, *self.result, strict=False):
@@ -91,11 +96,6 @@ class Witness:
         return faults
 
 
-def _found(averages: Averages, sound: bool = True) -> Mean:
-    """A run's values. Where it has no power, the value is NaN and the error infinite."""
-    return only_where(averages.trusted() & sound, mean(averages.best()))
-
-
 def sample_with_witness(requests: Iterable[Request], call: Call, stage: Stage = SAMPLING) -> list[Run]:
     """`sample`, but a Langevin run that passes its own checks must then pass its witness too."""
     if not call.witness:
@@ -104,7 +104,7 @@ def sample_with_witness(requests: Iterable[Request], call: Call, stage: Stage = 
     passed = [run for run in runs if run.request.sampler.needs_witness and not run.faults]
     contours = [on_a_contour(run.request, run.schedule.samples) for run in passed]
     for run, contour, witness in zip(passed, contours, look(contours, call), strict=True):
-        claim = _found(run.asked)
+        claim = only_where(run.asked.trusted(), mean(run.asked.best()))
         run.witness = witness.result
         run.between_wells = run.is_complex and _has_several_regions(contour)
         run.bias = witness.bias(claim, run.between_wells)
@@ -132,4 +132,4 @@ def on_a_contour(request: Request, samples: int) -> Request:
 def look(requests: list[Request], call: Call) -> list[Witness]:
     """Run these witnesses."""
     call = replace(call, control_variates=True, time=None, start=None, burn_in=None, interval=None)
-    return [Witness(run.asked, run.measured["phase"], run.faults) for run in sample(requests, call, WITNESS)]
+    return list(map(Witness.of, sample(requests, call, WITNESS)))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .replicas import carriers, centred, parts, quiet, quotient, variance
+from .replicas import carriers, centred, parts, product, quiet, quotient, variance
 
 # An average is trusted if the run can have seen this share of its variance. This, and the power by which `best`
 # widens an error, are sized on small models so that 95% intervals hold in 95%.
@@ -35,11 +35,13 @@ class Averages:
         seen = np.minimum(self.seen[common], other.seen[common])
         return Averages(self.replicas[common] - other.replicas[common], seen)
 
-    def __mul__(self, numbers: np.ndarray) -> "Averages":
-        return Averages(self.replicas * numbers[:, None], self.seen)
-
     def __truediv__(self, other: "Averages") -> "Averages":
         return Averages(quotient(self.replicas, other.replicas), np.minimum(self.seen, other.seen))
+
+    def as_fraction(self, divisor: "Averages") -> tuple[np.ndarray, np.ndarray]:
+        """The best of these quotients as a top and a bottom, which have lost the same controls."""
+        bottom = divisor.best(self.best_controls)
+        return product(self.best(), bottom), bottom
 
     def trusted(self) -> Any:
         """For each quantity, whether it can be trusted with any number of controls."""

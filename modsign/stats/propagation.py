@@ -28,7 +28,7 @@ def draws(value: np.ndarray, error: np.ndarray, covariance: np.ndarray) -> np.nd
     variances, axes = np.linalg.eigh(correlation)
     # The symmetric root, which a change in the last digits of the matrix cannot turn.
     root = axes * np.sqrt(variances.clip(0)) @ axes.T
-    moves = (root @ _deviates(count)).reshape(*value.shape, -1)
+    moves = (root @ deviates(count)).reshape(*value.shape, -1)
     offsets = error[..., None] * moves
     offsets[..., 0] = 0
     drawn = [1, 1j] @ (value[..., None] + offsets)
@@ -37,7 +37,7 @@ def draws(value: np.ndarray, error: np.ndarray, covariance: np.ndarray) -> np.nd
 
 
 @cache
-def _deviates(count: int) -> np.ndarray:
+def deviates(count: int) -> np.ndarray:
     """A zero, and then normal deviates in opposite pairs with exactly unit covariance. So a sum's error is exact."""
     half = max(DRAWS // 2, count)
     independent, _ = np.linalg.qr(np.random.default_rng(0).standard_normal((half, count)))

@@ -120,19 +120,25 @@ def covariance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 @quiet
-def covariance_matrix(replicas: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Between all parts of the means of complex `replicas[quantity, replica]`, as `[quantity, part] × 2`.
+def deviations(replicas: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Complex `replicas[..., replica]` less their mean, as `[..., part, replica]` and with the lengths of `errors`.
 
-    The replicas give the correlations. The sizes are those of `errors[quantity, part]`, which may have been widened.
-    An entry is NaN where a replica is, or an error is not finite.
+    So the replicas give the correlations, and the errors, which may have been widened, the sizes. A row is NaN where
+    a replica is, or an error is not finite.
     """
-    deviations = centred(parts(replicas, 1))
-    lengths = np.linalg.norm(deviations, axis=-1)
+    rows = centred(parts(replicas, -2))
+    lengths = np.linalg.norm(rows, axis=-1)
     scales = np.where(lengths == 0, 0, errors / lengths)
     scales[~np.isfinite(errors)] = np.nan
-    scaled = deviations * scales[..., None]
-    matrix = np.einsum("ipr,jqr->ipjq", scaled, scaled)
-    np.einsum("ipip->ip", matrix)[:] = errors**2  # the diagonal needs no correlation
+    return rows * scales[..., None]
+
+
+@quiet
+def covariance_matrix(replicas: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Between all parts of the means of complex `replicas[..., quantity, replica]`, as `[quantity, part] × 2`."""
+    rows = deviations(replicas, errors)
+    matrix = np.einsum("...ipr,...jqr->...ipjq", rows, rows)
+    np.einsum("...ipip->...ip", matrix)[:] = errors**2  # the diagonal needs no correlation
     return matrix
 
 
@@ -176,7 +182,7 @@ def quotient(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 @quiet
 def relative_error(replicas: np.ndarray) -> Any:
     """The error of a complex mean over its size; infinite if it is zero or missing."""
-    relative = error(replicas) / abs(replicas.mean())
+    relative = error(replicas) / abs(replicas.mean(-1))
     return np.fmin(relative, np.inf)  # which takes NaN for infinite
 
 
@@ -185,8 +191,8 @@ def can_be_squared(numbers: np.ndarray) -> Any:
     return np.all(abs(numbers) < 1e150)
 
 
-def is_known(replicas: np.ndarray) -> bool:
-    """Whether the mean is precise enough to divide by."""
+def is_known(replicas: np.ndarray) -> Any:
+    """Whether each mean is precise enough to divide by."""
     return relative_error(replicas) < _KNOWN
 
 

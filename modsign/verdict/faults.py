@@ -3,7 +3,9 @@
 from collections.abc import Iterable
 from enum import Enum
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 # Remedies that not every method can take.
 _LONGER = "raise time"
@@ -25,6 +27,16 @@ _NO_HELP = {
 class Check(Enum):
     """A check's name, and the remedies. A result is reliable if none of them finds a fault."""
 
+    # Of a family of lines, in `modification`.
+    TOO_FEW_LINES = "too few good lines", "see line_reason; try pilot"
+    FAILED_BAND = "a band rests on a failed run", "drop its line"
+    LINES_COINCIDE = "the lines coincide", "spread the family wider"
+    LINES_DISAGREE = "the lines disagree", "drop the least safe lines"
+    FALSE_CROSSING = "the runs contradict the crossing", "take a g of about the size of f, or raise time"
+    NO_OVERLAP = "the bands do not overlap", "raise confidence"
+    BARELY_TOUCH = "the bands barely touch", "raise confidence", "use estimator='fit'"
+    COMPLEX_MEAN = "<f> is complex", "use estimator='fit'"
+    NO_G = "no g was found", "use contour, or give your own g"
     # Of one run, in `checks`.
     DIVERGED = "diverged", _SHORTER_STEP, _ADAPTIVE, "drop start", "scale the observable down"
     ENDLESS = (
@@ -44,16 +56,6 @@ class Check(Enum):
     # Of an average, in `sampling.runs`.
     POOR_OVERLAP = "poor overlap", _LONGER, "move what grows into the action"
     UNBOUNDED = "unbounded", _LONGER, _CONTOUR, _OFF_THE_ZERO
-    # Of a family of lines, in `modification`.
-    TOO_FEW_LINES = "too few good lines", "see line_reason; try pilot"
-    FAILED_BAND = "a band rests on a failed run", "drop its line"
-    LINES_COINCIDE = "the lines coincide", "spread the family wider"
-    LINES_DISAGREE = "the lines disagree", "drop the least safe lines"
-    FALSE_CROSSING = "the runs contradict the crossing", "take a g of about the size of f, or raise time"
-    NO_OVERLAP = "the bands do not overlap", "raise confidence"
-    BARELY_TOUCH = "the bands barely touch", "raise confidence", "use estimator='fit'"
-    COMPLEX_MEAN = "<f> is complex", "use estimator='fit'"
-    NO_G = "no g was found", "use contour, or give your own g"
     # Of `derive`.
     NO_VALUE = "an input is missing", "see whether it was masked, or its run failed"
     NOT_FINITE = "not finite", "rescale the formula", "move off its singularity"
@@ -80,9 +82,16 @@ class Fault(NamedTuple):
     check: Check
     finding: str = ""
     where: str = ""  # which run or which observable, if there are several
+    causes: tuple[str, ...] = ()  # the names of the checks that failed on the way to it
 
 
 Faults = list[Fault]
+
+CHECKS = np.array([check.label for check in Check])  # the labels of a result's dimension `check`
+OF_RUNS = (  # the checks that need the samples of a run
+    Check.DIVERGED, Check.ENDLESS, Check.TRAPPED, Check.SINGULAR_DRIFT, Check.POLE, Check.COARSE_STEP,
+    Check.TOO_SHORT, Check.NOT_MIXING, Check.POOR_OVERLAP,
+)  # fmt: skip
 
 UNBOUNDED = Fault(Check.UNBOUNDED, "its divisor cannot be told from zero")
 
@@ -97,13 +106,23 @@ def concerning(observable: str, faults: Iterable[Fault]) -> Faults:
     return [fault for fault in faults if fault.where in ("", observable)]
 
 
+def failed_checks(faults: Iterable[Fault]) -> np.ndarray:
+    """For each of `CHECKS`, whether it is among these faults or their causes."""
+    return np.isin(CHECKS, [label for fault in faults for label in (fault.check.label, *fault.causes)])
+
+
+def checks_named(failed: Any) -> str:
+    """The names of the checks that are marked, for display."""
+    return ", ".join(CHECKS[failed])
+
+
 def reason(faults: Iterable[Fault], method: str = "") -> str:
     """The faults in words, each as "name: finding (remedies)", for a user of `method`; by default of the lines."""
     no_help = _NO_HELP.get(method, ())
     sentences = []
     for where, together in groupby(faults, lambda fault: fault.where):
         prefix = f"{where}: " if where else ""
-        for check, finding, _ in together:
+        for check, finding, *_ in together:
             name = f"{check.label}: {finding}" if finding else check.label
             remedies = [remedy for remedy in check.remedies if remedy not in no_help]
             advice = f" ({', or '.join(remedies)})" if remedies else ""

@@ -1,0 +1,89 @@
+"""The first step of every modification: from a call's arguments to the dataset of its lines."""
+
+import zlib
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..model.formulas import Formula, written
+from ..model.integrand import Model, Observables
+from ..model.parameters import Parameters
+from ..results.dataset import Result
+from ..results.problem import Family, Problem
+from ..results.provenance import call_arguments
+from ..sampling import witness
+from ..sampling.call import Call, calling
+from ..sampling.plan import Request
+from ..sampling.runs import Run
+from ..sampling.settings import MOST_REPLICAS, Options
+from ..stats.replicas import parts
+from .family import measure
+from .measurement import Protocol
+from .search import choose_lines
+from .summary import summarised
+
+_SEEDS = 2**37 - 1  # that a float can tell apart, together with a replica's number
+
+
+def measured_lines(
+    method: str,
+    model: Model,
+    observables: Observables,
+    parameters: Parameters | None,
+    g: Formula | None,
+    family: Family | None,
+    protocol: Protocol,
+    options: Options,
+    least: int,
+    **recorded: Any,
+) -> xr.Dataset:
+    """At `least` so many lines; with 0, a search gives all its candidates. `recorded` are the method's own options."""
+    with calling(options, takes_steps=protocol.sampler == "langevin") as call:
+        choice = choose_lines(model, observables, parameters, g, family, call, protocol)
+        lines = choice.family if least else choice.candidates
+        problem = Problem(model, observables, parameters, choice.g, lines, least)
+        protocol = replace(protocol, slope=choice.slope)
+        result = Result(method, problem, **recorded)
+        runs = measure(problem, call, protocol, result)
+        if call.witness:
+            _add_witness(result, runs[:: len(problem.members)], call)
+
+        result.add_runs(runs, call, problem.dim)
+        result.add("f_unit", result.f_unit())
+        result.add("shared_noise", [protocol.shared_noise] * len(problem.cases))
+        result.attrs |= {"g": written(problem.g), "line_dimension": problem.dim, "sampler": protocol.sampler}
+        result.attrs |= choice.record
+        result.options |= {
+            "g": written(problem.given_g),
+            "family": problem.family,
+            "slope": protocol.slope,
+            "sampler": protocol.sampler,
+            "g_mean": protocol.g_mean,
+        }
+        _add_identity(result, call)
+        return summarised(result.with_provenance())
+
+
+def _add_witness(result: Result, runs: list[Run], call: Call) -> None:
+    """An intersection magnifies what is too small to show in any one run, so it gets a witness of its own."""
+    requests = []
+    for case, run in zip(result.problem.cases, runs, strict=True):
+        requests.append(witness.on_a_contour(Request.of(case), run.schedule.samples))
+    witnesses = witness.look(requests, call)
+    dims = "observable", "part", "replica"
+    result.add("replica_witness", [parts(each.times_phase, 1) for each in witnesses], *dims)
+    result.add("replica_witness_phase", [parts(each.phase, 1) for each in witnesses], *dims)
+    result.add("replica_witness_is_stuck", [[each.is_stuck] * call.replicas for each in witnesses], "replica")
+
+
+def _add_identity(result: Result, call: Call) -> None:
+    """Mark each replica with its noise, and with a checksum of all else in the call. Pooling is checked by these."""
+    problem = result.problem
+    points = len(problem.cases)
+    first = call.seed % _SEEDS * MOST_REPLICAS
+    result.add("replica_id", [first + np.arange(call.replicas)] * points, "replica")
+    checksum = zlib.crc32(repr(call_arguments(problem, result.options | {"seed": None})).encode())
+    shape = points, len(problem.members), len(result.observables), call.replicas
+    result.add("replica_call", np.full(shape, checksum), problem.dim, "observable", "replica")

@@ -1,0 +1,92 @@
+"""Lines that come as values and errors alone: from someone's own simulation, or from a dataset without replicas."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..model.messages import brief
+from ..results.handling import line_dimension
+from ..results.labels import PARTS
+from ..stats.propagation import deviates
+from ..stats.replicas import ARITHMETIC, parts
+
+COLUMNS = ["a_g", "b_g", "a_g_error", "b_g_error", "ab_covariance"]
+
+
+def from_table(frame: pd.DataFrame) -> xr.Dataset:
+    """The dataset of a table with a row for each independent line. Its errors hold for each part of complex lines."""
+    cells = _columns(frame).replace({r"^\s*$": np.nan, "−": "-"}, regex=True).dropna(how="all")
+    if "ab_covariance" not in cells or cells.ab_covariance.isna().all():
+        cells["ab_covariance"] = 0
+    numbers = cells[COLUMNS].map(_number).to_numpy(complex).T
+    a, b, *spreads = numbers
+    a_error, b_error, covariance = np.real(spreads)
+    for is_wrong, cause in (
+        (~np.isfinite(numbers).all(0), "has an empty or infinite cell; fill it, or drop the row"),
+        (np.iscomplex(spreads).any(0), "has a complex error; give one real error for both parts"),
+        (np.minimum(a_error, b_error) < 0, "has a negative error; give each error as a size"),
+        (a_error + b_error == 0, "has no error at all, so it cannot be weighed; give its standard errors"),
+        (abs(covariance) > (1 + ARITHMETIC) * a_error * b_error, "has an ab_covariance above a_g_error × b_g_error"),
+        (cells.duplicated().to_numpy(), "repeats an earlier line; give each once"),
+    ):
+        if is_wrong.any():
+            raise ValueError(f"The table's row with the index {brief(cells.index[is_wrong][0])} {cause}.")
+
+    has_noise = [1, np.iscomplex([a, b]).any()]
+    both_parts = [parts(a), parts(b), *np.multiply.outer(np.real(spreads), has_noise)]
+    variables = {name: (["line", "part"], values) for name, values in zip(COLUMNS, both_parts, strict=True)}
+    lines = xr.Dataset(variables, {"line": list(map(str, cells.index)), "part": PARTS}, {"line_dimension": "line"})
+    return lines.expand_dims(observable=["O"], axis=1).assign(shared_noise=False)
+
+
+def _columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Those that describe the lines, under their proper names."""
+    # pandas reads a second column of one name as "a_g.1".
+    names = [re.sub(r"\.\d+$", "", "_".join(str(label).lower().split())) for label in frame]
+    for name in COLUMNS:
+        if names.count(name) > 1:
+            raise ValueError(f"The table has more than one column {name}; keep one.")
+        if name not in (*names, "ab_covariance"):
+            raise ValueError(
+                f"The table has no column {name}. It needs {', '.join(COLUMNS[:-1])}, and has {brief(names)}. "
+                "If that is one long name, give read_csv the file's separator, such as sep=';'."
+            )
+    return frame.set_axis(names, axis=1).loc[:, np.isin(names, COLUMNS)].astype(object)
+
+
+def _number(cell: object) -> complex:
+    try:
+        return np.nan if pd.isna(cell) else complex(cell)  # type: ignore[call-overload]
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"The table holds {brief(cell)}, which is no number. For decimal commas, give read_csv decimal=','."
+        ) from None
+
+
+def with_stand_ins(lines: xr.Dataset) -> xr.Dataset:
+    """The lines with made-up replicas that have just their means and covariances, and are otherwise uncorrelated."""
+    dim = line_dimension(lines)
+    rows = deviates(3 * lines.sizes[dim] * 2)
+    _, count = rows.shape
+    noise = count**0.5 * rows.reshape(3, -1, 2, count)
+    for_a, for_b, for_witness = xr.DataArray(noise, dims=["", dim, "part", "replica"])
+
+    unit = abs(lines.a_g).max([dim, "part"], skipna=True).max(set(lines.a_g.dims) & {"observable"})
+    unit = unit.where(unit > 0, 1)  # in which no square of a slope can overflow
+    with_b = (lines.ab_covariance / lines.b_g_error / unit).fillna(0)  # the share of a's error that moves with b
+    rest = ((lines.a_g_error / unit) ** 2 - with_b**2).clip(min=0) ** 0.5
+    stand_ins = {
+        "f_unit": unit,
+        "replica_a_g": lines.a_g / unit + with_b * for_b + rest * for_a,
+        "replica_b_g": lines.b_g + lines.b_g_error * for_b,
+        "replica_failed": lines.get("line_failed", False),
+        "line_reason": lines.get("line_reason", lines.get("reason", "")),  # as a pilot had it before version 0.5
+    }
+    if "g_ratio" in lines:  # which tells that the slopes are in an unknown unit, if ⟨g⟩ is missing
+        stand_ins["replica_g_ratio"] = lines.g_ratio.where(lines.g_mean.isnull())
+    if "witness" in lines:
+        stand_ins["replica_witness"] = lines.witness + lines.witness_error * for_witness[0]
+        stand_ins["replica_witness_phase"] = "part", [1, 0]
+    return lines.assign(stand_ins)

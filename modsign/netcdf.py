@@ -80,6 +80,8 @@ def load(path: str | Path) -> xr.Dataset:
         if variable.attrs.pop(_COMPLEX, None):
             numbers = variable.values.astype(str).astype(complex)
             dataset[name] = variable.dims, numbers, variable.attrs
-    if "used" in dataset and "line_dimension" in dataset.attrs:  # before version 0.5, a result did not count its lines
+    if (
+        "used" in dataset and "line_dimension" in dataset.attrs
+    ):  # before version 0.5, a result did not count its lines
         dataset.used.attrs.setdefault("lines", dataset.sizes.get(dataset.line_dimension, 1))
     return dataset.drop_encoding()

@@ -19,10 +19,18 @@ from numpy.typing import ArrayLike
 from . import netcdf
 from .files import write_atomically
 from .model.messages import brief, nearest
-from .modification.bands import Bands, half_width
-from .results.handling import RECORD, distinct, fixed_parameters, with_run_labels
-from .results.labels import DIMS, SECOND_DIMS, as_text, find, holds
-from .sampling.progress import LOG
+from .modification import bands
+from .results.handling import (
+    RECORD,
+    distinct,
+    fixed_parameters,
+    is_of_other_lines,
+    line_dimension,
+    require_own_answer,
+    short_reason,
+    with_run_labels,
+)
+from .results.labels import DIMS, SECOND_DIMS, as_text, find, holds, typeset
 
 _MOST_CURVES = 8  # one for each colour
 _MARKERS = "osDPX*hp"  # one for each call of `sweep` on the same axes. Triangles would be taken for arrows.
@@ -34,7 +42,19 @@ _FAILS = "fails the checks"
 _OFF_THE_FRAME = "reaches beyond the frame"
 _POWERS_OF_TEN = ScalarFormatter(useMathText=True)
 _PAPER = {"time": 1e7, "dt": 0.01, "scheme": "euler", "control_variates": 0, "estimator": "bands"}
-_OWN_DIMENSIONS = (*DIMS, *SECOND_DIMS, "drift", "sample", "zero", "variable", "replica", "half")
+_PAPERS_MODEL = {"action": "x**2/2", "f": "(I*alpha + x)**2"}
+_OWN_DIMENSIONS = (
+    *DIMS,
+    *SECOND_DIMS,
+    "drift",
+    "sample",
+    "zero",
+    "variable",
+    "replica",
+    "half",
+    "check",
+    "line_run",
+)
 _GREEK = ("alpha", "beta", "gamma", "kappa", "lambda", "mu")
 
 
@@ -48,12 +68,13 @@ def lines(result: xr.Dataset, ax: Axes | None = None, x: tuple[float, float] | N
 
     Draws the first observable at the first parameter point; choose others with `result.sel`. Lines that
     failed the checks are dotted. Where ⟨f⟩ is complex, each line is cut along Im x = Im 1/⟨f⟩.
-    `x` is the range to draw, by default one round the crossing.
+    `x` is the range to draw, by default one round the overlap of the bands.
     """
-    needed = "a_g a_g_error b_g b_g_error ab_covariance reason"
-    _require(result, needed, "lines; they come from multi_modification, direct_modification or pilot")
-    dim = result.attrs.get("line_dimension", result.a_g.dims[0])
-    _, result = next(_cases(result, keep=dim))
+    _require(
+        result, "a_g a_g_error b_g b_g_error ab_covariance reason", "lines; they come from measure_lines"
+    )
+    has_answer = "f_mean" in result and not is_of_other_lines(result)
+    _, result = next(_cases(result, keep=line_dimension(result)))
     fixed = [name for name, coord in result.coords.items() if not coord.dims and name not in _OWN_DIMENSIONS]
     title = _label(result, fixed, among=result)
     a = np.atleast_1d(_complex(result.a_g))
@@ -63,29 +84,19 @@ def lines(result: xr.Dataset, ax: Axes | None = None, x: tuple[float, float] | N
     # Where only the ratios between the ⟨g⟩ are known, x is in units of the first.
     is_relative = "g_ratio" in result and result.g_mean.isnull().all() and result.g_ratio.notnull().any()
     crossing: Any = np.nan
-    if "f_mean" in result and np.isfinite(result.error).all():
-        if is_relative:
-            on_each_line = _complex(result.value - result.b_g) / a
-            crossing = np.median(on_each_line)
-        else:
-            crossing = 1 / _complex(result.f_mean)
+    if has_answer and np.isfinite(result.error).all():
+        on_each_line = _complex(result.value - result.b_g) / a if is_relative else 1 / _complex(result.f_mean)
+        crossing = np.median(on_each_line)
     middle = np.nan_to_num(crossing)
-    reach = 0.75 * abs(middle) or 2.0
-    left, right = x or (middle.real - reach, middle.real + reach)
-    places = np.linspace(left, right, 1001)
 
     is_bands = result.attrs.get("estimator") == "bands"
-    joint_bands = a.size if is_bands else 1
     height = 0 if is_bands else middle.imag  # Im x. The bands know only the real parts
-    bands = Bands(
-        a=a.real,
-        b=real.b_g.values - a.imag * height,
-        var_a=real.a_g_error.values**2,
-        cov_ab=real.ab_covariance.values,
-        var_b=real.b_g_error.values**2,
-        k=half_width(result.attrs.get("confidence", 0.95), joint_bands),
-    )
-    lower, upper = bands.edges(places)
+    columns = real.b_g - a.imag.squeeze() * height, real.a_g_error**2, real.ab_covariance, real.b_g_error**2
+    k = bands.half_width(result.attrs.get("confidence", 0.95), a.size if is_bands else 1)
+    drawn = bands.Bands(a.real, *np.atleast_1d(*columns), k)  # type: ignore[call-arg]
+    left, right = x or _round_the_overlap(drawn, middle.real)
+    places = np.linspace(left, right, 1001)
+    lower, upper = drawn.edges(places)
     linestyles = np.where(result.get("line_reason", result.reason) == "", "-", ":").flat
     for j, ((label, _), low, high) in enumerate(zip(_cases(result), lower.T, upper.T, strict=True)):
         ax.fill_between(places, low, high, color=f"C{j}", alpha=0.18, linewidth=0)
@@ -93,20 +104,32 @@ def lines(result: xr.Dataset, ax: Axes | None = None, x: tuple[float, float] | N
     if is_bands:
         floor = lower.max(axis=1)
         ceiling = upper.min(axis=1)
-        is_open = floor <= ceiling
-        ax.fill_between(places, floor, ceiling, where=is_open, color="k", lw=0, label="overlap", zorder=3)
+        ax.fill_between(
+            places, floor, ceiling, where=floor <= ceiling, color="k", lw=0, label="overlap", zorder=3
+        )
     elif np.isfinite(crossing):
         ax.errorbar(crossing.real, real.value, yerr=real.error, fmt="kD", label="estimate", zorder=4)
 
     numerator = r"\langle g_0\rangle" if is_relative else "1"
     ax.set(
         xlabel=rf"$x = \mathrm{{Re}}\,{numerator}/\langle f\rangle$",
-        ylabel=r"$y = \mathrm{Re}\,\langle O\rangle_f$",
+        ylabel=f"$y$ = Re ⟨{formula(result.coords.get('observable', np.str_('O')).item())}⟩$_f$",
         xlim=(left, right),
         title=title,
     )
     _legend(ax)
     return ax
+
+
+def _round_the_overlap(drawn: bands.Bands, crossing: float) -> tuple[float, float]:
+    """A range of x that is twice as wide as the overlap; or, if that is empty or endless, one round the crossing."""
+    pieces = bands.overlap(drawn) if np.isfinite(drawn[:-1]).all() else []
+    if bands.shape(pieces) == "bounded":
+        (piece,) = pieces
+        margin = (piece.x_upper - piece.x_lower) / 2
+        return piece.x_lower - margin, piece.x_upper + margin
+    reach = 0.75 * abs(crossing) or 2.0
+    return crossing - reach, crossing + reach
 
 
 def drift(result: xr.Dataset, ax: Axes | None = None, **line_style: Any) -> Axes:
@@ -117,13 +140,12 @@ def drift(result: xr.Dataset, ax: Axes | None = None, **line_style: Any) -> Axes
         keywords: dict[str, Any] = {"drawstyle": "steps-mid", "label": label, **line_style}
         ax.plot(run.drift, run.density.where(run.density > 0), **keywords)
     counts = result.drift_count.where(np.isfinite(result.drift_upper), 0)
-    other_dims = set(counts.dims) - {"drift"}
-    cumulative = counts.sum(other_dims).cumsum().values
-    total = cumulative.max()
-    if total:  # not so if every run diverged before its first sample
-        first_bin = np.searchsorted(cumulative, 0.02 * total)  # the smallest drifts would only widen the axis
+    cumulative = counts.sum(set(counts.dims) - {"drift"}).cumsum()
+    if total := cumulative.max():  # not so if every run diverged before its first sample
         ax.set(xscale="log", yscale="log", autoscalex_on=True)  # these axes may have held a shorter tail
-        ax.set_xlim(left=result.drift.values[first_bin])
+        ax.set_xlim(
+            left=(cumulative >= 0.02 * total).idxmax()
+        )  # the smallest drifts would only widen the axis
         ax.xaxis.set_minor_formatter(NullFormatter())
     ax.set(xlabel="$|D|$", ylabel=r"$\rho(|D|)$")
     _legend(ax, title)
@@ -159,10 +181,9 @@ def replicas(result: xr.Dataset, ax: Axes | None = None, *, observable: str | No
     """
     names = "replica_value half_value half_value_error value error reason"
     _require(result, names, "replicas; they come from langevin, reweighting and contour")
-    data = result[names.split()]
-    if observable is not None:
-        data = _of_observable(data, observable)
-    data = data.isel(dict.fromkeys(data.value.dims, 0))
+    result = result.isel(dict.fromkeys(result.reason.dims, 0))
+    reason = short_reason(result, result.reason).item()
+    data = _chosen(result, observable)
     ax = _axes(ax)
     count = data.replica.size
     ax.plot(data.replica, data.replica_value, ".", color="C0", markersize=3, label="one replica")
@@ -170,8 +191,7 @@ def replicas(result: xr.Dataset, ax: Axes | None = None, *, observable: str | No
     places = count * np.array([1.12, 1.27])
     ax.errorbar(places, data.half_value, data.half_value_error, fmt="o", color="C1", label="half of the run")
     ax.set_xticks([0, count // 2, count - 1, *places], ["0", f"{count // 2}", f"{count - 1}", "1st", "2nd"])
-    reason = data.reason.item()
-    verdict = f"{_FAILS}: {checks_named(reason)}" if reason else _PASSES
+    verdict = f"{_FAILS}: {reason}" if reason else _PASSES
     ax.set(xlabel="replica, and half", xlim=(-0.04 * count, 1.35 * count), title=textwrap.fill(verdict, 50))
     ax.set_ylabel(_quantity(data))
     _legend(ax)
@@ -192,14 +212,12 @@ def sweep(
     Bars are the intervals if the result has them, and otherwise one error. A point that fails the checks is hollow,
     and an interval that is unbounded or leaves the frame ends in an arrow. Any other swept parameter gives one
     series for each value, and so does a dimension along which runs were joined. A further call on the same axes
-    takes new colours and a new marker. `exact` is a function of the parameter, a result of `exact`, or a value for
+    takes new colours and a new marker, and widens the frame unless you have set that. `exact` is a function of the parameter, a result of `exact`, or a value for
     each point.
     """
     _require(result, "value error reliable", "values with errors and a verdict")
-    data = result[[name for name in _OF_A_SWEEP if name in result.data_vars]]
-    if observable is not None:
-        data = _of_observable(data, observable)
-    data = data.isel(observable=0, part=0, missing_dims="ignore")
+    require_own_answer(result)
+    data = _chosen(result[[name for name in _OF_A_SWEEP if name in result.data_vars]], observable)
     x, data = _against(x, with_run_labels(data))
     ax = _axes(ax)
     places = data[x].values
@@ -207,17 +225,11 @@ def sweep(
         labels = list(map(text, as_text(places)))
         ax.xaxis.update_units(labels)
         places = ax.convert_xunits(labels)
-    finite_values = data.value.values[np.isfinite(data.value + data.error)]
-    if ax.get_autoscaley_on() and finite_values.size:
-        typical_error = np.median(data.error.values[np.isfinite(data.error)])
-        margin = 0.1 * np.ptp(finite_values) + 3 * typical_error or 1
-        ax.set_ylim(finite_values.min() - margin, finite_values.max() + margin)
-
-    exact_label = "exact"
+    _frame(ax, data)
     if isinstance(exact, xr.Dataset):
-        exact, exact_label = _matching(exact, data, x, strict=observable is not None)
+        exact = _matching(exact, data, x)
     if exact is not None:
-        _draw_exact(ax, exact, data[x], places, _part(data), exact_label)
+        _draw_exact(ax, exact, data[x], places, _part(data))
 
     earlier = [line.get_gid() for line in ax.lines if line.get_gid() in _CALLS]
     call = len(set(earlier)) % len(_MARKERS)
@@ -242,6 +254,17 @@ def sweep(
     return ax
 
 
+def _frame(ax: Axes, data: xr.Dataset) -> None:
+    """Make the range of y hold the points, and those of earlier sweeps. One that the user has set stays."""
+    is_finite = np.isfinite(data.value + data.error).values
+    earlier = getattr(ax, "frame_of_sweeps", ())
+    if is_finite.any() and (ax.get_autoscaley_on() or ax.get_ylim() == earlier):
+        values = data.value.values[is_finite]
+        margin = 0.1 * np.ptp(values) + 3 * np.median(data.error.values[is_finite]) or 1
+        ends = [values.min() - margin, values.max() + margin, *(() if ax.get_autoscaley_on() else earlier)]
+        ax.frame_of_sweeps = ax.set_ylim(min(ends), max(ends))  # type: ignore[attr-defined]
+
+
 def _against(x: str | None, data: xr.Dataset) -> tuple[str, xr.Dataset]:
     """The name along the axis, by default a parameter's, and the data with a dimension of that name."""
     names: list[Any] = [*data.value.dims, *data.coords]
@@ -260,7 +283,7 @@ def _part(data: xr.Dataset) -> str:
 
 def _quantity(data: xr.Dataset) -> str:
     """The label of one part of one observable."""
-    name = text(data.observable.values)
+    name = formula(data.observable.item())
     return f"{_part(data)} {name}" if "derived" in data.attrs else f"{_part(data)} ⟨{name}⟩"
 
 
@@ -268,7 +291,7 @@ def _is_number_line(values: Any) -> bool:
     return values.dtype.kind in "iuf"
 
 
-def _draw_exact(ax: Axes, exact: Any, swept: xr.DataArray, places: np.ndarray, part: str, label: str) -> None:
+def _draw_exact(ax: Axes, exact: Any, swept: xr.DataArray, places: np.ndarray, part: str) -> None:
     """The exact curve, or one for each series, beside points that have the values `swept` and stand at `places`."""
     values = swept.values
     if callable(exact):
@@ -283,54 +306,47 @@ def _draw_exact(ax: Axes, exact: Any, swept: xr.DataArray, places: np.ndarray, p
     at_pole = abs(np.diff(curve, axis=0)) > 2 * np.ptp(ax.get_ylim())
     curve[1:][at_pole] = np.nan  # which breaks the curve there
     first, *_ = ax.plot(places, curve, "k", linewidth=0.9)
-    first.set_label(label)  # one entry in the legend, however many series
+    first.set_label("exact")  # one entry in the legend, however many series
 
 
-def _of_observable(data: Any, wanted: str) -> Any:
-    """One observable's entries, by any spelling of its name."""
-    names = np.ravel(data.coords.get("observable", [])).tolist()
-    name = find(wanted, names)
-    if name is None:
-        raise ValueError(f"There is no observable {brief(wanted)} to draw; {nearest(wanted, names)}")
-    return data.isel(observable=names.index(name), missing_dims="ignore")
+def _chosen(data: xr.Dataset, observable: str | None) -> xr.Dataset:
+    """The first part of one observable, by any spelling of its name; by default of the first."""
+    place = 0
+    if observable is not None:
+        names = np.ravel(data.coords.get("observable", [])).tolist()
+        name = find(observable, names)
+        if name is None:
+            raise ValueError(
+                f"There is no observable {brief(observable)} to draw; {nearest(observable, names)}"
+            )
+        place = names.index(name)
+    return data.isel(observable=place, part=0, missing_dims="ignore")
 
 
-def _matching(result: xr.Dataset, data: xr.Dataset, x: str, strict: bool) -> tuple[xr.DataArray, str]:
-    """The exact values for the observable, the part and the parameters of `data`, and their label."""
-    exact = with_run_labels(result).value
-    label = "exact"
-    suffix = ""
+def _matching(result: xr.Dataset, data: xr.Dataset, x: str) -> xr.DataArray:
+    """The exact values for the observable, the part and the parameters of `data`."""
+    exact = with_run_labels(result)[["value"]]
     ours: dict[Any, Any] = {**fixed_parameters(data), **data.coords}
     for name, theirs in fixed_parameters(result).items():
-        wanted = distinct(ours.get(name, theirs))
-        if name != x and theirs.isin(wanted).any():
-            theirs = theirs.where(theirs.isin(wanted))
-            exact = exact.where(theirs.notnull())
-        if name != x and set(distinct(theirs)) != set(wanted):  # a curve for other values must say so
-            suffix += f", {_symbol(name)} = {', '.join(as_text(distinct(theirs)))}"
-    if "observable" in data.coords and "observable" in exact.coords:
-        observable = data.observable.item()
-        try:
-            exact = _of_observable(exact, observable)
-        except ValueError:
-            if strict:
-                raise
-            # It may be the same observable under another name, so its first is drawn, and named.
-            label = f"exact ⟨{text(exact.observable.values.flat[0])}⟩"
-            LOG.warning("modsign: the exact result has no observable %r.", observable)
-    exact = exact.isel(observable=0, missing_dims="ignore")
-    if x in exact.coords:
-        exact = exact.swap_dims(dict.fromkeys(exact[x].dims, x))
-    if x not in exact.dims:
+        if name != x:
+            is_alike = theirs.isin(distinct(ours.get(name, theirs)))
+            if not is_alike.any():
+                raise ValueError(
+                    f"The exact result is for another value of {name}; give it that of the points."
+                )
+            exact = exact.where(is_alike)
+    if x not in exact.coords or exact[x].ndim != 1:
         raise ValueError(f"The exact result is no sweep over {x}; give that parameter as a list.")
+    _, exact = _against(x, exact)
     for dim, values in data.coords.items():
-        if dim in exact.indexes and not (dim == x and _is_number_line(values)):
+        if dim in exact.indexes and dim != "observable" and not (dim == x and _is_number_line(values)):
             exact = exact.sel({dim: values.values})
-    return exact.isel(part=0, missing_dims="ignore").transpose(x, ...), label + suffix
+    is_named = "observable" in data.coords and "observable" in exact.coords
+    return _chosen(exact, data.observable.item() if is_named else None).value.transpose(x, ...)
 
 
 def stamp(figure: Figure, result: xr.Dataset) -> None:
-    """Say at the figure's foot how the result's settings differ from the paper's, if they do."""
+    """Say at the figure's foot how the result's model and settings differ from the paper's, if they do."""
     words = []
     for name, paper in _PAPER.items():
         value = result.attrs.get(name, paper)
@@ -344,33 +360,39 @@ def stamp(figure: Figure, result: xr.Dataset) -> None:
         else:
             word = text(value)
         words.append(word)
-    if words:
-        figure.supxlabel(f"{figure.get_supxlabel()}\n")  # an empty line, which the layout keeps free
-        figure.text(
-            0.5, 0.01, f"Not the paper's protocol: {', '.join(words)}", ha="center", color="C3", size=8
-        )
+    model = {name: result.attrs.get(name, paper) for name, paper in _PAPERS_MODEL.items()}
+    notes = [f"Not the paper's protocol: {', '.join(words)}"] if words else []
+    if model != _PAPERS_MODEL:
+        notes.append("Not the paper's model: $S_q$ = {}, $f$ = {}".format(*map(formula, model.values())))
+    if notes:
+        figure.supxlabel(
+            figure.get_supxlabel() + "\n" * len(notes)
+        )  # empty lines, which the layout keeps free
+        figure.text(0.5, 0.01, "\n".join(notes), ha="center", color="C3", size=8)
 
 
 def intervals(
     ax: Axes, x: ArrayLike, value: ArrayLike, lower: ArrayLike, upper: ArrayLike, **marks: Any
 ) -> Axes:
-    """Points with intervals, and an arrow wherever one leaves the frame. Set the y limits first."""
+    """Points with intervals, and an arrow wherever one leaves the frame. The y limits are not changed."""
     x, value, lower, upper = np.broadcast_arrays(x, value, lower, upper)
-    bottom, top = ax.get_ylim()
-    ax.set_ylim(bottom, top)  # turns autoscaling off
-    marks.setdefault("marker", "o")
-    (points,) = ax.plot(x, value, linestyle="none", **marks)
+    ax.set_autoscaley_on(False)
+    (points,) = ax.plot(x, value, linestyle="none", **{"marker": "o"} | marks)
     colour = points.get_color()
-    face = points.get_markerfacecolor()
-    ax.vlines(x, lower.clip(bottom, top), upper.clip(bottom, top), color=colour, linewidth=1)
-    inset = 0.015 * (top - bottom)
-    leaves = 0  # how many ends lie outside the frame
-    for outside, edge, arrow in ((lower < bottom, bottom + inset, "v"), (upper > top, top - inset, "^")):
-        places = x[outside]
-        ax.plot(places, np.full(places.size, edge), arrow, color=colour, mfc=face, markersize=5)
-        leaves += places.size
-    if leaves:
-        _explain(ax, "^", _OFF_THE_FRAME, markersize=5)
+    bars = ax.vlines([], [], [], color=colour, linewidth=1)
+    arrows = {"color": colour, "mfc": points.get_markerfacecolor(), "markersize": 5}
+    down, up = ax.plot([], [], "v", [], [], "^", transform=ax.get_xaxis_transform(), **arrows)
+
+    def follow_the_frame(_: Axes) -> None:
+        bottom, top = ax.get_ylim()
+        bars.set_segments(np.transpose([[x, x], np.clip([lower, upper], bottom, top)]))
+        for arrow, places, height in ((down, x[lower < bottom], 0.015), (up, x[upper > top], 0.985)):
+            arrow.set_data(places, [height] * places.size)
+            if places.size:
+                _explain(ax, "^", _OFF_THE_FRAME, markersize=5)
+
+    follow_the_frame(ax)
+    ax.callbacks.connect("ylim_changed", follow_the_frame)
     return ax
 
 
@@ -390,6 +412,11 @@ def drift_density(result: xr.Dataset) -> xr.Dataset:
 def text(words: object) -> str:
     """A label that matplotlib shows as typed, never as mathematics."""
     return str(words).replace("$", r"\$")
+
+
+def formula(words: object) -> str:
+    """A label that matplotlib shows as mathematics if it is a formula, such as x^2, and otherwise as typed."""
+    return typeset(str(words)) or text(words)
 
 
 def save(figure: Figure, data: xr.Dataset, folder: str | Path, stem: str) -> None:

@@ -87,5 +87,8 @@ def _add(variables: Variables, problem: Problem, every: list[LineRuns], lines: l
     add_for_each_replica("quenched_slope", [not own.g for own in every])
     add_for_each_replica("between_wells", [own.between_wells for own in every])
     add("line_reason", [reason(chain(*map(found_in, _RUNS, own))) for own in faults])
-    add("noise_floor", [fit.noise_floor(own.f_plus_g.schedule.samples, own.f_plus_g.controlled) for own in every])
+    add(
+        "noise_floor",
+        [fit.noise_floor(own.f_plus_g.schedule.samples, own.f_plus_g.controlled) for own in every],
+    )
     add("step_bias", [own.f_plus_g.step_bias for own in every])

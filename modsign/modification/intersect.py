@@ -15,7 +15,17 @@ from ..sampling.call import one_blas_thread
 from ..sampling.progress import LOG
 from ..sampling.settings import check_confidence, choose
 from ..stats.replicas import Mean, quiet, stacked, widened
-from ..verdict.faults import CHECKS, OF_RUNS, Check, Fault, Faults, checks_named, concerning, failed_checks, reason
+from ..verdict.faults import (
+    CHECKS,
+    OF_RUNS,
+    Check,
+    Fault,
+    Faults,
+    checks_named,
+    concerning,
+    failed_checks,
+    reason,
+)
 from .estimators import ESTIMATORS, FEWEST_LINES, Solution, solve, witnessed
 from .own_lines import COLUMNS, from_table, with_stand_ins
 from .stored_lines import StoredLines, require_one_run
@@ -48,7 +58,9 @@ def intersect(
     elif isinstance(lines, list | tuple):  # with these options, xarray repeats no histogram for every replica
         lines = xr.concat(lines, "replica", "minimal", "minimal", compat="override", join="outer")
     if not (isinstance(lines, xr.Dataset) and holds(lines, " ".join([*COLUMNS, "observable"]))):
-        raise TypeError(f"intersect takes a DataFrame, or a dataset with observables and their {', '.join(COLUMNS)}.")
+        raise TypeError(
+            f"intersect takes a DataFrame, or a dataset with observables and their {', '.join(COLUMNS)}."
+        )
     return intersection_by("intersect", lines, estimator, confidence)
 
 
@@ -85,7 +97,9 @@ def intersection_by(method: str, lines: xr.Dataset, estimator: str, confidence: 
     variables.variables["unchecked"] = "check", unchecked
     variables.coords["check"] = CHECKS
     if not has_replicas:
-        LOG.warning("modsign: without the lines' runs, these checks could not be made: %s.", checks_named(unchecked))
+        LOG.warning(
+            "modsign: without the lines' runs, these checks could not be made: %s.", checks_named(unchecked)
+        )
     log_failures(method, failed, _advice(failed, solutions, of_witness) if "family" in lines.attrs else "")
 
     result = stored.with_variables(variables, lines)
@@ -115,9 +129,13 @@ def _without_answer(lines: xr.Dataset, has_replicas: bool) -> xr.Dataset:
 def _require_fit_for(estimator: str, lines: xr.Dataset, has_replicas: bool) -> None:
     count = lines.sizes.get(line_dimension(lines), 1)
     if not FEWEST_LINES[estimator] <= count <= MAX_LINES:
-        raise ValueError(f"An intersection needs at least two lines, and at most {MAX_LINES}; these are {count}.")
+        raise ValueError(
+            f"An intersection needs at least two lines, and at most {MAX_LINES}; these are {count}."
+        )
     if estimator == "direct" and not (has_replicas and "replica_f_alone" in lines):
-        raise ValueError("The direct formula needs the replicas of <f/g>, which direct_modification measures.")
+        raise ValueError(
+            "The direct formula needs the replicas of <f/g>, which direct_modification measures."
+        )
     if estimator == "fit" and not has_replicas and lines.shared_noise.any():
         raise ValueError(
             "These lines shared their noise, and the replicas that show their correlations are gone, so a fit would "
@@ -125,7 +143,9 @@ def _require_fit_for(estimator: str, lines: xr.Dataset, has_replicas: bool) -> N
         )
 
 
-def _labelled(solutions: list[Solution], stored: StoredLines, estimator: str, has_replicas: bool) -> Variables:
+def _labelled(
+    solutions: list[Solution], stored: StoredLines, estimator: str, has_replicas: bool
+) -> Variables:
     """The estimates, and which lines they rest on."""
     variables = Variables(stored.sweep, stored.observables)
     answers = stacked([solution.answer for solution in solutions])
@@ -169,5 +189,7 @@ def _advice(failed: np.ndarray, solutions: list[Solution], of_witness: Mean) -> 
         return "The search found no g that passes at every point. Use contour, which needs no g."
     of_lines = np.max([solution.answer.value.error for solution in solutions], -1)  # in the worse part
     if (_FAR_BETTER * of_witness.error.max(-1) < of_lines).all(1).any():
-        return f"A short run on a contour was over {_FAR_BETTER} times as precise as these lines. Use contour."
+        return (
+            f"A short run on a contour was over {_FAR_BETTER} times as precise as these lines. Use contour."
+        )
     return ""

@@ -57,7 +57,9 @@ def measure_lines(
         raise ValueError("Bands need independent lines, and ratios tie them together; use estimator='fit'.")
     protocol = Protocol(slope, sampler, g_mean, shared_noise=estimator == "fit")
     problem = model, observables, parameters, g, family
-    return measured_lines("measure_lines", *problem, protocol, options, least=2, estimator=estimator, confidence=confidence)
+    return measured_lines(
+        "measure_lines", *problem, protocol, options, least=2, estimator=estimator, confidence=confidence
+    )
 
 
 @sampling_method

@@ -28,7 +28,10 @@ def from_table(frame: pd.DataFrame) -> xr.Dataset:
         (np.iscomplex(spreads).any(0), "has a complex error; give one real error for both parts"),
         (np.minimum(a_error, b_error) < 0, "has a negative error; give each error as a size"),
         (a_error + b_error == 0, "has no error at all, so it cannot be weighed; give its standard errors"),
-        (abs(covariance) > (1 + ARITHMETIC) * a_error * b_error, "has an ab_covariance above a_g_error × b_g_error"),
+        (
+            abs(covariance) > (1 + ARITHMETIC) * a_error * b_error,
+            "has an ab_covariance above a_g_error × b_g_error",
+        ),
         (cells.duplicated().to_numpy(), "repeats an earlier line; give each once"),
     ):
         if is_wrong.any():
@@ -37,7 +40,9 @@ def from_table(frame: pd.DataFrame) -> xr.Dataset:
     has_noise = [1, np.iscomplex([a, b]).any()]
     both_parts = [parts(a), parts(b), *np.multiply.outer(np.real(spreads), has_noise)]
     variables = {name: (["line", "part"], values) for name, values in zip(COLUMNS, both_parts, strict=True)}
-    lines = xr.Dataset(variables, {"line": list(map(str, cells.index)), "part": PARTS}, {"line_dimension": "line"})
+    lines = xr.Dataset(
+        variables, {"line": list(map(str, cells.index)), "part": PARTS}, {"line_dimension": "line"}
+    )
     return lines.expand_dims(observable=["O"], axis=1).assign(shared_noise=False)
 
 
@@ -75,14 +80,18 @@ def with_stand_ins(lines: xr.Dataset) -> xr.Dataset:
 
     unit = abs(lines.a_g).max([dim, "part"], skipna=True).max(set(lines.a_g.dims) & {"observable"})
     unit = unit.where(unit > 0, 1)  # in which no square of a slope can overflow
-    with_b = (lines.ab_covariance / lines.b_g_error / unit).fillna(0)  # the share of a's error that moves with b
+    with_b = (lines.ab_covariance / lines.b_g_error / unit).fillna(
+        0
+    )  # the share of a's error that moves with b
     rest = ((lines.a_g_error / unit) ** 2 - with_b**2).clip(min=0) ** 0.5
     stand_ins = {
         "f_unit": unit,
         "replica_a_g": lines.a_g / unit + with_b * for_b + rest * for_a,
         "replica_b_g": lines.b_g + lines.b_g_error * for_b,
         "replica_failed": lines.get("line_failed", False),
-        "line_reason": lines.get("line_reason", lines.get("reason", "")),  # as a pilot had it before version 0.5
+        "line_reason": lines.get(
+            "line_reason", lines.get("reason", "")
+        ),  # as a pilot had it before version 0.5
     }
     if "g_ratio" in lines:  # which tells that the slopes are in an unknown unit, if ⟨g⟩ is missing
         stand_ins["replica_g_ratio"] = lines.g_ratio.where(lines.g_mean.isnull())

@@ -63,7 +63,9 @@ class StoredLines:
         self.sweep = {dim: self.sizes[dim] for dim in dataset.replica_b_g.dims if dim not in own}
         for dim, size in _WHOLE.items():
             if dim in dataset.coords and dataset[dim].size != size:
-                raise ValueError(f"The lines need all of their dimension {dim!r}; select from it after intersect.")
+                raise ValueError(
+                    f"The lines need all of their dimension {dim!r}; select from it after intersect."
+                )
 
     def read(self, name: str, *dims: str, otherwise: Any = np.nan) -> np.ndarray:
         """A variable as `[point, *dims]`. Masking or joining may have repeated it along further dimensions."""
@@ -106,7 +108,9 @@ class StoredLines:
         lines = []
         for point, (a, g_mean, unit) in enumerate(in_units):
             own = {name: rows[point] for name, rows in fields.items()}
-            lines.append(Lines(number=numbers, a=a, g_mean=g_mean, unit=np.broadcast_to(unit, g_mean.shape), **own))
+            lines.append(
+                Lines(number=numbers, a=a, g_mean=g_mean, unit=np.broadcast_to(unit, g_mean.shape), **own)
+            )
         return lines
 
     def witnesses(self) -> list[Witness]:
@@ -120,7 +124,9 @@ class StoredLines:
         selected = {self.dim, "observable"}.difference(dataset.dims)
         added = added.isel(dict.fromkeys(selected, 0), missing_dims="ignore")
         others = dataset.drop_vars([*added.variables], errors="ignore")
-        return added.assign(others.data_vars.variables).assign_coords(others.coords).assign_attrs(others.attrs)
+        return (
+            added.assign(others.data_vars.variables).assign_coords(others.coords).assign_attrs(others.attrs)
+        )
 
 
 def _in_one_unit(a_g: np.ndarray, g_mean: np.ndarray, g_ratio: np.ndarray) -> tuple[Any, Any, Any]:

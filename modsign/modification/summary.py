@@ -33,11 +33,15 @@ def summarised(dataset: xr.Dataset) -> xr.Dataset:
     a_unit = np.where(is_relative.any(axis=(1, 2)), 1, f_unit)
     variables.add_estimate("a_g", mean(a), dim, "observable", unit=a_unit)
     variables.add_estimate("b_g", mean(b), dim, "observable")
-    variables.add("ab_covariance", covariance(parts(a, 3), parts(b, 3)), dim, "observable", "part", unit=a_unit)
+    variables.add(
+        "ab_covariance", covariance(parts(a, 3), parts(b, 3)), dim, "observable", "part", unit=a_unit
+    )
     variables.add_estimate("value_g", mean(value_g), dim, "observable")
     variables.add_estimate("g_mean", mean(g_mean), dim, unit=f_unit)
     variables.add_estimate("g_ratio", mean(g_ratio), dim)
     if "replica_f_alone" in dataset:  # which is in units of ⟨g⟩ already, if the line has a run for g
         divisor = np.where(stored.read("replica_quenched_slope", dim, "replica"), g_mean, 1)
-        variables.add_estimate("reweighting_factor", ratio(stored.replicas("f_alone", dim), divisor, 0.95).mean, dim)
+        variables.add_estimate(
+            "reweighting_factor", ratio(stored.replicas("f_alone", dim), divisor, 0.95).mean, dim
+        )
     return stored.with_variables(variables, dataset)

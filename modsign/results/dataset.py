@@ -45,7 +45,9 @@ class Result(Variables):
         self.problem = problem
         self.options = options
         self.sweep = problem.sweep
-        super().__init__({name: axis.size for name, axis in self.sweep.axes.items()}, list(problem.observables))
+        super().__init__(
+            {name: axis.size for name, axis in self.sweep.axes.items()}, list(problem.observables)
+        )
         self.coords |= {"observable": self.observables, "part": PARTS, "check": CHECKS, **self.sweep.axes}
         self.attrs = {
             "method": method,

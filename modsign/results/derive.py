@@ -118,7 +118,9 @@ def _propagate(
     def with_parameters(averages: np.ndarray, values: Sequence[complex]) -> Draws:
         return dict(zip(symbols, np.array(np.broadcast_arrays(*averages, *values)), strict=True))
 
-    def at_one_point(value: Any, error: Any, covariance: Any, stored: Any, is_quadrature: bool, *values: complex) -> Any:
+    def at_one_point(
+        value: Any, error: Any, covariance: Any, stored: Any, is_quadrature: bool, *values: complex
+    ) -> Any:
         bounded = np.isfinite(error)
         covariance = np.where(np.multiply.outer(bounded, bounded), covariance, 0)
         is_one_run = np.allclose(covariance, covariance.transpose(2, 3, 0, 1), atol=0)

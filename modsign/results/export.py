@@ -11,7 +11,7 @@ import pandas as pd
 import sympy as sp
 
 from ..model.formulas import canonical
-from .labels import as_text
+from .labels import as_text, typeset
 
 # Where a spreadsheet would begin to read a formula: before one of these signs, but not before a number.
 _SPREADSHEET_FORMULA = r"^(?=\s*[-=+@])(?!-[\d.]+(\(\d+\))?(e[-+]\d+)?$)"
@@ -40,6 +40,10 @@ class Table(pd.DataFrame):
     def _constructor(self) -> type:
         return Table
 
+    def __repr__(self) -> str:
+        """With every column. pandas would drop those beyond the terminal's width, and the verdict among them."""
+        return self.to_string(max_rows=pd.get_option("display.max_rows"))
+
     def to_csv(self, *arguments: Any, columns: Any = None, **options: Any) -> Any:
         """As pandas's. A name that a spreadsheet would run as a formula gets a leading apostrophe."""
         inert = _for_text(partial(re.sub, _SPREADSHEET_FORMULA, "'"))
@@ -53,7 +57,8 @@ class Table(pd.DataFrame):
         frame = self
         if columns is None and options.keys().isdisjoint(_BY_POSITION):
             frame = self.loc[:, [not _says_nothing(label, column) for label, column in self.items()]]
-        shown = _for_text(_latex if escape else str)
+        as_typed = _latex if escape else str
+        shown = _for_text(lambda text: typeset(text) or as_typed(text))
         if isinstance(formatters := options.get("formatters"), dict):
             options["formatters"] = {shown(label): each for label, each in formatters.items()}
         plain = _rewritten(frame, columns, shown)

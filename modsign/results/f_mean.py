@@ -18,7 +18,9 @@ def f_mean(result: xr.Dataset) -> xr.Dataset:
     only that ⟨f⟩ itself has no finite error or interval.
     """
     if not holds(result, "f_mean f_mean_error failed"):
-        raise ValueError("This result lacks f_mean, f_mean_error or failed. If it holds lines, call intersect first.")
+        raise ValueError(
+            "This result lacks f_mean, f_mean_error or failed. If it holds lines, call intersect first."
+        )
     require_own_answer(result)
     first = result.isel(observable=0, missing_dims="ignore").drop_vars("observable", errors="ignore")
     own = xr.Dataset({new: first[old] for old, new in _NAMES.items() if old in first}, attrs=result.attrs)

@@ -2,17 +2,24 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
+import sympy as sp
 import xarray as xr
 
-from ..model.formulas import SUPERSCRIPT, canonical
+from ..model.formulas import SUPERSCRIPT, canonical, parse
 
 DIMS = "observable", "part"
 PARTS = ["re", "im"]
 SECOND_DIMS = "observable2", "part2"  # the same again, for the covariance
 
-LINE_RUNS = ["f+g", "g", "quenched", "<g>"]  # where a line can fail. The last is the quenched run's ⟨g⟩ alone.
+LINE_RUNS = [
+    "f+g",
+    "g",
+    "quenched",
+    "<g>",
+]  # where a line can fail. The last is the quenched run's ⟨g⟩ alone.
 
 _RESERVED = """
     observable observable2 part part2 line drift drift_lower drift_upper drift_count sample samples zero zeros
@@ -45,6 +52,16 @@ def find(wanted: object, names: Iterable[str]) -> str | None:
     """That of `names` which is `wanted`, or else another spelling of it."""
     alike = [name for name in names if spelling(name) == spelling(wanted)]
     return min(alike, key=lambda name: name != wanted, default=None)
+
+
+def typeset(name: str) -> str | None:
+    """As mathematics between dollar signs, if it is a formula with a power, a product or a function; else None."""
+    if re.search(r"[*^]|[a-z]\(", name):
+        with suppress(ValueError):
+            latex = sp.latex(parse(name), fold_short_frac=True)
+            if latex.isascii() and r"\begin" not in latex:  # matplotlib draws no matrix
+                return f"${latex}$"
+    return None
 
 
 def as_text(values: Iterable[object]) -> list[str]:

@@ -9,9 +9,15 @@ import xarray as xr
 from ..model.numeric import quiet
 from ..stats.notation import measured, needs_exponent
 from .export import Table
-from .handling import for_each_entry, require_own_answer, short_reason, verdict, with_run_labels, witness_error
+from .handling import (
+    for_each_entry,
+    require_own_answer,
+    short_reason,
+    verdict,
+    with_run_labels,
+    witness_error,
+)
 from .labels import holds
-
 
 
 @quiet

@@ -80,8 +80,8 @@ def load(path: str | Path) -> xr.Dataset:
         if variable.attrs.pop(_COMPLEX, None):
             numbers = variable.values.astype(str).astype(complex)
             dataset[name] = variable.dims, numbers, variable.attrs
-    if (
-        "used" in dataset and "line_dimension" in dataset.attrs
-    ):  # before version 0.5, a result did not count its lines
-        dataset.used.attrs.setdefault("lines", dataset.sizes.get(dataset.line_dimension, 1))
+    # Before version 0.5, a result did not count its lines.
+    dim = dataset.attrs.get("line_dimension")
+    if dim and "used" in dataset and not dataset.used.attrs:
+        dataset.used.attrs = {"line_dimension": dim, "lines": dataset.sizes.get(dim, 1)}
     return dataset.drop_encoding()

@@ -42,7 +42,6 @@ _FAILS = "fails the checks"
 _OFF_THE_FRAME = "reaches beyond the frame"
 _POWERS_OF_TEN = ScalarFormatter(useMathText=True)
 _PAPER = {"time": 1e7, "dt": 0.01, "scheme": "euler", "control_variates": 0, "estimator": "bands"}
-_PAPERS_MODEL = {"action": "x**2/2", "f": "(I*alpha + x)**2"}
 _OWN_DIMENSIONS = (
     *DIMS,
     *SECOND_DIMS,
@@ -212,8 +211,8 @@ def sweep(
     Bars are the intervals if the result has them, and otherwise one error. A point that fails the checks is hollow,
     and an interval that is unbounded or leaves the frame ends in an arrow. Any other swept parameter gives one
     series for each value, and so does a dimension along which runs were joined. A further call on the same axes
-    takes new colours and a new marker, and widens the frame unless you have set that. `exact` is a function of the parameter, a result of `exact`, or a value for
-    each point.
+    takes new colours and a new marker, and widens the frame unless you have set that. `exact` is a function of the
+    parameter, a result of `exact`, or a value for each point.
     """
     _require(result, "value error reliable", "values with errors and a verdict")
     require_own_answer(result)
@@ -346,7 +345,7 @@ def _matching(result: xr.Dataset, data: xr.Dataset, x: str) -> xr.DataArray:
 
 
 def stamp(figure: Figure, result: xr.Dataset) -> None:
-    """Say at the figure's foot how the result's model and settings differ from the paper's, if they do."""
+    """Say at the figure's foot how the result's settings differ from the paper's, if they do."""
     words = []
     for name, paper in _PAPER.items():
         value = result.attrs.get(name, paper)
@@ -360,15 +359,11 @@ def stamp(figure: Figure, result: xr.Dataset) -> None:
         else:
             word = text(value)
         words.append(word)
-    model = {name: result.attrs.get(name, paper) for name, paper in _PAPERS_MODEL.items()}
-    notes = [f"Not the paper's protocol: {', '.join(words)}"] if words else []
-    if model != _PAPERS_MODEL:
-        notes.append("Not the paper's model: $S_q$ = {}, $f$ = {}".format(*map(formula, model.values())))
-    if notes:
-        figure.supxlabel(
-            figure.get_supxlabel() + "\n" * len(notes)
-        )  # empty lines, which the layout keeps free
-        figure.text(0.5, 0.01, "\n".join(notes), ha="center", color="C3", size=8)
+    if words:
+        figure.supxlabel(f"{figure.get_supxlabel()}\n")  # an empty line, which the layout keeps free
+        figure.text(
+            0.5, 0.01, f"Not the paper's protocol: {', '.join(words)}", ha="center", color="C3", size=8
+        )
 
 
 def intervals(

@@ -31,7 +31,10 @@ from .own_lines import COLUMNS, from_table, with_stand_ins
 from .stored_lines import StoredLines, require_one_run
 from .summary import summarised
 
-_REPLICAS = "replica_a_g replica_b_g replica_g_mean replica_g_ratio replica_failed replica_id replica_call noise_floor f_unit"
+_REPLICAS = """
+    replica_a_g replica_b_g replica_g_mean replica_g_ratio replica_f_share replica_failed replica_between_wells
+    replica_id replica_call noise_floor step_bias f_unit
+"""
 _OF_SOME_ANSWERS = ["draws", "gain", "overlap", "chi2", "dof", "p_value"]  # which a new one may not replace
 _FAR_BETTER = 100  # a witness that is so many times more precise than the lines is worth a word
 
@@ -103,7 +106,10 @@ def intersection_by(method: str, lines: xr.Dataset, estimator: str, confidence: 
     log_failures(method, failed, _advice(failed, solutions, of_witness) if "family" in lines.attrs else "")
 
     result = stored.with_variables(variables, lines)
-    result.used.attrs["lines"] = result.sizes.get(stored.dim, 1)  # by which a later selection is known
+    result.used.attrs = {
+        "line_dimension": stored.dim,
+        "lines": stored.sizes[stored.dim],
+    }  # to know a selection by
     return result.assign_attrs(method=method, estimator=estimator, confidence=confidence)
 
 

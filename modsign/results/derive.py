@@ -37,7 +37,8 @@ def derive(result: xr.Dataset, formulas: Observables) -> xr.Dataset:
     also fails if it divides by something consistent with zero, or if the errors reach across a branch cut.
 
     Returns:
-        `value`, `error`, `reliable`, `reason`, `failed`, `lower`, `upper`, `covariance` and `draws`, as a method gives them.
+        `value`, `error`, `reliable`, `reason`, `failed`, `lower`, `upper`, `covariance` and `draws`, as a
+        method gives them.
     """
     if not holds(result, "value error reliable reason observable"):
         raise TypeError("derive takes the dataset that a method returns, and then the formulas.")
@@ -108,7 +109,7 @@ def _propagate(
     stored_draws: xr.DataArray | None = None,
     typed: Iterable[Formula] = (),
 ) -> Any:
-    """The formulas' values, errors, covariance, reasons, failed checks and draws at every point, from those of the `used` observables.
+    """The formulas' values, errors, covariance, reasons, failed checks and draws, from the `used` observables.
 
     The values must obey the assumptions of any SymPy symbols in the `typed` formulas.
     """

@@ -66,11 +66,11 @@ def line_dimension(result: xr.Dataset) -> Any:
 
 def is_of_other_lines(result: xr.Dataset) -> bool:
     """Whether lines were dropped, masked or pooled since the result's answer was found."""
-    if "used" not in result or "value" not in result:
+    made_from = result.get("used", result).attrs
+    if "lines" not in made_from or "value" not in result:
         return False
-    dim = line_dimension(result)
-    is_cut = result.sizes.get(dim, 1) < result.used.attrs.get("lines", 0)
-    return is_cut or not {dim, "replica"}.isdisjoint(result.value.dims)
+    dim = made_from["line_dimension"]
+    return result.sizes.get(dim, 1) < made_from["lines"] or not {dim, "replica"}.isdisjoint(result.value.dims)
 
 
 def require_own_answer(result: xr.Dataset) -> None:

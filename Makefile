@@ -60,6 +60,7 @@ lab: .venv/.with-lab
 bench: .venv/.with-bench
 	$(BIN)/python tests/benchmarks/speed.py
 	PYTHONPATH=tests $(BIN)/python tests/benchmarks/calls.py
+	PYTHONPATH=tests $(BIN)/python tests/benchmarks/subsets.py
 	$(BIN)/python tests/benchmarks/scaling.py
 	PYTHONPATH=tests $(BIN)/python tests/benchmarks/lattice.py
 	PYTHONPATH=tests $(BIN)/python tests/benchmarks/matrices.py

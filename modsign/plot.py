@@ -302,7 +302,9 @@ def _draw_exact(ax: Axes, exact: Any, swept: xr.DataArray, places: np.ndarray, p
         exact = exact.sortby(swept.name).transpose(swept.name, ...)
         places = exact[swept.name].values
     curve = np.array(np.imag(exact) if part == "Im" and np.iscomplexobj(exact) else np.real(exact), float)
-    at_pole = abs(np.diff(curve, axis=0)) > 2 * np.ptp(ax.get_ylim())
+    bottom, top = ax.get_ylim()
+    height = top - bottom
+    at_pole = abs(np.diff(curve.clip(bottom - height, top + height), axis=0)) > 2 * height
     curve[1:][at_pole] = np.nan  # which breaks the curve there
     first, *_ = ax.plot(places, curve, "k", linewidth=0.9)
     first.set_label("exact")  # one entry in the legend, however many series

@@ -124,15 +124,42 @@ def test_sweep_draws_the_exact_curve_of_what_it_shows(name, part, swept, ax):
         truth = exact.value.sel(observable=name.replace("^", "**"), part=part, k=0.5, alpha=[3, 3.5, 4])
         np.testing.assert_allclose(curve.get_ydata(), truth)
         np.testing.assert_allclose(points.get_ydata(), chosen.value.sel(observable=name))
-        assert ax.get_ylabel() == f"{part.title()} ⟨{name}⟩"
+        assert ax.get_ylabel() == f"{part.title()} ⟨{name.replace('x^2', '$x^{2}$')}⟩"
 
 
-def test_an_exact_curve_of_another_observable_is_named_or_refused(swept, ax):
+def test_an_exact_curve_of_another_observable_is_refused(swept, ax):
     result, exact = swept
-    other = exact.sel(observable=["x**4"])
-    assert plot.sweep(result, ax, other).lines[0].get_label() == "exact ⟨x**4⟩"
     with pytest.raises(ValueError, match="no observable 'x'"):
-        plot.sweep(result, ax, other, observable="x")
+        plot.sweep(result, ax, exact.sel(observable=["x**4"]))
+
+
+def test_a_second_sweep_widens_the_frame_unless_the_user_has_set_it(ax):
+    result = ms.exact(GAUSSIAN, ["x^2"], {"alpha": [2, 3]})
+    wide = result.assign(lower=result.value - 1, upper=result.value + 1)
+    _, down, up, *_ = plot.sweep(wide, ax).lines
+    assert len(down.get_xdata()) == len(up.get_xdata()) == 2
+    bottom, top = plot.sweep(result.assign(value=100 * result.value), ax).get_ylim()
+    assert bottom < 1 / 3 and 75 < top < 100
+    assert len(up.get_xdata()) == 0  # the first intervals now end within the frame
+    np.testing.assert_allclose(np.array(ax.collections[0].get_segments())[:, 1, 1], [4 / 3, 7 / 4])
+    ax.set_ylim(0, 1)
+    assert plot.sweep(result.assign(value=-result.value), ax).get_ylim() == (0, 1)
+
+
+def test_the_overlap_fills_half_of_the_frame(result, ax):
+    plot.lines(ms.intersect(result.sel(α=1.5), "bands"), ax)
+    (overlap,) = [area for area in ax.collections if area.get_label() == "overlap"]
+    x, _ = overlap.get_paths()[0].vertices.T
+    assert np.ptp(x) == pytest.approx(np.ptp(ax.get_xlim()) / 2, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "label"),
+    [("x**2", "$x^{2}$"), ("cos(α)", r"$\cos{\left(\alpha \right)}$"), ("m2", "m2"), ("E (GeV)", "E (GeV)"),
+     ("$x^2", r"\$x^2"), ("中*2", "中*2")],
+)  # fmt: skip
+def test_a_formula_is_typeset_and_other_text_is_not(name, label):
+    assert plot.formula(name) == label
 
 
 @pytest.mark.parametrize("labels", [["$low", "high"], [3j, 4j]])

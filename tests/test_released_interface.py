@@ -384,7 +384,8 @@ def test_6dee209_derive_takes_every_kind_of_formula_and_result(tmp_path):
 def test_6dee209_derive_gives_what_it_gave_for_a_stored_result():
     stored = ms.load(ROOT / "tests" / "data" / "format_1_of_6dee209.nc")
     then = ms.load(ROOT / "tests" / "data" / "format_1_derived_of_6dee209.nc")
-    now = ms.derive(stored, {"variance": "<x^2> - m1^2", "scaled": "s*alpha*m1"})  # s is a fixed parameter
+    s = float(stored.attrs["fixed_parameters"].removeprefix("s="))  # the changelog's step for such a file
+    now = ms.derive(stored.assign_coords(s=s), {"variance": "<x^2> - m1^2", "scaled": "s*alpha*m1"})
     assert now.reliable.all()
     xr.testing.assert_allclose(now.value, then.value)
     xr.testing.assert_allclose(now.error, then.error, rtol=0.05, atol=0)

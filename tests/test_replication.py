@@ -6,11 +6,17 @@ import numpy as np
 import pytest
 import quoted
 import xarray as xr
+from common import assert_right
+from matplotlib.figure import Figure
 from quoted import ROOT, figure, holds
 from scipy import stats
 
+import modsign as ms
 from modsign import gaussian
 from modsign.command import catalog
+
+
+README_BLOCKS = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.S)
 
 
 def test_docs_quote_the_stored_numbers():
@@ -28,11 +34,35 @@ def test_docs_name_tests_that_exist():
 
 @pytest.mark.slow
 def test_the_readmes_example():
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.S)
+    code, _ = README_BLOCKS
     exec(code, namespace := {})
     result = namespace["result"].sel(observable="x^2", part="re")
     assert result.reliable.all() and (result.error < 0.01).all()
     assert (abs(result.value - gaussian.moment(2, result.alpha)) < 4 * result.error).all()
+
+
+def test_the_readmes_three_lines(capsys):
+    _, code = README_BLOCKS
+    exec(code, namespace := {})
+    assert_right(namespace["result"], -0.6, 0.2)
+    assert_right(ms.f_mean(namespace["result"]), -1.25, 0.2)
+    printed = capsys.readouterr().out
+    quoted_values = re.findall(r"-?\d\.\d+\(\d+\)", code)
+    assert len(quoted_values) == 2 and all(value in printed for value in quoted_values)
+
+
+@pytest.mark.parametrize("stem", ["fig07", "fig08", "fig09", "fig10", "fig11"])
+def test_a_figures_lines_can_be_drawn_and_give_its_intervals_again(stem):
+    data = figure(stem)
+    assert len(ms.plot.lines(data, Figure().subplots()).lines) == 6
+    again = ms.intersect(data, "bands")
+    again = (ms.f_mean(again) if stem == "fig11" else again).sel(part="re").squeeze()
+    np.testing.assert_allclose([again.lower, again.upper], [data.lower, data.upper], rtol=1e-6)
+    fitted = ms.intersect(data).sel(part="re")
+    passing = fitted.reliable & np.isfinite(data.error)
+    assert passing.mean() > 0.8
+    if stem != "fig11":
+        assert (abs(fitted.value - data.get("exact", -0.6)) < 4 * fitted.error).values[passing].all()
 
 
 @pytest.mark.parametrize("stem", [f.stem for f in catalog.PAPER if "exact" not in f.stem])

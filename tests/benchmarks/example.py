@@ -26,11 +26,12 @@ def rows_of(seed):
     """The result at each α, with the number of controls in the intercept of its middle line."""
     controls = []
 
-    def spy(problem, row, protocol, original=family._record):
-        controls.append(row[len(row) // 2].f_plus_g["observable"].best_controls.item())
-        return original(problem, row, protocol)
+    def spy(runs, *rest, original=family.line_of):
+        if runs.member.number == runs.member.family_size // 2:
+            controls.append(runs.f_plus_g["observable"].best_controls.item())
+        return original(runs, *rest)
 
-    with patch.object(family, "_record", spy):
+    with patch.object(family, "line_of", spy):
         result = first(ms.multi_modification(GAUSSIAN, ["x^2"], {"alpha": ALPHAS}, seed=seed, workers=1))
     exact = second_moment(2, result.alpha)
     result["deviation"] = result.value - exact

@@ -10,7 +10,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from modsign.modification import estimators, fit
+from modsign.modification import estimators, fit, intersect
 from modsign.sampling import runs, samplers, tails, witness
 from modsign.stats import averages
 from modsign.verdict.diagnostics import Diagnostics
@@ -46,7 +46,7 @@ def checks_but(ignored):
     def of_a_silent_witness(*arguments, original=witness.Witness.silence):
         return kept(original(*arguments))
 
-    def of_a_solution(*arguments, original=estimators._solution):
+    def of_a_solution(*arguments, original=estimators.solve):
         solution = original(*arguments)
         return solution._replace(faults=kept(solution.faults))
 
@@ -55,7 +55,7 @@ def checks_but(ignored):
         patch.object(runs.Run, "faults_of", of_averages),
         patch.object(witness.Witness, "objections", of_the_witness),
         patch.object(witness.Witness, "silence", of_a_silent_witness),
-        patch.object(estimators, "_solution", of_a_solution),
+        patch.object(intersect, "solve", of_a_solution),
     ):
         yield failed
 
@@ -90,9 +90,10 @@ SAFEGUARDS = {
 
 def fails_anyway(result):
     """Whether Langevin runs fail their own checks, which no safeguard bears on."""
-    reason = result.reason.item()
-    is_a_run = result.attrs["method"] == "langevin" or Check.TOO_FEW_LINES.label in reason
-    return reason and is_a_run and "overlap" not in reason and "witness" not in reason
+    failed = result.failed.any("observable").to_series()
+    is_a_run = result.attrs["method"] == "langevin" or failed[Check.TOO_FEW_LINES.label]
+    may_change = Check.POOR_OVERLAP, Check.NO_OVERLAP, Check.WITNESS, Check.SILENT_WITNESS, Check.NOT_MIXING
+    return failed.any() and is_a_run and not any(failed[check.label] for check in may_change)
 
 
 def with_and_without(call):

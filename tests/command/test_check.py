@@ -171,7 +171,7 @@ def test_extras_are_compared_when_asked_for_but_not_their_timings(figures, capsy
     [
         ("fig01_langevin_failure", "value", "error"),
         ("fig02_drift_alpha2.7", "density", "density_error"),
-        ("fig07_line_bands", "a", "a_error"),
+        ("fig07_line_bands", "a_g", "a_g_error"),
         ("fig08_z2", "value", "error"),
     ],
 )

@@ -2,22 +2,21 @@
 
 import numpy as np
 import pytest
-from common import BETAS
+import xarray as xr
+from common import BETAS, assert_right
 
+import modsign as ms
 from modsign import gaussian
 from modsign.kernels import compiler
-from modsign.modification import estimators
-from modsign.modification.record import Lines, Record
-from modsign.sampling.witness import Witness
-from modsign.stats.averages import Averages
-from modsign.stats.replicas import stacked
-from modsign.verdict.faults import Check, Fault, concerning
+from modsign.results.labels import LINE_RUNS
+from modsign.verdict.faults import CHECKS, Check
 
 ALPHA = 1.5
 F_MEAN, VALUE = -1.25, -0.6
-ALL = [0, 1, 2, 3, 4, 5]
-THIRD = np.eye(6)[2]  # picks out that line
-SINGULAR = [Fault(Check.SINGULAR_DRIFT, where="f+g run")]
+ESTIMATORS = ["fit", "bands", "direct"]
+BETA = xr.DataArray(BETAS, {"beta": BETAS})
+THIRD = (BETA == 5.5) * xr.DataArray([1, 0], dims="part")  # picks out that line's real part
+ONE = xr.DataArray(["x^2"], {"observable": ["x^2"]}).notnull()
 
 
 @pytest.fixture(autouse=True)
@@ -27,149 +26,148 @@ def no_kernel(monkeypatch):
 
 def noisy(value, error, rng):
     """256 replicas whose mean has this error in each part."""
-    return value + 16 * error * rng.standard_normal(512).view(complex)
+    exact = xr.concat([value.real, value.imag], "part").expand_dims(replica=256)
+    return exact + 16 * error * rng.standard_normal(exact.shape)
 
 
-def made_up(faulty=(), **changes):
-    """A record of six lines with independent noise. Those numbered in `faulty` fail, and `changes` add to fields."""
+def made_up(faulty=(), run="f+g"):
+    """Six lines with independent noise. Those at the `faulty` β have a singular drift in that run."""
     rng = np.random.default_rng(0)
-    lines = []
-    for number, beta in enumerate(BETAS):
-        a, b = gaussian.line(2, ALPHA, beta)
-        g_mean = gaussian.mean(beta)
-        f_over_g = F_MEAN / g_mean
-        line = Lines(
-            number=number,
-            a=noisy(a, 1e-4, rng)[None],
-            b=noisy(b, 1e-4, rng)[None],
-            g_mean=noisy(g_mean, 1e-4, rng),
-            unit=np.ones(256),
-            by_ratios=False,
-            between_wells=False,
-            f_share=noisy(F_MEAN / (F_MEAN + g_mean), 1e-3, rng),
-            noise_floor=0.0,
-            step_bias=0.0,
-            quenched_slope=False,
-            value_g=None,
-            f_alone=noisy(f_over_g, 1e-6, rng),
-            f_observable_alone=noisy(VALUE * f_over_g, 1e-4, rng)[None],
-        )
-        lines.append(line)
-    lines = stacked(lines)
-    lines = lines._replace(**{name: getattr(lines, name) + change for name, change in changes.items()})
-    return Record(["x^2"], lines, [SINGULAR if number in faulty else [] for number in ALL], samples=10**7)
+    a, b = gaussian.line(2, ALPHA, BETA)
+    g_mean = gaussian.mean(BETA)
+    lines = xr.Dataset(
+        {
+            "replica_a_g": noisy(a * ONE, 1e-4, rng),
+            "replica_b_g": noisy(b * ONE, 1e-4, rng),
+            "replica_g_mean": noisy(g_mean, 1e-4, rng),
+            "replica_g_ratio": np.nan,
+            "replica_f_share": noisy(F_MEAN / (F_MEAN + g_mean), 1e-3, rng),
+            "replica_f_alone": noisy(F_MEAN / g_mean, 1e-6, rng),
+            "replica_f_observable_alone": noisy(VALUE * F_MEAN / g_mean * ONE, 1e-4, rng),
+            "replica_f_mean_alone": noisy(F_MEAN + 0 * BETA, 1e-4, rng),
+            "replica_quenched_slope": False,
+            "replica_between_wells": False,
+            "replica_id": ("replica", np.arange(256)),
+            "replica_call": 0,
+            "noise_floor": 1e-3,
+            "step_bias": 0.0,
+            "f_unit": 1.0,
+            "line_reason": "",
+            **dict.fromkeys(["a_g", "b_g", "a_g_error", "b_g_error", "ab_covariance"], np.nan),
+        },
+        {"part": ["re", "im"], "check": CHECKS, "line_run": LINE_RUNS},
+        {"line_dimension": "beta"},
+    )
+    is_singular = (lines.check == Check.SINGULAR_DRIFT.label) & (lines.line_run == run)
+    return lines.assign(replica_failed=BETA.isin(faulty) & is_singular)
 
 
-def witness_of(value, error):
-    times_phase = noisy(value, error, np.random.default_rng(1))
-    top, phase = (Averages(each[None, None], np.ones((1, 1))) for each in (times_phase, np.ones(256) + 0j))
-    return Witness(top, phase, faults=[])
+def with_witness(lines, value, error):
+    one = xr.ones_like(lines.observable, complex)
+    rng = np.random.default_rng(1)
+    return lines.assign(replica_witness=noisy(value * one, error, rng), replica_witness_phase=noisy(one, 0, rng))
 
 
-def used(solution):
-    return solution.used.number.tolist()
+def used(result):
+    return result.beta[result.used].values.tolist()
 
 
-def checks(faults):
-    return [fault.check for fault in faults]
+def checks(result):
+    return [check for check in Check if result.failed.sel(check=check.label).any()]
 
 
-@pytest.mark.parametrize("estimator", [estimators.fit, estimators.bands, estimators.direct_formula])
-def test_each_estimator_finds_the_point_and_leaves_the_record_as_it_was(estimator):
-    record = made_up()
-    solution = estimator(record, 0.9999)
-    assert used(solution) == ALL and not estimators.witnessed(record, solution).faults
-    for estimate, exact in (solution.answer.value, VALUE), (solution.answer.f_mean, F_MEAN):
-        assert np.all(abs(estimate.value - [exact, 0]) < 5 * estimate.error) and estimate.error.max() < 0.01
-    np.testing.assert_equal(record, made_up())
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_each_estimator_finds_the_point_and_leaves_the_lines_as_they_were(estimator):
+    lines = made_up()
+    result = ms.intersect(lines, estimator, 0.9999)
+    assert used(result) == BETAS
+    assert_right(result, VALUE, 0.01, sigmas=5)
+    assert_right(ms.f_mean(result), F_MEAN, 0.01, sigmas=5)
+    xr.testing.assert_identical(lines, made_up())
 
 
 def test_the_unit_changes_f_mean_and_not_the_value():
-    plain, doubled = (estimators.fit(made_up(unit=more), 0.95).answer for more in (0, 1))
-    np.testing.assert_array_equal(doubled.value, plain.value)
-    np.testing.assert_allclose(doubled.f_mean, 2 * np.array(plain.f_mean))
+    plain, doubled = (ms.intersect(made_up().assign(f_unit=unit)) for unit in (1, 2))
+    xr.testing.assert_equal(doubled.value, plain.value)
+    xr.testing.assert_allclose(doubled.f_mean, 2 * plain.f_mean)
 
 
 def test_a_failed_line_is_left_out_by_the_fit_and_spoils_the_bands():
-    record = made_up(faulty=[0])
-    fitted = estimators.fit(record, 0.95)
-    assert used(fitted) == ALL[1:] and not fitted.faults
-    (fault,) = estimators.bands(record, 0.9999).faults
-    assert fault == Fault(Check.FAILED_BAND, "1 of 6 fail in their f+g runs, by singular drift")
+    lines = made_up(faulty=[3.5])
+    fitted = ms.intersect(lines)
+    assert used(fitted) == BETAS[1:] and fitted.reliable
+    bands = ms.intersect(lines, "bands", 0.9999)
+    assert checks(bands) == [Check.FAILED_BAND, Check.SINGULAR_DRIFT]
+    assert "1 of 6 fail in their f+g runs, by singular drift" in bands.reason.item()
+    assert ms.intersect(bands.drop_sel(beta=3.5), "bands", 0.9999).reliable
 
 
 def test_one_good_line_is_enough_for_the_direct_formula_alone():
-    record = made_up(faulty=ALL[:5])
-    assert checks(estimators.fit(record, 0.95).faults) == [Check.TOO_FEW_LINES]
-    direct = estimators.direct_formula(record, 0.95)
-    assert used(direct) == [5] and not direct.faults
+    lines = made_up(faulty=BETAS[:5])
+    assert Check.TOO_FEW_LINES in checks(ms.intersect(lines))
+    direct = ms.intersect(lines, "direct")
+    assert used(direct) == [8.5] and direct.reliable
+
+
+def test_only_the_direct_formula_does_without_the_mean_of_g():
+    lines = made_up(faulty=BETAS, run="<g>")
+    assert [bool(ms.intersect(lines, each).reliable) for each in ESTIMATORS] == [False, False, True]
 
 
 def test_lines_that_disagree_fail():
-    record = made_up(a=0.002 * THIRD[:, None, None])
-    assert Check.LINES_DISAGREE in checks(estimators.fit(record, 0.95).faults)
-    assert Check.NO_OVERLAP in checks(estimators.bands(record, 0.95).faults)
+    lines = made_up()
+    lines["replica_a_g"] += 0.002 * THIRD
+    assert Check.LINES_DISAGREE in checks(ms.intersect(lines))
+    assert Check.NO_OVERLAP in checks(ms.intersect(lines, "bands"))
 
 
 def test_lines_that_coincide_fail():
-    _, b = gaussian.line(2, ALPHA, np.array(BETAS))
-    assert checks(estimators.fit(made_up(b=-b[:, None, None]), 0.95).faults) == [Check.LINES_COINCIDE]
+    lines = made_up()
+    lines["replica_b_g"] -= noisy(gaussian.line(2, ALPHA, BETA)[1], 0, np.random.default_rng(0))
+    assert checks(ms.intersect(lines)) == [Check.LINES_COINCIDE]
 
 
 def test_a_crossing_that_one_run_contradicts_fails():
-    record = made_up(f_share=0.02 * THIRD[:, None])
-    assert checks(estimators.fit(record, 0.95).faults) == [Check.FALSE_CROSSING]
+    lines = made_up()
+    lines["replica_f_share"] += 0.02 * THIRD
+    assert checks(ms.intersect(lines)) == [Check.FALSE_CROSSING]
 
 
 @pytest.mark.parametrize(("error", "expected"), [(0.001, [Check.WITNESS]), (1.0, [])])
 def test_only_a_precise_witness_can_object(error, expected):
-    record = made_up()._replace(witness=witness_of(VALUE + 0.1, error))
-    assert checks(estimators.witnessed(record, estimators.fit(record, 0.95)).faults) == expected
+    assert checks(ms.intersect(with_witness(made_up(), VALUE + 0.1, error))) == expected
 
 
-@pytest.mark.parametrize("estimator", [estimators.fit, estimators.bands, estimators.direct_formula])
+@pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_a_precise_witness_shows_the_bias_and_a_rough_one_none(estimator):
-    plain = estimator(made_up(), 0.9999)
-    value, error = plain.answer.value.mean
+    plain = ms.intersect(made_up(), estimator, 0.9999)
 
-    def bias(witness_error):
-        record = made_up()._replace(witness=witness_of(complex(*(value - 2 * error)[0]), witness_error))
-        solution = estimators.witnessed(record, plain)
-        assert not solution.faults
-        return solution.bias / error
+    def growth(witness_error):
+        two_errors_off = complex(*(plain.value - 2 * plain.error).values[0])
+        result = ms.intersect(with_witness(made_up(), two_errors_off, witness_error), estimator, 0.9999)
+        assert result.reliable
+        return result.error / plain.error
 
-    np.testing.assert_allclose(bias(1e-12), 2, rtol=1e-3)
-    np.testing.assert_allclose(bias(1e3 * error.max()), 0, atol=0.01)
+    np.testing.assert_allclose(growth(1e-12), 5**0.5, rtol=1e-3)
+    np.testing.assert_allclose(growth(1e3 * plain.error.max().item()), 1, rtol=1e-4)
 
 
-@pytest.mark.parametrize("estimator", [estimators.fit, estimators.bands, estimators.direct_formula])
+@pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_between_separate_wells_a_rough_witness_sets_the_error_and_a_silent_one_fails_it(estimator):
-    rough = witness_of(VALUE, 0.1)
-    record = made_up(between_wells=THIRD > 0)._replace(witness=rough)
-    plain = estimator(record, 0.9999)
-    solution = estimators.witnessed(record, plain)
-    assert not solution.faults
-    np.testing.assert_allclose(abs(solution.bias), rough.result.error)
-    silent = Witness(rough.times_phase, rough.phase, faults=[Fault(Check.TOO_SHORT)])
-    assert checks(estimators.witnessed(record._replace(witness=silent), plain).faults) == [
-        Check.SILENT_WITNESS
-    ]
+    plain = ms.intersect(made_up(), estimator, 0.9999)
+    lines = made_up().assign(replica_between_wells=BETA == 5.5)
+    rough = ms.intersect(with_witness(lines, VALUE, 0.1), estimator, 0.9999)
+    assert rough.reliable
+    np.testing.assert_allclose(rough.error, np.hypot(plain.error, rough.witness_error))
+    silent = with_witness(lines, np.nan, 0.1)
+    assert checks(ms.intersect(silent, estimator, 0.9999)) == [Check.SILENT_WITNESS]
+    assert ms.intersect(silent.drop_sel(beta=5.5), estimator, 0.9999).reliable
 
 
 def test_an_observable_that_fails_does_not_take_the_witness_from_another():
     """Both are x^2, but the first has a line that is off."""
-    record = made_up()
-    lines = record.lines
-    a = np.hstack([lines.a + 0.002 * THIRD[:, None, None], lines.a])
-    one = witness_of(VALUE + 0.1, 0.001)
-    top = Averages(np.repeat(one.times_phase.replicas, 2, axis=1), np.ones((1, 2)))
-    record = record._replace(
-        observables=["off", "sound"],
-        lines=lines._replace(a=a, b=np.hstack([lines.b, lines.b])),
-        witness=Witness(top, one.phase, faults=[]),
-    )
-    faults = estimators.witnessed(record, estimators.fit(record, 0.95)).faults
-    assert Check.LINES_DISAGREE in checks(concerning("off", faults))
-    assert [(fault.check, fault.where) for fault in faults if fault.where != "off"] == [
-        (Check.WITNESS, "sound")
-    ]
+    lines = made_up().isel(observable=[0, 0]).assign_coords(observable=["off", "sound"])
+    lines["replica_a_g"] += 0.002 * THIRD * (lines.observable == "off")
+    result = ms.intersect(with_witness(lines, VALUE + 0.1, 0.001))
+    assert Check.LINES_DISAGREE in checks(result.sel(observable="off"))
+    assert checks(result.sel(observable="sound")) == [Check.WITNESS]

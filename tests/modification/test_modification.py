@@ -256,7 +256,7 @@ def test_a_family_of_several_parameters():
     assert_agrees(first(result), -0.6, 0.05)
 
 
-@pytest.mark.parametrize("name", ["value", "step", "observable", "gain"])
+@pytest.mark.parametrize("name", ["value", "step", "observable", "check"])
 def test_a_name_in_the_family_does_not_displace_the_results_own(name):
     plain = fitted(1.5, family={"beta": [4, 6]}, time=1e4)
     result = fitted(1.5, g=f"(x + I*{name})**2", family=[{name: 4}, {name: 6}], time=1e4)

@@ -153,13 +153,13 @@ def test_an_average_in_an_observable_points_to_derive(text):
 @pytest.mark.parametrize(
     "formula", ["x^2 - <x>^2", "x*y - <x>*<y>", "cos(x) - <y>", "x² - ⟨x⟩²", "m^2 - <m>^2"]
 )
-def test_a_bare_name_is_not_taken_for_an_average_beside_brackets(formula, caplog):
+def test_a_bare_name_is_not_taken_for_an_average_beside_brackets(formula):
     result = ms.exact(ms.Model("(x - 1)^2 + (y - 2)^2", 1, "x y"), {"x": "x", "y": "y", "m": "x*y"})
     with pytest.raises(ValueError, match="bare [xym] would stand for its average"):
         ms.derive(result, formula)
     assert first(ms.derive(result, "<m>/x + 2*im(y) - <y>^2 + 2*m")).value == pytest.approx(2)
-    assert not caplog.messages
-    assert first(ms.derive(result, "y^2")).value == pytest.approx(4) and "bare y stands for" in caplog.text
+    with pytest.raises(ValueError, match="bare y would stand for its average"):
+        ms.derive(result, "y^2")
 
 
 @pytest.fixture(scope="module", params=["exact", "contour"])

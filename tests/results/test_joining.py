@@ -37,6 +37,7 @@ def test_each_joined_run_keeps_its_own_parameters(dim, new_defaults, runs):
         derived = ms.derive(joined, ["x/h"])
     assert derived.reliable.all()
     np.testing.assert_allclose(derived.value.sel(part="im"), 1)
+    assert "call" not in joined.attrs and "'h': 2.0" in joined.call[1].item()
     assert ms.table(derived).reset_index().h.tolist() == [1, 2]
     points, *_ = ms.plot.sweep(joined.sel(part="im"), Figure().subplots(), x="h").lines
     np.testing.assert_allclose(points.get_xydata(), [[1, 1], [2, 2]])
@@ -54,6 +55,7 @@ def test_a_parameter_that_only_an_attribute_gives(runs):
         (joined, "x/h"),
         (joined.isel(run=1), "x/h"),
         (xr.concat([old, old], "run"), "m1/s"),
+        (xr.concat([old, old], "run").isel(run=1), "m1/s"),
     ):
         with pytest.raises(ValueError, match="keep the result's variable fixed_parameters"):
             ms.derive(result, formula)
@@ -135,11 +137,11 @@ def test_text_on_the_axis_keeps_its_place_from_call_to_call(runs):
     np.testing.assert_array_equal(first.get_xydata(), second.get_xydata()[::-1])
 
 
-def test_an_exact_curve_for_another_parameter_says_so():
+def test_an_exact_curve_for_another_parameter_is_refused():
     model = ms.Model("k*x^2/2", "exp(I*h*x)")
     one, two = (ms.exact(model, ["x^2"], {"k": [1, 2], "h": h}) for h in (1, 2))
-    for exact, label in (one, "exact"), (two, "exact, h = 2"):
-        assert ms.plot.sweep(one, Figure().subplots(), exact).lines[0].get_label() == label
+    with pytest.raises(ValueError, match="for another value of h"):
+        ms.plot.sweep(one, Figure().subplots(), two)
     ax = ms.plot.sweep(one, Figure().subplots(), xr.concat([two, one], "run"))
     (curve,) = [line.get_ydata() for line in ax.lines[:2] if np.isfinite(line.get_ydata()).any()]
     np.testing.assert_array_equal(curve, one.value.sel(observable="x^2", part="re"))

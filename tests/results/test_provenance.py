@@ -57,7 +57,9 @@ def test_a_call_rebuilt_from_its_file_gives_the_same_digits(name, tmp_path, monk
     method, options = CALLS[name]
     result = method(*PROBLEM, **options)
     assert np.isfinite(result.error).any()
-    xr.testing.assert_equal(made_again(result, tmp_path, monkeypatch), result)
+    again = made_again(result, tmp_path, monkeypatch)
+    kept = ["error", "reliable", "call", *{"value", "a_g"}.intersection(result)]
+    xr.testing.assert_equal(again[kept], result.isel(k=0, drop=True)[kept])
 
     point = result.sel(k=4, drop=True)
     arguments = ast.literal_eval(point.call.item())
@@ -93,7 +95,7 @@ def test_options_are_recorded_as_they_took_effect():
     assert (result.step, result.interval, result.burn_in, result.run_time) == (0.01, 0.25, 5.25, 10112)
     assert result.drift_count.sum() == result.run_time / result.interval
     changes = [{}, {"burn_in": 9}, {"interval": 2}, {"start": 1}, {"witness": False}]
-    assert len({ms.langevin(*problem, time=1e3, **each).attrs["call"] for each in changes}) == len(changes)
+    assert len({ms.langevin(*problem, time=1e3, **each).call.item() for each in changes}) == len(changes)
 
 
 def test_a_step_that_is_not_the_one_asked_for_is_announced(caplog):

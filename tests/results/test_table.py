@@ -140,3 +140,46 @@ def test_one_notation_for_a_table(size, with_exponent):
     result = ms.reweighting(GAUSSIAN, ["cos(x)", f"{size}*cos(2*x)"], {"alpha": 3}, time=1e4)
     frame = ms.table(result)
     assert sum(")e" in text for text in [*frame.value, *frame.imaginary]) == with_exponent
+
+
+def test_a_printed_table_keeps_its_verdict_at_any_width(result):
+    with pd.option_context("display.width", 30, "display.max_columns", 0):
+        header = str(ms.table(result)).splitlines()[0]
+    assert header.split() == ["value", "imaginary", "reliable", "reason", "confirmed"]
+
+
+def test_latex_typesets_formulas():
+    result = ms.exact(GAUSSIAN, ["x^2", "cos(x)"], {"alpha": 3})
+    for escape in False, True:
+        text = ms.table(result).to_latex(escape=escape)
+        assert "$x^{2}$" in text and r"$\cos" in text
+
+
+def test_the_verdict_is_data_and_no_name_is_taken_for_a_check():
+    result = ms.reweighting(GAUSSIAN, {"trapped_fraction": "x^2"}, {"alpha": [1, 2]}, time=1e4)
+    derived = ms.derive(result, {"trapped": "1/(alpha - 2)"})
+    for each, reasons in (result, ["unbounded", ""]), (derived, ["unbounded", "not finite"]):
+        assert each.failed.dims == ("check", "observable", "alpha") and each.failed.dtype == bool
+        assert each.reliable.equals(~each.failed.any(["check", "observable"]))
+        assert ms.table(each).reason.tolist() == reasons
+    assert ms.table(derived.drop_vars("failed")).reason.tolist() == derived.reason.values.tolist()
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [(ms.reweighting, {}), (ms.contour, {}), (ms.direct_modification, {"g": "(x + 5*I)^2", "sampler": "contour"})],
+)
+def test_the_scheme_has_no_say_where_no_step_is_taken(method, options):
+    problem = GAUSSIAN, ["x^2"], {"alpha": 1.5}
+    assert method(*problem, **options, time=1e4, scheme="euler").identical(method(*problem, **options, time=1e4))
+
+
+def test_no_swept_parameter_can_displace_a_variable():
+    """Every name that any result has is refused."""
+    problem = GAUSSIAN, ["x^2"], {"alpha": 3}
+    lines = {"g": "(x + I*b)^2", "family": [{"b": 4}, {"b": 6}], "time": 1e4}
+    results = [ms.langevin(*problem, time=1e4), ms.contour(*problem, time=1e4), ms.pilot(*problem, **lines)]
+    results += [ms.multi_modification(*problem, **lines, estimator="bands"), ms.direct_modification(*problem, **lines)]
+    for name in {name for result in results for name in (*result.variables, *result.dims)} - {"b"}:
+        with pytest.raises(ValueError, match="rename that parameter"):
+            ms.contour(ms.Model("x^2/2", f"x + I*{name}"), ["x"], {name: [1, 2]})

@@ -69,9 +69,7 @@ def lines(result: xr.Dataset, ax: Axes | None = None, x: tuple[float, float] | N
     failed the checks are dotted. Where ⟨f⟩ is complex, each line is cut along Im x = Im 1/⟨f⟩.
     `x` is the range to draw, by default one round the overlap of the bands.
     """
-    _require(
-        result, "a_g a_g_error b_g b_g_error ab_covariance reason", "lines; they come from measure_lines"
-    )
+    _require(result, "a_g a_g_error b_g b_g_error ab_covariance", "lines; they come from measure_lines")
     has_answer = "f_mean" in result and not is_of_other_lines(result)
     _, result = next(_cases(result, keep=line_dimension(result)))
     fixed = [name for name, coord in result.coords.items() if not coord.dims and name not in _OWN_DIMENSIONS]
@@ -90,13 +88,18 @@ def lines(result: xr.Dataset, ax: Axes | None = None, x: tuple[float, float] | N
 
     is_bands = result.attrs.get("estimator") == "bands"
     height = 0 if is_bands else middle.imag  # Im x. The bands know only the real parts
-    columns = real.b_g - a.imag.squeeze() * height, real.a_g_error**2, real.ab_covariance, real.b_g_error**2
     k = bands.half_width(result.attrs.get("confidence", 0.95), a.size if is_bands else 1)
-    drawn = bands.Bands(a.real, *np.atleast_1d(*columns), k)  # type: ignore[call-arg]
+    b, a_error, covariance, b_error = np.atleast_1d(
+        real.b_g, real.a_g_error, real.ab_covariance, real.b_g_error
+    )
+    drawn = bands.Bands(a.real, b - a.imag * height, a_error**2, covariance, b_error**2, k)
     left, right = x or _round_the_overlap(drawn, middle.real)
     places = np.linspace(left, right, 1001)
     lower, upper = drawn.edges(places)
-    linestyles = np.where(result.get("line_reason", result.reason) == "", "-", ":").flat
+    reasons = result.get(
+        "line_reason", result.reason if "gain" in result else ""
+    )  # an early pilot had no line_reason
+    linestyles = np.where(np.broadcast_to(reasons, a.shape) == "", "-", ":")
     for j, ((label, _), low, high) in enumerate(zip(_cases(result), lower.T, upper.T, strict=True)):
         ax.fill_between(places, low, high, color=f"C{j}", alpha=0.18, linewidth=0)
         ax.plot(places, (low + high) / 2, linestyles[j], color=f"C{j}", label=label)
@@ -374,15 +377,16 @@ def intervals(
     """Points with intervals, and an arrow wherever one leaves the frame. The y limits are not changed."""
     x, value, lower, upper = np.broadcast_arrays(x, value, lower, upper)
     ax.set_autoscaley_on(False)
-    (points,) = ax.plot(x, value, linestyle="none", **{"marker": "o"} | marks)
+    marks.setdefault("marker", "o")
+    (points,) = ax.plot(x, value, linestyle="none", **marks)
     colour = points.get_color()
     bars = ax.vlines([], [], [], color=colour, linewidth=1)
-    arrows = {"color": colour, "mfc": points.get_markerfacecolor(), "markersize": 5}
+    arrows: dict[str, Any] = {"color": colour, "mfc": points.get_markerfacecolor(), "markersize": 5}
     down, up = ax.plot([], [], "v", [], [], "^", transform=ax.get_xaxis_transform(), **arrows)
 
     def follow_the_frame(_: Axes) -> None:
         bottom, top = ax.get_ylim()
-        bars.set_segments(np.transpose([[x, x], np.clip([lower, upper], bottom, top)]))
+        bars.set_segments([*np.transpose([[x, x], np.clip([lower, upper], bottom, top)])])
         for arrow, places, height in ((down, x[lower < bottom], 0.015), (up, x[upper > top], 0.985)):
             arrow.set_data(places, [height] * places.size)
             if places.size:

@@ -13,7 +13,6 @@ from common import FAMILY, GAUSSIAN, MOMENTS, POWER, ROOT
 
 import modsign as ms
 from modsign.command import compare
-from modsign.verdict.faults import Check
 
 RECORD = ROOT / "tests" / "data" / "recorded.json"
 # In combined errors. A value may then move by 0.03 of its error, and an error by 0.2% of itself.
@@ -40,7 +39,7 @@ def short(method, *problem, **options):
 
 def verdict_of(run):
     """A run that passes a pole or a barrier magnifies the processor's rounding, so only its verdict is kept."""
-    return lambda: run()[["reliable", "reason"]]
+    return lambda: run()[["reliable", "failed"]]
 
 
 RUNS = {
@@ -65,6 +64,11 @@ RUNS = {
     "pilot": short(ms.pilot, *PAPERS, **FAMILY),
     "exact": partial(ms.exact, *QUARTIC),
     "derive": lambda: ms.derive(RUNS["contour"](), ["<x^2> - <x>^2", "<x>/<x^2>"]),
+    "the mean of f": lambda: ms.f_mean(RUNS["the fit"]()),
+    "two pooled runs": lambda: ms.intersect(
+        [short(ms.measure_lines, *PAPERS, **FAMILY, seed=k)() for k in (1, 2)]
+    ),
+    "lines without replicas": lambda: ms.intersect(RUNS["the bands"]().drop_dims("replica")),
     "a witness that disagrees": short(
         ms.langevin, ms.Model("x^2/2"), ["x^2"], scheme="euler", dt=0.2, witness=True
     ),
@@ -85,8 +89,8 @@ def summary(name):
         for variable in KEPT.split()
         if variable in result
     }
-    reasons = " ".join(result.reason.values.ravel())
-    kept["failed_checks"] = (), ", ".join(check.label for check in Check if check.label in reasons)
+    failed = result.failed.any(set(result.failed.dims) - {"check"})
+    kept["failed_checks"] = (), ", ".join(result.check[failed].values)
     return xr.Dataset(kept)
 
 

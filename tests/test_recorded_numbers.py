@@ -39,7 +39,12 @@ def test_every_method_has_a_run_on_record():
     methods = {getattr(ms, name) for name in ms.__all__}
     no_numbers_of_their_own = {ms.Model, ms.det, ms.load, ms.save, ms.table}
     called = {run.func for run in recorded.RUNS.values() if hasattr(run, "func")}
-    assert methods - no_numbers_of_their_own == called | {ms.derive}
+    assert methods - no_numbers_of_their_own == called | {
+        ms.derive,
+        ms.f_mean,
+        ms.intersect,
+        ms.measure_lines,
+    }
     assert list(recorded.read()) == list(recorded.RUNS)
 
 

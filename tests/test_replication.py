@@ -15,7 +15,6 @@ import modsign as ms
 from modsign import gaussian
 from modsign.command import catalog
 
-
 README_BLOCKS = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.S)
 
 

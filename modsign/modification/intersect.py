@@ -27,9 +27,9 @@ from ..verdict.faults import (
     reason,
 )
 from .estimators import ESTIMATORS, FEWEST_LINES, Solution, solve, witnessed
-from .own_lines import COLUMNS, from_table, with_stand_ins
+from .own_lines import COLUMNS, from_table, stand_ins
 from .stored_lines import StoredLines, require_one_run
-from .summary import summarised
+from .summary import summary
 
 _REPLICAS = """
     replica_a_g replica_b_g replica_g_mean replica_g_ratio replica_f_share replica_failed replica_between_wells
@@ -72,20 +72,32 @@ def intersection_by(method: str, lines: xr.Dataset, estimator: str, confidence: 
     """The same, as the work of this method."""
     choose("estimator", estimator, *ESTIMATORS)
     check_confidence(confidence)
+    lines = lines.drop_vars(["covariance", *SECOND_DIMS], errors="ignore")
+    if "shared_noise" not in lines:  # as in a file from before version 0.5
+        lines["shared_noise"] = lines.attrs.get("estimator") != "bands"
+        if "gain" in lines:  # a pilot had only this verdict on its lines
+            lines["line_reason"] = lines.reason
+    dim = line_dimension(lines)
+    if dim in lines.shared_noise.dims:  # as only a mask makes it
+        lines = lines.dropna(dim, how="all", subset=["shared_noise"])
     has_replicas = holds(lines, _REPLICAS)
-    lines = _without_answer(lines, has_replicas)
     _require_fit_for(estimator, lines, has_replicas)
     if has_replicas:
-        require_one_run(StoredLines(lines))
-        lines = summarised(lines)
-    stored = StoredLines(lines if has_replicas else with_stand_ins(lines))
+        stored = StoredLines(lines)
+        require_one_run(stored)
+        variables = summary(stored)
+        variables.coords["replica"] = np.arange(stored.sizes["replica"])  # pooled runs become one
+    else:
+        lines = lines.drop_dims("replica", errors="ignore")
+        stored = StoredLines(lines, stand_ins(lines))
+        variables = Variables(stored.sweep, stored.observables)
 
     names = stored.observables
     witnesses = stored.witnesses()
     with one_blas_thread():
         plain = [solve(own, names, estimator, confidence) for own in stored.lines()]
     solutions = [witnessed(own, witness, names) for own, witness in zip(plain, witnesses, strict=True)]
-    variables = _labelled(solutions, stored, estimator, has_replicas)
+    _add_estimates(variables, solutions, stored, estimator, has_replicas)
     of_witness = stacked([witness.result for witness in witnesses])
     if "replica_witness" in lines:
         variables.add_estimate("witness", of_witness, "observable")
@@ -105,7 +117,7 @@ def intersection_by(method: str, lines: xr.Dataset, estimator: str, confidence: 
         )
     log_failures(method, failed, _advice(failed, solutions, of_witness) if "family" in lines.attrs else "")
 
-    result = stored.with_variables(variables, lines)
+    result = stored.with_variables(variables, dropped=_OF_SOME_ANSWERS)
     result.used.attrs = {
         "line_dimension": stored.dim,
         "lines": stored.sizes[stored.dim],
@@ -118,26 +130,15 @@ def search_faults(lines: xr.Dataset) -> Faults:
     return [Fault(Check.NO_G, f"tried {lines.tried}")] if "tried" in lines.attrs else []
 
 
-def _without_answer(lines: xr.Dataset, has_replicas: bool) -> xr.Dataset:
-    """The lines that are not masked. What a join has repeated for each replica is that of the first run."""
-    lines = lines.drop_vars([*_OF_SOME_ANSWERS, "covariance", *SECOND_DIMS], errors="ignore")
-    if "shared_noise" not in lines:  # as in a file from before version 0.5
-        lines["shared_noise"] = lines.attrs.get("estimator") != "bands"
-    dim = line_dimension(lines)
-    if dim in lines.shared_noise.dims:  # as only a mask makes it
-        lines = lines.dropna(dim, how="all", subset=["shared_noise"])
-    if not has_replicas:
-        return lines.drop_dims("replica", errors="ignore")
-    once = lines.drop_vars([name for name in lines if str(name).startswith("replica_")])
-    return lines.assign(once.isel(replica=0, drop=True).data_vars.variables)
-
-
 def _require_fit_for(estimator: str, lines: xr.Dataset, has_replicas: bool) -> None:
-    count = lines.sizes.get(line_dimension(lines), 1)
+    dim = line_dimension(lines)
+    count = lines.sizes.get(dim, 1)
     if not FEWEST_LINES[estimator] <= count <= MAX_LINES:
         raise ValueError(
             f"An intersection needs at least two lines, and at most {MAX_LINES}; these are {count}."
         )
+    if count > 1 and lines.get_index(dim).has_duplicates:
+        raise ValueError("This selection holds the same line twice; give each once.")
     if estimator == "direct" and not (has_replicas and "replica_f_alone" in lines):
         raise ValueError(
             "The direct formula needs the replicas of <f/g>, which direct_modification measures."
@@ -149,11 +150,10 @@ def _require_fit_for(estimator: str, lines: xr.Dataset, has_replicas: bool) -> N
         )
 
 
-def _labelled(
-    solutions: list[Solution], stored: StoredLines, estimator: str, has_replicas: bool
-) -> Variables:
+def _add_estimates(
+    variables: Variables, solutions: list[Solution], stored: StoredLines, estimator: str, has_replicas: bool
+) -> None:
     """The estimates, and which lines they rest on."""
-    variables = Variables(stored.sweep, stored.observables)
     answers = stacked([solution.answer for solution in solutions])
     bias = [solution.bias for solution in solutions]
     if has_replicas:
@@ -173,7 +173,6 @@ def _labelled(
             variables.add(name, getattr(answers.point, name), "observable")
     if estimator == "bands":
         variables.add("overlap", answers.overlap, "observable")
-    return variables
 
 
 def _unchecked(lines: xr.Dataset, has_replicas: bool) -> np.ndarray:

@@ -22,7 +22,8 @@ from ..stats.replicas import parts
 from .family import measure
 from .measurement import Protocol
 from .search import choose_lines
-from .summary import summarised
+from .stored_lines import StoredLines
+from .summary import summary
 
 _SEEDS = 2**37 - 1  # that a float can tell apart, together with a replica's number
 
@@ -63,7 +64,8 @@ def measured_lines(
             "g_mean": protocol.g_mean,
         }
         _add_identity(result, call)
-        return summarised(result.with_provenance())
+        stored = StoredLines(result.with_provenance())
+        return stored.with_variables(summary(stored))
 
 
 def _add_witness(result: Result, runs: list[Run], call: Call) -> None:

@@ -35,14 +35,12 @@ def from_table(frame: pd.DataFrame) -> xr.Dataset:
         (cells.duplicated().to_numpy(), "repeats an earlier line; give each once"),
     ):
         if is_wrong.any():
-            raise ValueError(f"The table's row with the index {brief(cells.index[is_wrong][0])} {cause}.")
+            raise ValueError(f"Row {cells.index[is_wrong][0]} of the table, counting from 0, {cause}.")
 
     has_noise = [1, np.iscomplex([a, b]).any()]
     both_parts = [parts(a), parts(b), *np.multiply.outer(np.real(spreads), has_noise)]
     variables = {name: (["line", "part"], values) for name, values in zip(COLUMNS, both_parts, strict=True)}
-    lines = xr.Dataset(
-        variables, {"line": list(map(str, cells.index)), "part": PARTS}, {"line_dimension": "line"}
-    )
+    lines = xr.Dataset(variables, {"line": cells.index, "part": PARTS}, {"line_dimension": "line"})
     return lines.expand_dims(observable=["O"], axis=1).assign(shared_noise=False)
 
 
@@ -58,7 +56,7 @@ def _columns(frame: pd.DataFrame) -> pd.DataFrame:
                 f"The table has no column {name}. It needs {', '.join(COLUMNS[:-1])}, and has {brief(names)}. "
                 "If that is one long name, give read_csv the file's separator, such as sep=';'."
             )
-    return frame.set_axis(names, axis=1).loc[:, np.isin(names, COLUMNS)].astype(object)
+    return frame.set_axis(names, axis=1).loc[:, np.isin(names, COLUMNS)].astype(object).reset_index(drop=True)
 
 
 def _number(cell: object) -> complex:
@@ -70,32 +68,30 @@ def _number(cell: object) -> complex:
         ) from None
 
 
-def with_stand_ins(lines: xr.Dataset) -> xr.Dataset:
-    """The lines with made-up replicas that have just their means and covariances, and are otherwise uncorrelated."""
+def stand_ins(lines: xr.Dataset) -> xr.Dataset:
+    """Made-up replicas that have just the lines' means and covariances, and are otherwise uncorrelated."""
     dim = line_dimension(lines)
     rows = deviates(3 * lines.sizes[dim] * 2)
     _, count = rows.shape
     noise = count**0.5 * rows.reshape(3, -1, 2, count)
     for_a, for_b, for_witness = xr.DataArray(noise, dims=["", dim, "part", "replica"])
 
-    unit = abs(lines.a_g).max([dim, "part"], skipna=True).max(set(lines.a_g.dims) & {"observable"})
-    unit = unit.where(unit > 0, 1)  # in which no square of a slope can overflow
+    largest = abs(lines.a_g).max().item()
+    unit = largest if largest > 0 else 1.0  # in which no square of a slope can overflow
     with_b = (lines.ab_covariance / lines.b_g_error / unit).fillna(
         0
     )  # the share of a's error that moves with b
     rest = ((lines.a_g_error / unit) ** 2 - with_b**2).clip(min=0) ** 0.5
-    stand_ins = {
+    variables = {
         "f_unit": unit,
+        "noise_floor": 0,
         "replica_a_g": lines.a_g / unit + with_b * for_b + rest * for_a,
         "replica_b_g": lines.b_g + lines.b_g_error * for_b,
         "replica_failed": lines.get("line_failed", False),
-        "line_reason": lines.get(
-            "line_reason", lines.get("reason", "")
-        ),  # as a pilot had it before version 0.5
     }
     if "g_ratio" in lines:  # which tells that the slopes are in an unknown unit, if ⟨g⟩ is missing
-        stand_ins["replica_g_ratio"] = lines.g_ratio.where(lines.g_mean.isnull())
+        variables["replica_g_ratio"] = lines.g_ratio.where(lines.g_mean.isnull())
     if "witness" in lines:
-        stand_ins["replica_witness"] = lines.witness + lines.witness_error * for_witness[0]
-        stand_ins["replica_witness_phase"] = "part", [1, 0]
-    return lines.assign(stand_ins)
+        variables["replica_witness"] = lines.witness + lines.witness_error * for_witness[0]
+        variables["replica_witness_phase"] = "part", [1, 0]
+    return xr.Dataset(variables)

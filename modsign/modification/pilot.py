@@ -55,7 +55,7 @@ def pilot(
     variables = Variables(stored.sweep, stored.observables)
     variables.add("error", errors, "observable")
     variables.add("gain", gains, stored.dim, "observable")
-    return stored.with_variables(variables, lines)
+    return stored.with_variables(variables)
 
 
 def _gains(lines: Lines) -> tuple[np.ndarray, np.ndarray]:

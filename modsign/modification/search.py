@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
+import xarray as xr
 
 from ..model.formulas import Formula, written
 from ..model.integrand import Model, Observables
@@ -145,7 +146,9 @@ def _trial(kind: Kind, problem: Problem, call: Call, protocol: Protocol) -> Tria
     names = list(problem.observables)
     variables = Variables({"point": len(problem.cases)}, names)
     measure(problem, call, protocol, variables)
-    stored = StoredLines(variables.labelled({"line_dimension": problem.dim}).assign_coords(observable=names))
+    stored = StoredLines(
+        xr.Dataset(variables.added(), {"observable": names}, {"line_dimension": problem.dim})
+    )
     passed = set()
     score = 0.0
     firm = True

@@ -4,6 +4,7 @@ All that differs from seed to seed lies on the dimension `replica`, in variables
 are joined along it are one longer run, and the means in `a_g`, `b_g` and so on are only there to be read.
 """
 
+from collections.abc import Collection
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from ..sampling.witness import Witness
 from ..stats.replicas import is_known, quotient, relative_error
 from ..verdict.faults import CHECKS
 
+_IN_A_POOLED_RUN = "it fails in one of the pooled runs; see line_failed"
 _WHOLE = {"part": 2, "check": len(CHECKS), "line_run": len(LINE_RUNS)}  # no selection may cut these
 
 
@@ -31,8 +33,8 @@ class Lines(NamedTuple):
     g_mean: np.ndarray  # ⟨g⟩, in `unit`
     unit: np.ndarray  # 1; or with `ratios`, the ⟨g⟩ of one line. It is NaN if that is not known.
     passes: np.ndarray
-    failed: np.ndarray  # [line, line_run, check]
-    between_wells: np.ndarray  # whether its run for f + g or for g is; see `Run.between_wells`
+    failed: Any  # [line, line_run, check]
+    between_wells: Any  # whether its run for f + g or for g is; see `Run.between_wells`
     f_share: np.ndarray  # ⟨f/(f + g)⟩, for `cross_check`
     noise_floor: np.ndarray  # see `fit.noise_floor`
     step_bias: np.ndarray  # the relative size of the bias that its step may cause
@@ -54,13 +56,16 @@ class Lines(NamedTuple):
 class StoredLines:
     """A dataset with the replicas of lines. Every dimension that is not the lines' own counts as a sweep."""
 
-    def __init__(self, dataset: xr.Dataset) -> None:
+    def __init__(self, dataset: xr.Dataset, stand_ins: xr.Dataset | None = None) -> None:
+        """`stand_ins` take the place of replicas that the dataset lacks."""
         self.dataset = dataset
         self.dim = line_dimension(dataset)
         self.observables = np.ravel(dataset.observable).tolist()
         own = self.dim, "observable", "replica", *_WHOLE
-        self.sizes = dict.fromkeys(own, 1) | dict(dataset.sizes) | _WHOLE
-        self.sweep = {dim: self.sizes[dim] for dim in dataset.replica_b_g.dims if dim not in own}
+        source = stand_ins or dataset
+        self.variables = {**dataset.variables, **source.variables}
+        self.sizes = {self.dim: 1, "observable": 1, **_WHOLE, **source.sizes}
+        self.sweep = {dim: self.sizes[dim] for dim in source.replica_b_g.dims if dim not in own}
         for dim, size in _WHOLE.items():
             if dim in dataset.coords and dataset[dim].size != size:
                 raise ValueError(
@@ -69,10 +74,10 @@ class StoredLines:
 
     def read(self, name: str, *dims: str, otherwise: Any = np.nan) -> np.ndarray:
         """A variable as `[point, *dims]`. Masking or joining may have repeated it along further dimensions."""
-        variable = self.dataset.variables.get(name, xr.Variable((), otherwise))
+        variable = self.variables.get(name, xr.Variable((), otherwise))
         own = {dim: self.sizes[dim] for dim in dims}
         wanted = self.sweep | own
-        variable = variable.isel(dict.fromkeys(set(variable.dims).difference(wanted), 0))
+        variable = variable.isel({dim: 0 for dim in variable.dims if dim not in wanted})
         return variable.set_dims(wanted).values.reshape(-1, *own.values())
 
     def replicas(self, name: str, *dims: str) -> np.ndarray:
@@ -80,7 +85,7 @@ class StoredLines:
         both = self.read(f"replica_{name}", *dims, "replica", "part")
         return np.ascontiguousarray(both, float).view(complex)[..., 0]
 
-    def flags(self, name: str, *dims: str) -> np.ndarray:
+    def flags(self, name: str, *dims: str) -> Any:
         """Whether it is true in any of the pooled runs. A masked entry counts as true."""
         return self.read(f"replica_{name}", *dims, "replica", otherwise=False).astype(bool).any(-1)
 
@@ -89,57 +94,63 @@ class StoredLines:
         """The faults of the lines' runs, as `[point, line, line_run, check]`."""
         return self.flags("failed", self.dim, "line_run", "check")
 
+    @cached_property
+    def reasons(self) -> np.ndarray:
+        """Why each line fails, as `[point, line]`. Of pooled runs, `line_reason` is that of the first alone."""
+        reasons = self.read("line_reason", self.dim, otherwise="").astype(str)
+        return np.where(self.failed.any(axis=(2, 3)) & (reasons == ""), _IN_A_POOLED_RUN, reasons)
+
     def lines(self) -> list[Lines]:
         """Those of each point."""
         dim = self.dim
-        a_g = self.replicas("a_g", dim, "observable")
         fields = {
-            "a_g": a_g,
-            "b": self.replicas("b_g", dim, "observable"),
-            "passes": self.read("line_reason", dim, otherwise="") == "",
+            **{name: self.replicas(name, dim, "observable") for name in ("a_g", "b_g", "f_observable_alone")},
+            **{
+                name: self.replicas(name, dim)
+                for name in ("g_mean", "g_ratio", "f_share", "f_alone", "f_mean_alone")
+            },
+            **{name: self.read(name, dim, otherwise=0) for name in ("noise_floor", "step_bias")},
+            "passes": self.reasons == "",
             "failed": self.failed,
             "between_wells": self.flags("between_wells", dim),
-            "f_observable_alone": self.replicas("f_observable_alone", dim, "observable"),
-            **{name: self.replicas(name, dim) for name in ("f_share", "f_alone", "f_mean_alone")},
-            **{name: self.read(name, dim, otherwise=0) for name in ("noise_floor", "step_bias")},
         }
-        numbers = np.arange(self.sizes[dim])
-        in_units = map(_in_one_unit, a_g, self.replicas("g_mean", dim), self.replicas("g_ratio", dim))
-        lines = []
-        for point, (a, g_mean, unit) in enumerate(in_units):
-            own = {name: rows[point] for name, rows in fields.items()}
-            lines.append(
-                Lines(number=numbers, a=a, g_mean=g_mean, unit=np.broadcast_to(unit, g_mean.shape), **own)
-            )
-        return lines
+        return [_lines(**dict(zip(fields, own, strict=True))) for own in zip(*fields.values(), strict=True)]
 
     def witnesses(self) -> list[Witness]:
         """That of each point. Where there was none, it has no values."""
         top, bottom = (self.replicas(name, "observable") for name in ("witness", "witness_phase"))
         return list(map(Witness, top, bottom, self.flags("witness_is_stuck")))
 
-    def with_variables(self, new: Variables, dataset: xr.Dataset) -> xr.Dataset:
-        """A dataset of these lines with new variables, before its others and in place of any that have their names."""
-        added = new.labelled({})
-        selected = {self.dim, "observable"}.difference(dataset.dims)
-        added = added.isel(dict.fromkeys(selected, 0), missing_dims="ignore")
-        others = dataset.drop_vars([*added.variables], errors="ignore")
-        return (
-            added.assign(others.data_vars.variables).assign_coords(others.coords).assign_attrs(others.attrs)
-        )
+    def with_variables(self, new: Variables, dropped: Collection[str] = ()) -> xr.Dataset:
+        """The dataset with new variables, before its others and in place of any that have their names."""
+        selected = dict.fromkeys(
+            {self.dim, "observable"}.difference(self.dataset.dims), 0
+        )  # by a single label
+        variables = {
+            name: xr.Variable(*own).isel(selected, missing_dims="ignore") for name, own in new.added().items()
+        }
+        for name, variable in self.dataset.data_vars.variables.items():
+            if name not in variables and name not in dropped:
+                # What a join has repeated for each replica is that of the first run.
+                is_repeated = "replica" in variable.dims and not str(name).startswith("replica_")
+                variables[name] = variable.isel(replica=0) if is_repeated else variable
+        return xr.Dataset(variables, {**self.dataset.coords.variables, **new.coords}, self.dataset.attrs)
 
 
-def _in_one_unit(a_g: np.ndarray, g_mean: np.ndarray, g_ratio: np.ndarray) -> tuple[Any, Any, Any]:
-    """The slopes and each ⟨g⟩ in a unit, and that unit.
-
-    Lines whose ⟨g⟩ come from `ratios` share the noise of one ⟨g⟩, which does not move y. It is divided out.
-    """
+def _lines(
+    a_g: np.ndarray, b_g: np.ndarray, g_mean: np.ndarray, g_ratio: np.ndarray, **others: np.ndarray
+) -> Lines:
+    """Lines whose ⟨g⟩ come from `ratios` share the noise of one ⟨g⟩. As that does not move y, it becomes their unit."""
     is_relative = np.isnan(g_mean) & np.isfinite(g_ratio)
     g = np.where(is_relative, g_ratio, g_mean)
+    a = a_g
+    unit = np.nan if is_relative.any() else 1
     reference = relative_error(g_ratio).argmin()
     if is_known(g_ratio[reference]):
-        return quotient(a_g, g[reference]), quotient(g, g[reference]), g_mean[reference]
-    return a_g, g, np.nan if is_relative.any() else 1.0
+        unit = g_mean[reference]
+        a = quotient(a, g[reference])
+        g = quotient(g, g[reference])
+    return Lines(np.arange(len(a)), a_g, a, b_g, g, np.broadcast_to(unit, g.shape), **others)
 
 
 def require_one_run(stored: StoredLines) -> None:

@@ -1,27 +1,22 @@
 """What a reader sees of measured lines: the means of their replicas, and the verdict on each."""
 
+from typing import Any
+
 import numpy as np
-import xarray as xr
 
 from ..results.variables import Variables
 from ..stats.replicas import covariance, mean, parts, quiet, ratio
 from .stored_lines import StoredLines
 
-_IN_A_POOLED_RUN = "it fails in one of the pooled runs; see line_failed"
-
 
 @quiet
-def summarised(dataset: xr.Dataset) -> xr.Dataset:
-    """The lines with `a_g`, `b_g`, `line_reason` and the like, as their replicas now give them."""
-    stored = StoredLines(dataset)
+def summary(stored: StoredLines) -> Variables:
+    """`a_g`, `b_g`, `line_reason` and the like, as the replicas now give them."""
     dim = stored.dim
     variables = Variables(stored.sweep, stored.observables)
-
-    failed = stored.failed.any(2)  # [point, line, check]
-    reasons = stored.read("line_reason", dim)  # which are those of the first run alone
-    reasons = np.where(failed.any(2), np.where(reasons == "", _IN_A_POOLED_RUN, reasons), "").astype(str)
-    variables.add_verdict(np.stack([failed] * len(stored.observables), 2), reasons, dim)
-    variables.add("line_reason", reasons, dim)
+    failed: Any = stored.failed.any(2)  # [point, line, check]
+    variables.add_verdict(np.stack([failed] * len(stored.observables), 2), stored.reasons, dim)
+    variables.add("line_reason", stored.reasons, dim)
     variables.add("line_failed", stored.failed, dim, "line_run", "check")
     variables.add("quenched_slope", stored.flags("quenched_slope", dim), dim)
 
@@ -39,9 +34,9 @@ def summarised(dataset: xr.Dataset) -> xr.Dataset:
     variables.add_estimate("value_g", mean(value_g), dim, "observable")
     variables.add_estimate("g_mean", mean(g_mean), dim, unit=f_unit)
     variables.add_estimate("g_ratio", mean(g_ratio), dim)
-    if "replica_f_alone" in dataset:  # which is in units of ⟨g⟩ already, if the line has a run for g
+    if "replica_f_alone" in stored.variables:  # which is in units of ⟨g⟩ already, if the line has a run for g
         divisor = np.where(stored.read("replica_quenched_slope", dim, "replica"), g_mean, 1)
         variables.add_estimate(
             "reweighting_factor", ratio(stored.replicas("f_alone", dim), divisor, 0.95).mean, dim
         )
-    return stored.with_variables(variables, dataset)
+    return variables

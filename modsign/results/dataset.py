@@ -134,7 +134,7 @@ class Result(Variables):
                 self.add(variable, np.full(len(points), self.attrs[name]))
         for name, values in self.problem.coords.items():
             self.coords[f"family_{name}" if is_reserved(name) else name] = values
-        return self.labelled(self.attrs)
+        return xr.Dataset(self.added(), self.coords, self.attrs)
 
 
 @quiet  # a replica may have diverged

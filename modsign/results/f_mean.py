@@ -1,5 +1,7 @@
 """⟨f⟩ as a result of its own."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -24,7 +26,7 @@ def f_mean(result: xr.Dataset) -> xr.Dataset:
     require_own_answer(result)
     first = result.isel(observable=0, missing_dims="ignore").drop_vars("observable", errors="ignore")
     own = xr.Dataset({new: first[old] for old, new in _NAMES.items() if old in first}, attrs=result.attrs)
-    is_finite = np.isfinite(own.to_dataarray())
+    is_finite: Any = np.isfinite(own.to_dataarray())
     is_bounded = is_finite.all({"variable", "part"}.intersection(is_finite.dims))
     failed = failed_at_each_point(first)
     own["failed"] = failed.where(failed.check != Check.UNBOUNDED.label, ~is_bounded)

@@ -70,7 +70,8 @@ def is_of_other_lines(result: xr.Dataset) -> bool:
     if "lines" not in made_from or "value" not in result:
         return False
     dim = made_from["line_dimension"]
-    return result.sizes.get(dim, 1) < made_from["lines"] or not {dim, "replica"}.isdisjoint(result.value.dims)
+    is_pooled = "replica" in result.indexes and result.indexes["replica"].has_duplicates
+    return result.sizes.get(dim, 1) < made_from["lines"] or dim in result.value.dims or is_pooled
 
 
 def require_own_answer(result: xr.Dataset) -> None:

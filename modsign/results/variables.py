@@ -1,10 +1,9 @@
 """Label arrays of numbers as the variables of a dataset."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from ..sampling.progress import LOG
 from ..stats.replicas import Estimate, Found, Mean, centred, covariance_matrix, deviations, widened
@@ -50,21 +49,20 @@ class Variables:
         self.coords |= {"observable2": self.observables, "part2": PARTS}
         if seed is not None:  # then the replicas are a run's own
             *_, count = replicas.shape
-            normal = centred(np.random.default_rng(seed).standard_normal(count))
+            normal = centred(np.random.default_rng(seed).standard_normal([count]))
             own = count**0.5 * deviations(replicas, estimate.error)
             draws = estimate.value[..., None] + own + np.multiply.outer(bias, normal / normal.std())
             self.add("draws", draws, *DIMS, "replica")
 
-    def add_verdict(self, failed: np.ndarray, reasons: Sequence[Any], *dims: str) -> None:
+    def add_verdict(self, failed: np.ndarray, reasons: Any, *dims: str) -> None:
         """Add `failed[..., observable, check]`, and what follows from it."""
         self.add("failed", np.moveaxis(failed, -1, 1), "check", *dims, "observable")
         self.add("reliable", ~failed.any(axis=(-2, -1)), *dims)
         self.add("reason", reasons, *dims)
 
-    def labelled(self, attrs: Mapping[Any, Any]) -> xr.Dataset:
-        """All that was added."""
-        added = {name: variable for name, variable in self.variables.items() if variable is not None}
-        return xr.Dataset(added, self.coords, attrs)
+    def added(self) -> dict[Any, Any]:
+        """All the variables so far."""
+        return {name: variable for name, variable in self.variables.items() if variable}
 
 
 def log_failures(method: str, failed: np.ndarray, advice: str = "") -> None:

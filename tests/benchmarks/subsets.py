@@ -28,5 +28,7 @@ if __name__ == "__main__":
             for _ in range(3)
         )
         print(f"intersect, {estimator}: {best:.2f} s for all {len(SUBSETS)} subsets")
-    anew = seconds(lambda: ms.multi_modification(*PROBLEM, g=FAMILY["g"], family={"beta": SUBSETS[0]}, **PAPER))
+    anew = seconds(
+        lambda: ms.multi_modification(*PROBLEM, g=FAMILY["g"], family={"beta": SUBSETS[0]}, **PAPER)
+    )
     print(f"multi_modification: {anew:.2f} s to simulate one subset of two lines")

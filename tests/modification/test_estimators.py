@@ -65,7 +65,9 @@ def made_up(faulty=(), run="f+g"):
 def with_witness(lines, value, error):
     one = xr.ones_like(lines.observable, complex)
     rng = np.random.default_rng(1)
-    return lines.assign(replica_witness=noisy(value * one, error, rng), replica_witness_phase=noisy(one, 0, rng))
+    return lines.assign(
+        replica_witness=noisy(value * one, error, rng), replica_witness_phase=noisy(one, 0, rng)
+    )
 
 
 def used(result):

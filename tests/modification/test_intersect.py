@@ -92,7 +92,9 @@ def test_what_is_no_set_of_lines_is_refused(lines):
             ms.intersect(wrong)
 
 
-@pytest.mark.parametrize("use", [ms.table, ms.plot.sweep, ms.f_mean, lambda result: ms.derive(result, "alpha")])
+@pytest.mark.parametrize(
+    "use", [ms.table, ms.plot.sweep, ms.f_mean, lambda result: ms.derive(result, "alpha")]
+)
 def test_the_old_answer_is_not_passed_off_as_that_of_a_selection(use, lines):
     stored = ms.load(ROOT / "tests" / "data" / "format_1_of_6dee209.nc")
     for result in ms.intersect(lines), stored:
@@ -111,7 +113,9 @@ def test_the_picture_of_selected_lines_has_no_estimate(lines):
 def test_the_direct_formula_and_pilot_stand_on_the_same_lines():
     options = THREE | SHORT
     lines = ms.measure_lines(*ONE_POINT, **options)
-    xr.testing.assert_equal(ms.intersect(ms.pilot(*ONE_POINT, **options))[ANSWER], ms.intersect(lines)[ANSWER])
+    xr.testing.assert_equal(
+        ms.intersect(ms.pilot(*ONE_POINT, **options))[ANSWER], ms.intersect(lines)[ANSWER]
+    )
     direct = ms.direct_modification(*ONE_POINT, **options)
     xr.testing.assert_equal(ms.intersect(direct, "direct")[ANSWER], direct[ANSWER])
     assert_right(ms.intersect(direct.sel(beta=6), "direct"), -0.6, 0.01)
@@ -131,6 +135,13 @@ def test_pooling_keeps_the_faults_of_every_run(runs, new_defaults, tmp_path):
     ms.save(pooled, tmp_path / "pooled.nc")
     xr.testing.assert_equal(ms.intersect(ms.load(tmp_path / "pooled.nc")), pooled)
     assert ms.derive(pooled, "2*<x^2>").reliable and len(ms.table(pooled)) == 1
+
+
+def test_pooled_results_do_not_pass_off_the_first_answer(runs):
+    joined = xr.concat(map(ms.intersect, runs[:2]), "replica", "minimal", "minimal", compat="override")
+    with pytest.raises(ValueError, match="selected or pooled"):
+        ms.table(joined)
+    xr.testing.assert_equal(ms.intersect(joined), ms.intersect(runs[:2]))
 
 
 def test_only_other_seeds_of_one_call_are_pooled(runs):
@@ -172,7 +183,11 @@ def test_four_pooled_runs_have_half_the_error_and_honest_intervals(problem, opti
     held = ((pooled.lower < exact) & (exact < pooled.upper)).sum().item()
     pulls = (pooled.value - exact) / pooled.error
     gain = np.median(single) / pooled.error.median().item()
-    print(f"held {held}, reliable {pooled.reliable.sum():d}, gain {gain:.2f}, pulls {pulls.mean():.2f} ± {pulls.std():.2f}")
+    print(
+        f"held {held}, reliable {pooled.reliable.sum():d}, gain {gain:.2f}",
+        pulls.values.mean(),
+        pulls.values.std(),
+    )
     assert held >= 85 and 1.7 < gain < 2.3 and pooled.reliable.sum() >= 85
 
 
@@ -228,7 +243,9 @@ def test_the_mean_of_f_is_a_result_like_any_other(method, tmp_path):
 
 def test_the_mean_of_f_fails_with_its_lines(lines):
     own = ms.f_mean(ms.intersect(lines, "bands"))
-    assert not own.reliable.any() and ms.table(own).reason.str.startswith("a band rests on a failed run").all()
+    assert (
+        not own.reliable.any() and ms.table(own).reason.str.startswith("a band rests on a failed run").all()
+    )
 
 
 @pytest.mark.slow

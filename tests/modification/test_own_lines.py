@@ -93,7 +93,9 @@ def test_three_lines(estimator, caplog, tmp_path):
     assert ms.table(result).imaginary.tolist() == ["0"]
     (message,) = caplog.messages
     unchecked = result.check[result.unchecked].values
-    assert {"singular drift", "the witness disagrees"} <= set(unchecked) and "the lines disagree" not in unchecked
+    assert {"singular drift", "the witness disagrees"} <= set(
+        unchecked
+    ) and "the lines disagree" not in unchecked
     assert all(name in message for name in unchecked)
     assert ms.intersect(read(CLEAN)[:2], estimator).unchecked.sel(check="the lines disagree")
     assert ms.plot.lines(result, Figure().subplots()).lines
@@ -131,8 +133,8 @@ def test_a_table_as_people_keep_it(frame):
         (read(CLEAN.replace(",", ";").replace(".", ","), sep=";"), "'2,0', which is no number"),
         (read(CLEAN).assign(A_G=1), "more than one column a_g"),
         (read(CLEAN.replace("b_g_error", "b_g_error,a_g")), "more than one column a_g"),
-        (read(CLEAN.replace("0.02", "-0.02")), "index 2 has a negative error"),
-        (read(CLEAN.replace("0.2,", ",")), "index 1 has an empty"),
+        (read(CLEAN.replace("0.02", "-0.02")), "Row 2 .* has a negative error"),
+        (read(CLEAN.replace("0.2,", ",")), "Row 1 .* has an empty"),
         (read(CLEAN).assign(a_g_error=0, b_g_error=0), "no error at all"),
         (read(CLEAN).assign(ab_covariance=1), "ab_covariance above"),
         (read(CLEAN).iloc[[0, 1, 0]], "repeats an earlier line"),

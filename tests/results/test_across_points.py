@@ -35,7 +35,9 @@ def test_the_draws_have_the_value_and_the_error_also_after_derive(name):
 
 
 def test_runs_with_other_seeds_have_independent_draws():
-    one, two = (first(ms.langevin(GAUSSIAN, ["x^2"], {"alpha": [4, 4.1]}, **SHORT, seed=seed)) for seed in (1, 2))
+    one, two = (
+        first(ms.langevin(GAUSSIAN, ["x^2"], {"alpha": [4, 4.1]}, **SHORT, seed=seed)) for seed in (1, 2)
+    )
     assert np.corrcoef(one.draws.T)[0, 1] > 0.9
     assert abs(xr.corr(one.draws, two.draws, "replica")).max() < 4 / 16
 
@@ -54,7 +56,9 @@ def test_the_docs_difference_and_fit():
 @pytest.mark.parametrize("name", METHODS)
 def test_a_difference_and_a_slope_get_honest_errors(name):
     """Of 200 intervals that truly hold in 95%, fewer than 177 do less than once in 10,000."""
-    weights = xr.DataArray([[-1, 1, 0], [-1, 0, 1]], dims=["formula", "alpha"])  # the second is the fitted slope
+    weights = xr.DataArray(
+        [[-1, 1, 0], [-1, 0, 1]], dims=["formula", "alpha"]
+    )  # the second is the fitted slope
     truth = weights @ first(ms.exact(*PROBLEM)).value
     runs = [first(METHODS[name](*PROBLEM, **SHORT, seed=seed))[["draws", "error"]] for seed in range(200)]
     runs = xr.concat(runs, "seed")

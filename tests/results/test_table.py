@@ -167,11 +167,17 @@ def test_the_verdict_is_data_and_no_name_is_taken_for_a_check():
 
 @pytest.mark.parametrize(
     ("method", "options"),
-    [(ms.reweighting, {}), (ms.contour, {}), (ms.direct_modification, {"g": "(x + 5*I)^2", "sampler": "contour"})],
+    [
+        (ms.reweighting, {}),
+        (ms.contour, {}),
+        (ms.direct_modification, {"g": "(x + 5*I)^2", "sampler": "contour"}),
+    ],
 )
 def test_the_scheme_has_no_say_where_no_step_is_taken(method, options):
     problem = GAUSSIAN, ["x^2"], {"alpha": 1.5}
-    assert method(*problem, **options, time=1e4, scheme="euler").identical(method(*problem, **options, time=1e4))
+    assert method(*problem, **options, time=1e4, scheme="euler").identical(
+        method(*problem, **options, time=1e4)
+    )
 
 
 def test_no_swept_parameter_can_displace_a_variable():
@@ -179,7 +185,10 @@ def test_no_swept_parameter_can_displace_a_variable():
     problem = GAUSSIAN, ["x^2"], {"alpha": 3}
     lines = {"g": "(x + I*b)^2", "family": [{"b": 4}, {"b": 6}], "time": 1e4}
     results = [ms.langevin(*problem, time=1e4), ms.contour(*problem, time=1e4), ms.pilot(*problem, **lines)]
-    results += [ms.multi_modification(*problem, **lines, estimator="bands"), ms.direct_modification(*problem, **lines)]
+    results += [
+        ms.multi_modification(*problem, **lines, estimator="bands"),
+        ms.direct_modification(*problem, **lines),
+    ]
     for name in {name for result in results for name in (*result.variables, *result.dims)} - {"b"}:
         with pytest.raises(ValueError, match="rename that parameter"):
             ms.contour(ms.Model("x^2/2", f"x + I*{name}"), ["x"], {name: [1, 2]})

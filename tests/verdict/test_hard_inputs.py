@@ -99,7 +99,9 @@ def test_the_witness_changes_no_value_and_records_its_precision():
             method(GAUSSIAN, ["x^2"], {"alpha": alpha}, **more, time=3e4, witness=w) for w in (None, False)
         )
         widened = [name for name in on if re.fullmatch("(f_mean_)?(error|lower|upper)|covariance|call", name)]
-        xr.testing.assert_equal(on.drop_vars(["witness", "witness_error", "draws", *widened]), off.drop_vars(["draws", *widened]))
+        xr.testing.assert_equal(
+            on.drop_vars(["witness", "witness_error", "draws", *widened]), off.drop_vars(["draws", *widened])
+        )
         assert_right(on.assign(value=on.witness, error=on.witness_error), second_moment(2, alpha), 0.05)
     assert "witness" not in ms.langevin(GAUSSIAN, ["x^2"], {"alpha": 3.5}, time=1e4, scheme="euler")
 

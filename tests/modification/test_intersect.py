@@ -163,32 +163,34 @@ def test_runs_joined_along_another_dimension_stay_apart(runs):
 
 @pytest.mark.long
 @pytest.mark.parametrize(
-    ("problem", "options", "exact"),
+    ("problem", "options", "exact", "errors_are_alike"),
     [
-        (ONE_POINT, THREE | {"witness": False}, -0.6),
-        (ONE_POINT, THREE, -0.6),
-        (SEVERE, SEVERE_LINES | {"witness": False}, second_moment(24, 8)),
+        (ONE_POINT, THREE | {"witness": False}, -0.6, True),
+        (ONE_POINT, THREE, -0.6, True),
+        (SEVERE, SEVERE_LINES | {"witness": False}, second_moment(24, 8), False),
     ],
     ids=["without a witness", "by default", "with ratios"],
 )
-def test_four_pooled_runs_have_half_the_error_and_honest_intervals(problem, options, exact):
-    """Of 100 intervals that truly hold in 95%, fewer than 85 do less than once in 10,000."""
+def test_four_pooled_runs_have_half_the_error_and_honest_intervals(problem, options, exact, errors_are_alike):
+    """Of 100 intervals that truly hold in 95%, fewer than 85 do less than once in 10,000.
+
+    Pooling halves the root mean square of the four errors. That is the typical error only if they are alike.
+    """
     single = []
     pooled = []
     for start in range(1000, 1400, 4):
         four = [ms.measure_lines(*problem, **options, **SHORT, seed=start + k) for k in range(4)]
-        single += [first(ms.intersect(lines)).error.item() for lines in four]
+        single.append([first(ms.intersect(lines)).error.item() for lines in four])
         pooled.append(first(ms.intersect(four))[["value", "error", "lower", "upper", "reliable"]])
     pooled = xr.concat(pooled, "pool")
     held = ((pooled.lower < exact) & (exact < pooled.upper)).sum().item()
-    pulls = (pooled.value - exact) / pooled.error
-    gain = np.median(single) / pooled.error.median().item()
+    gain = np.median(np.mean(np.square(single), 1) ** 0.5 / pooled.error)
+    typical_gain = np.median(single) / np.median(pooled.error)
     print(
-        f"held {held}, reliable {pooled.reliable.sum():d}, gain {gain:.2f}",
-        pulls.values.mean(),
-        pulls.values.std(),
+        f"held {held}, reliable {pooled.reliable.sum():d}, gain {gain:.2f}, of the medians {typical_gain:.2f}"
     )
-    assert held >= 85 and 1.7 < gain < 2.3 and pooled.reliable.sum() >= 85
+    assert held >= 85 and pooled.reliable.sum() >= 85 and 1.7 < gain < 2.3
+    assert 1.7 < typical_gain < 2.3 or not errors_are_alike
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("tests/data/format_1_of_*.nc")), ids=lambda path: path.stem)

@@ -119,6 +119,7 @@ def lines(result: xr.Dataset, ax: Axes | None = None, x: tuple[float, float] | N
         xlim=(left, right),
         title=title,
     )
+    ax.ticklabel_format(useOffset=False)  # the frame may be very narrow
     _legend(ax)
     return ax
 

@@ -386,6 +386,7 @@ def test_6dee209_derive_gives_what_it_gave_for_a_stored_result():
     then = ms.load(ROOT / "tests" / "data" / "format_1_derived_of_6dee209.nc")
     s = float(stored.attrs["fixed_parameters"].removeprefix("s="))  # the changelog's step for such a file
     now = ms.derive(stored.assign_coords(s=s), {"variance": "<x^2> - m1^2", "scaled": "s*alpha*m1"})
+    now = now.drop_vars("s")
     assert now.reliable.all()
     xr.testing.assert_allclose(now.value, then.value)
     xr.testing.assert_allclose(now.error, then.error, rtol=0.05, atol=0)

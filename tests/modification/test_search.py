@@ -71,7 +71,7 @@ def test_f_may_be_constant_everywhere():
 def trials(monkeypatch):
     """The kinds that get a trial."""
     seen, trial = [], search._trial
-    monkeypatch.setattr(search, "_trial", lambda kind, records: seen.append(kind) or trial(kind, records))
+    monkeypatch.setattr(search, "_trial", lambda kind, *rest: seen.append(kind) or trial(kind, *rest))
     return seen
 
 

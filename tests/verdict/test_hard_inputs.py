@@ -50,7 +50,7 @@ def test_a_g_that_cancels_the_action_is_not_refused():
     if result.reliable:
         assert_right(result, 0.106875 - 0.440711j, 0.05)
     else:
-        assert result.line_reason.str.contains("quenched run: poor overlap").all()  # |g|² exp(-S_q) diverges
+        assert result.line_failed.sel(line_run="<g>", check="poor overlap").all()  # |g|² exp(-S_q) diverges
 
 
 @pytest.mark.slow
@@ -98,10 +98,10 @@ def test_the_witness_changes_no_value_and_records_its_precision():
         on, off = (
             method(GAUSSIAN, ["x^2"], {"alpha": alpha}, **more, time=3e4, witness=w) for w in (None, False)
         )
-        widened = [name for name in on if re.fullmatch("(f_mean_)?(error|lower|upper)|covariance|call", name)]
-        xr.testing.assert_equal(
-            on.drop_vars(["witness", "witness_error", "draws", *widened]), off.drop_vars(["draws", *widened])
-        )
+        may_differ = "(f_mean_)?(error|lower|upper)|covariance|draws|(replica_)?call|unchecked"
+        widened = [name for name in on if re.fullmatch(may_differ, name)]
+        its_own = [name for name in on if "witness" in name]
+        xr.testing.assert_equal(on.drop_vars([*its_own, *widened]), off.drop_vars(widened))
         assert_right(on.assign(value=on.witness, error=on.witness_error), second_moment(2, alpha), 0.05)
     assert "witness" not in ms.langevin(GAUSSIAN, ["x^2"], {"alpha": 3.5}, time=1e4, scheme="euler")
 

@@ -96,9 +96,8 @@ def lines(result: xr.Dataset, ax: Axes | None = None, x: tuple[float, float] | N
     left, right = x or _round_the_overlap(drawn, middle.real)
     places = np.linspace(left, right, 1001)
     lower, upper = drawn.edges(places)
-    reasons = result.get(
-        "line_reason", result.reason if "gain" in result else ""
-    )  # an early pilot had no line_reason
+    # An early pilot had no line_reason.
+    reasons = result.get("line_reason", result.reason if "gain" in result else "")
     linestyles = np.where(np.broadcast_to(reasons, a.shape) == "", "-", ":")
     for j, ((label, _), low, high) in enumerate(zip(_cases(result), lower.T, upper.T, strict=True)):
         ax.fill_between(places, low, high, color=f"C{j}", alpha=0.18, linewidth=0)

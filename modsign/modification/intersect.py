@@ -118,10 +118,8 @@ def intersection_by(method: str, lines: xr.Dataset, estimator: str, confidence: 
     log_failures(method, failed, _advice(failed, solutions, of_witness) if "family" in lines.attrs else "")
 
     result = stored.with_variables(variables, dropped=_OF_SOME_ANSWERS)
-    result.used.attrs = {
-        "line_dimension": stored.dim,
-        "lines": stored.sizes[stored.dim],
-    }  # to know a selection by
+    # By these, `is_of_other_lines` knows a selection.
+    result.used.attrs = {"line_dimension": stored.dim, "lines": stored.sizes[stored.dim]}
     return result.assign_attrs(method=method, estimator=estimator, confidence=confidence)
 
 

@@ -70,9 +70,8 @@ class LineRuns(NamedTuple):
 
     def faults(self) -> tuple[Faults, Faults]:
         """Those of the run for f + g, and of that for g."""
-        return self.f_plus_g.faults_in("observable"), self.g.faults_in(
-            "observable", "f_over_g"
-        ) if self.g else []
+        of_g = self.g.faults_in("observable", "f_over_g") if self.g else []
+        return self.f_plus_g.faults_in("observable"), of_g
 
 
 def request_for_f_plus_g(member: Member, protocol: Protocol) -> Request:

@@ -78,9 +78,8 @@ def stand_ins(lines: xr.Dataset) -> xr.Dataset:
 
     largest = abs(lines.a_g).max().item()
     unit = largest if largest > 0 else 1.0  # in which no square of a slope can overflow
-    with_b = (lines.ab_covariance / lines.b_g_error / unit).fillna(
-        0
-    )  # the share of a's error that moves with b
+    # The share of a's error that moves with b, and the rest.
+    with_b = (lines.ab_covariance / lines.b_g_error / unit).fillna(0)
     rest = ((lines.a_g_error / unit) ** 2 - with_b**2).clip(min=0) ** 0.5
     variables = {
         "f_unit": unit,

@@ -123,9 +123,8 @@ class StoredLines:
 
     def with_variables(self, new: Variables, dropped: Collection[str] = ()) -> xr.Dataset:
         """The dataset with new variables, before its others and in place of any that have their names."""
-        selected = dict.fromkeys(
-            {self.dim, "observable"}.difference(self.dataset.dims), 0
-        )  # by a single label
+        # A selection by a single label has removed its dimension.
+        selected = dict.fromkeys({self.dim, "observable"}.difference(self.dataset.dims), 0)
         variables = {
             name: xr.Variable(*own).isel(selected, missing_dims="ignore") for name, own in new.added().items()
         }

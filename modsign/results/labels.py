@@ -14,12 +14,8 @@ DIMS = "observable", "part"
 PARTS = ["re", "im"]
 SECOND_DIMS = "observable2", "part2"  # the same again, for the covariance
 
-LINE_RUNS = [
-    "f+g",
-    "g",
-    "quenched",
-    "<g>",
-]  # where a line can fail. The last is the quenched run's ⟨g⟩ alone.
+# Where a line can fail. The last is the quenched run's ⟨g⟩ alone.
+LINE_RUNS = ["f+g", "g", "quenched", "<g>"]
 
 _RESERVED = """
     observable observable2 part part2 line drift drift_lower drift_upper drift_count sample samples zero zeros

@@ -34,7 +34,7 @@ def calling(options: Options, takes_steps: bool = True) -> Iterator[Call]:
 
     The scheme is a rule for Langevin's step, so it has no say in a call that takes none.
     """
-    call = Call.of(options)
+    call = Call.of(options)  # which refuses a misspelt scheme in any call
     if not takes_steps:
         call = Call.of(options | {"scheme": Settings.scheme})
     with one_blas_thread(), reporting(call.status, call.progress), executor_for(call) as executor:

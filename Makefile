@@ -1,4 +1,4 @@
-# make figures [QUICK=1] [ONLY=fig08] [OUT=folder] [PARAMS=file.yaml] [SCHEDULER=address] [ARGS="-p time 1e6"]
+# make figures [QUICK=1] [ONLY=fig08] [OUT=folder] [PARAMS=file.yaml] [CORES=2] [SCHEDULER=address] [ARGS="-p time 1e6"]
 # make check [EXTRAS=1] [ONLY=fig08]
 # make site [FIGURES=folder]
 PYTHON ?= python3
@@ -7,7 +7,7 @@ BIN := .venv/bin
 # These reach the command through the environment, so spaces and quotes in them stay text.
 $(foreach name,ONLY OUT PARAMS SCHEDULER FIGURES,$(eval override $(name) := $$(value $(name))))
 export ONLY OUT PARAMS SCHEDULER FIGURES
-WHICH = $(if $(ONLY),--only="$$ONLY") $(if $(SCHEDULER),--scheduler="$$SCHEDULER")
+WHICH = $(if $(ONLY),--only="$$ONLY") $(if $(SCHEDULER),--scheduler="$$SCHEDULER") $(if $(CORES),--cores=$(CORES))
 HOW = $(if $(filter-out 0 no false,$(QUICK)),--quick) $(if $(OUT),--out="$$OUT") $(if $(PARAMS),-f "$$PARAMS") $(ARGS)
 PYTEST = $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 CHROMIUM := $(shell command -v chromium || command -v chromium-browser)
@@ -30,11 +30,11 @@ figures extras: $(RUNTIME)
 	@$(BIN)/modsign $@ $(WHICH) $(HOW)
 
 check: $(RUNTIME)
-	@$(BIN)/modsign check $(WHICH) $(if $(filter-out 0 no false,$(EXTRAS)),--extras)
+	@$(BIN)/python tests/check.py $(WHICH) $(if $(filter-out 0 no false,$(EXTRAS)),--extras)
 
 # Three tiers: `make test`; .ci/run, which is lint, test, test-slow and check; and this.
 check-all: lint test test-slow test-long
-	@$(BIN)/modsign check --extras
+	@$(BIN)/python tests/check.py --extras
 
 test: .venv/.with-dev
 	$(PYTEST) -m "not slow and not long"
@@ -76,8 +76,9 @@ docs: .venv/.installed
 site: .venv/.with-site
 	@$(BIN)/python docs/website/build.py $(if $(FIGURES),"$$FIGURES")
 
+# Only the store's own files, whose names are hashes.
 clean:
-	rm -rf .store scratch notebooks/scratch
+	[ ! -d .store ] || find .store/ -name '????????????????????????????????????????*.npz' -delete
 
 .venv/.made: FORCE
 	@sh .ci/venv $(if $(filter file,$(origin PYTHON)),default,chosen) $(PYTHON)

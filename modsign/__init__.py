@@ -1,28 +1,33 @@
 """Doi and Tsutsui's multi-modification method for the sign problem. Plots are in `modsign.plot`."""
 
+import gc as _gc
 import importlib as _importlib
-from importlib import metadata as _metadata
 from types import ModuleType as _Module
 
-from . import fingerprint
-from .methods.contour import contour
-from .methods.exact import exact
-from .methods.langevin import langevin
-from .methods.reweighting import reweighting
-from .model.formulas import det
-from .model.integrand import Model
-from .modification.intersect import intersect
-from .modification.methods import direct_modification, measure_lines, multi_modification
-from .modification.pilot import pilot
-from .netcdf import load, save
-from .results.derive import derive
-from .results.f_mean import f_mean
-from .results.table import table
+# SymPy, numba and xarray make half a million objects that live for ever. Searching those for garbage, while they
+# are imported and again at the end, would take a fifth of a short program's time.
+_was_collecting = _gc.isenabled()
+_gc.disable()
+try:
+    from .fingerprint import VERSIONS as _VERSIONS
+    from .integrators.contour import contour
+    from .integrators.exact import exact
+    from .integrators.langevin import langevin
+    from .integrators.reweighting import reweighting
+    from .intersection.intersect import intersect
+    from .model.formulas import det
+    from .model.integrand import Model
+    from .modification import direct_modification, measure_lines, multi_modification, pilot
+    from .netcdf import load, save
+    from .results.derive import derive
+    from .results.f_mean import f_mean
+    from .results.table import table
+finally:
+    _gc.freeze()
+    if _was_collecting:
+        _gc.enable()
 
-fingerprint.confirm()
-
-__version__ = _metadata.version("modsign")
-
+__version__ = _VERSIONS["modsign_version"]
 __all__ = [
     "Model",
     "contour",

@@ -1,48 +1,51 @@
 """Where the package keeps its files, and how it writes them."""
 
 import os
-import shutil
-import uuid
-from contextlib import suppress
+import stat
+import tempfile
+import time
 from pathlib import Path
 
 import platformdirs
+import safer
 
 CACHE_VARIABLE = "MODSIGN_CACHE"
 STORE_VARIABLE = "MODSIGN_STORE"
-
-_ABOVE = Path(__file__).parent.parent
-# The repository, if the package runs from one rather than from an installed copy.
-CHECKOUT = _ABOVE if (_ABOVE / "Makefile").exists() and (_ABOVE / "notebooks").is_dir() else None
+SUFFIXES = ".png", ".pdf", ".nc", ".ipynb"  # of a figure's files
+PACKAGE = Path(__file__).parent
+# The repository, if the package runs from one. Only an installed copy holds the notebooks itself.
+CHECKOUT = None if Path(PACKAGE, "notebooks").is_dir() else PACKAGE.parent
 
 
 def cache_folder() -> Path:
     """Where compiled kernels are kept."""
-    return Path(os.environ.get(CACHE_VARIABLE) or platformdirs.user_cache_dir("modsign")).expanduser()
+    return Path(os.getenv(CACHE_VARIABLE) or platformdirs.user_cache_dir("modsign")).expanduser()
 
 
 def store_folder() -> Path:
     """Where `store=True` keeps finished runs."""
     default = CHECKOUT / ".store" if CHECKOUT and os.access(CHECKOUT, os.W_OK) else cache_folder() / "runs"
-    return Path(os.environ.get(STORE_VARIABLE) or default).expanduser()
+    return Path(os.getenv(STORE_VARIABLE) or default).expanduser()
+
+
+def require_replaceable(path: Path) -> None:
+    """Refuse a file that is read-only, and a pipe or a device. A rename would replace those all the same."""
+    if path.exists() and not (path.is_file() and path.stat().st_mode & stat.S_IWUSR):
+        raise PermissionError(f"{path} is read-only, or is no plain file; choose another name.")
 
 
 def write_atomically(where: str | Path, data: bytes) -> None:
-    """Write beside a file, then rename. If anything fails, the file is as it was.
-
-    A link is followed, a file keeps its permissions, and a pipe or device is written to, not replaced.
-    """
+    """If anything fails, the file is as it was. A link is followed, and a file keeps its permissions."""
     path = Path(where).expanduser()
-    if path.exists() and not path.is_file():
-        path.write_bytes(data)
-        return
-    path = Path(os.path.realpath(path))
-    path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        temporary.write_bytes(data)
-        with suppress(OSError):
-            shutil.copymode(path, temporary)
-        os.replace(temporary, path)
-    finally:
-        temporary.unlink(missing_ok=True)
+    require_replaceable(path)
+    with safer.open(path, "wb", make_parents=True) as file:
+        file.write(data)
+
+
+def set_aside(folder: Path, stem: str, suffixes: tuple[str, ...]) -> None:
+    """Move the files that have a figure's names, if there are any, into a new folder beside them."""
+    files = [folder / f"{stem}{suffix}" for suffix in suffixes]
+    if present := [*filter(Path.exists, files)]:
+        earlier = tempfile.mkdtemp(prefix=time.strftime("earlier-%Y%m%d-%H%M%S-"), dir=folder)
+        for file in present:
+            file.rename(Path(earlier, file.name))

@@ -16,9 +16,7 @@ from scipy.special import eval_hermitenorm
 import modsign as ms
 
 ROOT = Path(__file__).parent.parent
-# The modsign command. Collecting garbage during its imports would add a second to each test that starts it.
-START = "import gc, sys; gc.disable(); from modsign.command.cli import main; gc.freeze(); gc.enable()"
-COMMAND = [sys.executable, "-c", f"{START}; sys.exit(main())"]
+COMMAND = [sys.executable, "-c", "import sys; from modsign.command.cli import main; sys.exit(main())"]
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
 BROWSER_FLAGS = [

@@ -1,5 +1,5 @@
-import gc
 import os
+from unittest.mock import patch
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already run in parallel
 os.environ["MPLBACKEND"] = "Agg"
@@ -12,7 +12,6 @@ import modsign as ms
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
-gc.freeze()  # spares the garbage collector many walks through the libraries' objects
 
 
 @pytest.fixture(autouse=True)
@@ -20,6 +19,8 @@ def private_store(tmp_path, monkeypatch):
     """No test reads or writes the user's finished runs, or uses the user's cluster."""
     monkeypatch.setenv("MODSIGN_STORE", str(tmp_path / "store"))
     monkeypatch.delenv("MODSIGN_SCHEDULER", raising=False)
+    with patch.dict(os.environ):  # the command sets variables for its notebooks
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -8,11 +8,11 @@ import json
 import logging
 from functools import partial
 
+import comparison as compare
 import xarray as xr
 from common import FAMILY, GAUSSIAN, MOMENTS, POWER, ROOT
 
 import modsign as ms
-from modsign.command import compare
 
 RECORD = ROOT / "tests" / "data" / "recorded.json"
 # In combined errors. A value may then move by 0.03 of its error, and an error by 0.2% of itself.

@@ -37,21 +37,10 @@ def test_an_edit_after_the_import_leaves_nothing_stale(then, at_first, tmp_path)
 
 
 @pytest.mark.filterwarnings("default")
-@pytest.mark.parametrize(
-    ("edit", "cause"),
-    [
-        (("kernels/noise.py", *EDIT), "modsign.kernels.noise differs"),
-        (
-            ("sampling/jobs.py", "class Inputs(NamedTuple):", "class Inputs(NamedTuple):\n    more: int"),
-            "jobs differs",
-        ),
-        (("sampling/executors.py", "import pickle", "import a_module_of_another_release"), "cannot read"),
-    ],
-)
-def test_a_worker_with_other_code_is_refused(edit, cause, tmp_path):
+def test_a_worker_with_other_code_is_refused(tmp_path):
     from distributed import Client, LocalCluster
 
-    own = {"PYTHONPATH": edited_copy(tmp_path, *edit)["env"]["PYTHONPATH"]}
+    own = {"PYTHONPATH": edited_copy(tmp_path, "kernels/noise.py", *EDIT)["env"]["PYTHONPATH"]}
     with (
         LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
         Client(cluster, set_as_default=False) as client,
@@ -66,7 +55,7 @@ def test_a_worker_with_other_code_is_refused(edit, cause, tmp_path):
         command += ["--no-dashboard", "--host", "127.0.0.1"]
         with subprocess.Popen(command, cwd=tmp_path, env=os.environ | own) as worker:
             try:
-                with pytest.raises(RuntimeError, match=cause):
+                with pytest.raises(RuntimeError, match="code differs"):
                     ms.langevin(
                         GAUSSIAN, ["x"], {"alpha": 3}, time=1e3, executor=client.get_executor(), store=True
                     )
@@ -78,7 +67,7 @@ def test_a_worker_with_other_code_is_refused(edit, cause, tmp_path):
 def test_a_damaged_kernel_is_made_again(tmp_path):
     place = edited_copy(tmp_path)
     expected = variance(place, store=False)
-    whole = {file: file.read_bytes() for file in tmp_path.glob("cache/**/*.nbc")}
+    whole = {file: file.read_bytes() for file in tmp_path.glob("cache/kernels/*")}
     assert len(whole) >= 4
     for file, data in whole.items():
         file.write_bytes(data[:512] + bytes(4096) + data[512 + 4096 :])

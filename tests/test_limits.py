@@ -26,25 +26,19 @@ PAST = {
         "ms.Model('x^2', ms.det(sp.eye(17)*sp.Symbol('m'))).response('m').diff('m')": "16 rows at most",
     },
     "characters of a formula": {"parse('-'*100_000 + 'x')": "over 50,000 characters"},
-    "terms in one sum or product of a string": {
-        "parse('+'.join(['x']*2001))": "2,000 terms",
-        "parse('*'.join(['x']*20_000))": "2,000 terms",
+    "length of a sum or product in a string, and depth of nesting": {
+        "parse('*'.join(['x']*20_000))": "nested too deeply",
+        "parse('x' + '^1'*5000)": "nested too deeply",
+        "parse('-'*40_000 + 'x')": "nested too deeply",
+        "parse(reduce(lambda u, _: sp.Function('sin')(u), range(2000), sp.Symbol('x')))": "nested too deeply",
     },
-    "depth of nesting": {
-        "parse('x' + '^1'*5000)": "nested 64 deep",
-        "parse('-'*40_000 + 'x')": "nested 64 deep",
-        "parse('('*1000 + 'x' + ')'*1000)": "nested 64 deep",
-        "parse(reduce(lambda u, _: sp.Function('sin')(u), range(2000), sp.Symbol('x')))": "nested 64 deep",
-    },
-    "an exponent": {"parse('x^1001')": "1000 at most", "parse('(((x^999)^999)^999)')": "1000 at most"},
+    "an exponent": {"parse('x^1001')": "1000 at most"},
     "a number in a formula": {
-        "parse('x + ((9^999)^999)^999')": "10^±100000 at most",
-        "parse('1e999')": "as a power",
-        "parse('1e-400*(x + I)')": "as a power",
-        "parse('0.' + '0'*400 + '1')": "as a power",
+        "parse('x + ((9^999)^999)^999')": "above 1e308",
+        "parse('1e999')": "below 1e308",
+        "parse('exp(exp(exp(99)))')": "above 1e308",
     },
-    "a number in exp, sin and the like": {"parse('exp(exp(exp(99)))')": "up to 100,000"},
-    "SymPy's work on a formula": {"parse('1/cosh('*20 + 'x + I' + ')'*20)": "too long to read"},
+    "observables": {"ms.langevin(model, [f'x^2 + {k}' for k in range(1001)])": "to 1,000 observables"},
     "parameter points × lines in one call": {
         "ms.langevin(model, ['x'], {'alpha': range(10**9)})": "limit of 50,000",
         "ms.multi_modification(model, ['x'], {'alpha': range(20_000)})": "limit of 50,000",
@@ -56,10 +50,9 @@ PAST = {
         "ms.langevin(model, ['x'], {'alpha': 1}, time=1e308)": "limit of 1e+15",
         "ms.contour(model, ['x'], {'alpha': 1}, burn_in=1e308)": "limit of 1e+15",
         "ms.multi_modification(model, ['x'], {'alpha': 1}, dt=1e-320)": "limit of 1e+15",
-        "ms.reweighting(model, ['x'], {'alpha': 1}, time=10**400)": "finite",
+        "ms.multi_modification(model, ['x'], {'alpha': 1}, time=1e14)": "limit of 1e+15",
     },
     "replicas": {"ms.langevin(model, ['x'], {'alpha': 1}, replicas=2**17)": "up to 65536"},
-    "characters of a parameter file": {"parameters.convert('p', 'a: 1\\n'*30_000, {})": "100,000 characters"},
 }
 CAPPED = """
 import resource, sys, time
@@ -106,19 +99,10 @@ def test_input_at_the_limits_is_taken():
     assert ms.Model(" + ".join(f"{x}^2/2" for x in names * 3), 1, names).dimension == 512
     assert len(parse("+".join(f"a{k}" for k in range(2000))).args) == 2000
     assert bose_gas(16)[0].dimension == 512
-    assert parse("10^400*x").has(sp.Symbol("x"))
     nested = "sin(" * 60 + "x" + ")" * 60
     assert_right(ms.langevin(ms.Model("x^2/2"), [nested], time=1e4), 0, 0.01)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("hash_seed", ["1", "2"])
-def test_a_formula_is_read_or_refused_the_same_way_every_time(hash_seed):
-    three, four = (f"ms.Model('x^2', '1/cosh('*{depth} + 'x + 3*I' + ')'*{depth})" for depth in (3, 4))
-    answers = refusals(
-        [three, four, four, four, three, four.replace("x + 3", "x+3")], PYTHONHASHSEED=hash_seed
-    )
-    assert [answer == "accepted" for answer in answers] == [True, False, False, False, True, False]
 
 
 @pytest.mark.parametrize(

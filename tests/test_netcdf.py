@@ -1,7 +1,7 @@
 """Saved datasets."""
 
-import errno
-from pathlib import Path
+import os
+import resource
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -39,19 +39,29 @@ def test_newer_foreign_and_damaged_files_are_refused(tmp_path):
         ms.load(path)
 
 
-def test_a_full_disk_leaves_the_old_file(result, tmp_path, monkeypatch):
-    def fill_up(path, data, write=Path.write_bytes):
-        write(path, data[:10])
-        raise OSError(errno.ENOSPC, "No space left on device")
-
+def test_a_full_disk_leaves_the_old_file(result, tmp_path):
     ms.save(result, tmp_path / "result.nc")
-    monkeypatch.setattr(Path, "write_bytes", fill_up)
-    with pytest.raises(OSError, match="No space"):
-        ms.save(result[["value"]], tmp_path / "result.nc")
-    with pytest.raises(OSError, match="Free some space"):
-        ms.langevin(GAUSSIAN, MOMENTS, {"alpha": 3}, time=1e3, store=tmp_path)
+    ms.langevin(GAUSSIAN, MOMENTS, {"alpha": 3}, time=1e3)  # so that it is compiled
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))  # a write then stops part of the way
+    try:
+        with pytest.raises(OSError, match="too large"):
+            ms.save(result[["value"]], tmp_path / "result.nc")
+        with pytest.raises(OSError, match="Free some space"):
+            ms.langevin(GAUSSIAN, MOMENTS, {"alpha": 3}, time=1e3, store=tmp_path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert [path.name for path in tmp_path.iterdir()] == ["result.nc"]
     xr.testing.assert_identical(ms.load(tmp_path / "result.nc"), result)
+
+
+def test_a_read_only_file_and_a_pipe_are_not_replaced(result, tmp_path):
+    (tmp_path / "kept.nc").touch(0o444)
+    os.mkfifo(tmp_path / "pipe")
+    for name in "kept.nc", "pipe":
+        with pytest.raises(PermissionError, match="read-only, or is no plain file"):
+            ms.save(result, tmp_path / name)
+    assert not (tmp_path / "kept.nc").read_bytes() and (tmp_path / "pipe").is_fifo()
 
 
 @pytest.mark.parametrize(

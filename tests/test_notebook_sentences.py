@@ -5,7 +5,8 @@ alone, and β ≥ 3.5 for a line. ⟨x²⟩ = (3 − α²)/(1 − α²), ⟨f⟩
 """
 
 import re
-from pathlib import Path
+import tempfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -138,27 +139,24 @@ CHANGED = {
 }
 
 
-@pytest.fixture
-def runner(private_store):
-    with notebook.private_folder() as folder:
-        runner = notebook.Runner(Path(folder), {})
-        yield runner
-        runner.kill()
+def executed(figure, values, capsys):
+    """What the figure's notebook prints with these parameters, and its dataset. It may give no warning."""
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        made = notebook.execute(replace(figure, parameters=figure.parameters | values), folder)
+        assert not capsys.readouterr().err, values
+        return printed(made / f"{figure.stem}.ipynb"), ms.load(made / f"{figure.stem}.nc")
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("only", CHANGED)
-def test_changed_parameters_give_true_sentences(only, runner):
+def test_changed_parameters_give_true_sentences(only, capsys):
     (figure,) = catalog.select(catalog.PAPER + catalog.EXTRAS, [only])
     small = {"time": 2e4, "alphas": [0.9, 1.5, 2.7]}
     small = {name: value for name, value in small.items() if name in parameters.defaults(figure)}
     for typed, first, *others in CHANGED[only]:
-        values = figure.parameters | figure.quick | small | typed | {"stem": figure.stem}
-        *_, path = runner.execute(figure, values)
-        text = printed(path)
+        text, _ = executed(figure, figure.quick | small | typed, capsys)
         assert re.search(r"[\s\S]*".join([first, *others]), text), (typed, text)
         assert not re.search(r"\b(nan|inf)\b", text, re.I), (typed, text)
-        assert not runner.warnings, typed
 
 
 def assert_true_of_its_dataset(figure, text, data):
@@ -186,10 +184,7 @@ def assert_true_of_its_dataset(figure, text, data):
 
 @pytest.mark.long
 @pytest.mark.parametrize(("time", "seed"), [(1e4, 1), (1e5, 1), (1e5, 7)])
-def test_a_shorter_time_alone_gives_no_false_precision(time, seed, runner):
+def test_a_shorter_time_alone_gives_no_false_precision(time, seed, capsys):
     """With seed 1 the bands barely touch at time 1e5. With seed 7 some points pass, for some powers only."""
     for figure in catalog.PAPER[6:]:
-        values = figure.parameters | {"time": time, "seed": seed, "stem": figure.stem}
-        _, _, dataset, executed = runner.execute(figure, values)
-        assert_true_of_its_dataset(figure, printed(executed), ms.load(dataset))
-        assert not runner.warnings
+        assert_true_of_its_dataset(figure, *executed(figure, {"time": time, "seed": seed}, capsys))

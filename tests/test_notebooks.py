@@ -56,15 +56,15 @@ def test_an_executed_copy_has_its_own_figures_title():
 
 def test_a_file_name_never_tells_a_value_that_was_changed():
     figures = catalog.select(catalog.PAPER, ["fig02", "fig04", "fig08", "fig09"])
-    injected = parameters.resolve(figures, {"power": "4", "alpha": "2"}, quick=False)
-    stems = [values["stem"] for values in injected.values()]
+    changed = parameters.resolve(figures, {"power": "4", "alpha": "2"}, quick=False)
+    stems = [figure.stem for figure in changed]
     assert stems == ["fig02_alpha2.0", "fig04_drift_modified", "fig08_power4", "fig09_z4"]
 
 
 @pytest.mark.slow
 def test_the_command_writes_such_a_figure_under_its_new_name(tmp_path):
     made = modsign(
-        "figures", "--quick", "--only", "fig08", "-p", "power", "10", "-p", "alphas", "2,3", cwd=tmp_path
+        "figures", "--quick", "--only", "fig08", "-p", "power", "10", "-p", "alphas", "2, 3", cwd=tmp_path
     )
     assert made.returncode == 0, made.stderr
     assert {path.stem for path in (tmp_path / "scratch").iterdir()} == {"fig08_power10"}

@@ -28,8 +28,10 @@ def test_environment_yml_is_in_step_with_pyproject():
         *PROJECT["dependencies"],
         *PROJECT["optional-dependencies"]["lab"],
     ]
-    assert [name.replace("_", "-") for name in packages] == [*wanted, "pip"]
-    assert pip == {"pip": ["-e ."]}
+    *from_pip, own = pip["pip"]
+    assert own == "-e ."
+    listed = [re.sub(r"[_.](?=[a-z])", "-", name) for name in packages + from_pip]
+    assert sorted(listed) == sorted([*wanted, "pip"])
 
 
 def test_the_lock_file_pins_every_requirement():

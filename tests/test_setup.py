@@ -50,7 +50,7 @@ def test_a_venv_that_cannot_serve_is_made_again(spoil, arguments, cause, checkou
     spoil(checkout / ".venv")
     made = make(checkout, ".venv/.made", *arguments)
     assert made.returncode == 0 and cause in made.stderr
-    assert not (checkout / ".venv" / "kept").exists()
+    assert not (checkout / ".venv" / "kept").exists() and list(checkout.glob(".venv-old-*/kept"))
     python = checkout / ".venv" / "bin" / "python"
     assert modsign("-c", "import sys; print(sys.version)", command=[python]).stdout == f"{sys.version}\n"
 

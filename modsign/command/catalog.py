@@ -8,11 +8,10 @@ from typing import Any
 
 import nbformat
 
-from ..files import CHECKOUT
+from ..files import CHECKOUT, PACKAGE
 from ..model.messages import nearest
 
-NOTEBOOKS = CHECKOUT / "notebooks" if CHECKOUT else Path(__file__).parent.parent / "notebooks"
-SUFFIXES = (".png", ".pdf", ".nc", ".ipynb")
+NOTEBOOKS = Path(CHECKOUT or PACKAGE, "notebooks")
 
 _LINK = r"(?<=\]\()(?:\.\./figures/)?([\w.]+)\.ipynb"  # to a source notebook, or to an executed copy
 _SEVERAL = r"\(Figs\. [^)]*\)(?=\n)"  # ends the title of a notebook that makes several figures
@@ -30,7 +29,6 @@ class Figure:
     after: str = ""  # it reuses the runs of the figure with this number, so it waits for them
     named_for: str = ""  # the parameter whose value its stem tells
     weight: float = 1  # its rough share of the work: heavy figures start first, and fill more of the bar
-    timings: tuple[str, ...] = ()  # the variables that depend on the machine's speed, which the check skips
 
     @property
     def source(self) -> Path:
@@ -45,7 +43,7 @@ class Figure:
     def stem_for(self, values: Mapping[str, Any]) -> str:
         """The stem for a run with these parameters: its own, unless that would be untrue."""
         name = self.named_for
-        if not name or values[name] == self.parameters[name]:
+        if values.get(name) == self.parameters.get(name):
             return self.stem
         return f"{self.number}_{name}{values[name]}"
 
@@ -77,8 +75,8 @@ class Figure:
         return notebook
 
 
-def _extra(stem: str, weight: float, timings: tuple[str, ...] = (), **quick: Any) -> Figure:
-    return Figure(stem, stem, quick=quick, weight=weight, timings=timings)
+def _extra(stem: str, weight: float, **quick: Any) -> Figure:
+    return Figure(stem, stem, quick=quick, weight=weight)
 
 
 # A hundredth of the time leaves the bands too wide to close. Control variates win that factor back.
@@ -118,7 +116,6 @@ EXTRAS = (
     _extra(
         "extra_methods",
         weight=20,
-        timings=("seconds", "error_in_one_second", "f_mean_error_in_one_second"),
         times=[1e4],
         seeds=1,
     ),
@@ -129,7 +126,6 @@ EXTRAS = (
     _extra(
         "extra_thirring",
         weight=35,
-        timings=("seconds", "error_in_one_second"),
         time=2e3,
         pilot_time=1e3,
         lengths=[2],
@@ -142,7 +138,6 @@ EXTRAS = (
     _extra(
         "extra_severe",
         weight=45,
-        timings=("seconds", "error_in_one_second", "map_seconds", "map_lead_in_one_second"),
         time=1e4,
         seeds=2,
         spreads=[1.07, 1.6],
@@ -152,8 +147,6 @@ EXTRAS = (
         range_betas=[8.5, 10.5],
     ),
 )
-# Every check reruns this short extra, as no paper figure uses the default scheme.
-DEFAULTS = "extra_zero_mean"
 
 
 def select(figures: Sequence[Figure], only: Sequence[str]) -> list[Figure]:

@@ -4,7 +4,7 @@ import math
 from functools import lru_cache
 from typing import Any
 
-from .vectors import Vector, bits, floats, where
+from .vectors import Vector, bits, floats, maximum, minimum
 
 # Adding this rounds to a whole number and leaves that number in the low bits.
 _ROUND = 1.5 * 2.0**52
@@ -14,12 +14,14 @@ _LN2_REST = 1.9082149292705877e-10
 _PI = 3.1415926534682512
 _PI_REST = 1.2154201013012384e-10
 
+_LEAST_POWER = -708.0
+
 # Taylor coefficients, lowest first.
-_ORDERS = range(12)
-_EXPM1 = [1 / math.factorial(n + 1) for n in _ORDERS]
-_SIN = [(-1) ** n / math.factorial(2 * n + 1) for n in _ORDERS]
-_COS = [(-1) ** n / math.factorial(2 * n) for n in _ORDERS]
-_ARTANH = [1 / (2 * n + 1) for n in _ORDERS]
+_EXPM1 = [1 / math.factorial(n) for n in range(1, 13)]
+_OF_EXP_IX = [1j**n / math.factorial(n) for n in range(24)]
+_SIN = [term.imag for term in _OF_EXP_IX[1::2]]
+_COS = [term.real for term in _OF_EXP_IX[::2]]
+_ARTANH = [1 / n for n in range(1, 24, 2)]
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of √½
 
 
@@ -41,8 +43,8 @@ def _series(c: list[float], x: Vector) -> Vector:
 def exp(power: Vector | float) -> Any:
     """e^x, held at its value for x = -708 below that and infinite from x = 709.5."""
     if isinstance(power, float):
-        return math.exp(min(max(power, -708.0), 709.5))
-    x = where(power < -708.0, -708.0, where(power > 710.0, 710.0, power))
+        return math.exp(min(power, 709.5))
+    x = maximum(_LEAST_POWER, minimum(710.0, power))
     rounded = x * (1 / math.log(2)) + _ROUND
     k = rounded - _ROUND
     r = x - k * _LN2 - k * _LN2_REST

@@ -6,6 +6,7 @@ A `scaled` Langevin chain holds each variable, and its drift, in units of the co
 
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import count
 
 import numpy as np
 import sympy as sp
@@ -28,15 +29,12 @@ _LOG_ABS = sp.Function("log_abs")  # log|z|
 
 def _per_variable(name: str, model: Model) -> list[sp.Symbol]:
     """The engine's symbol `name`, for each variable."""
-    return [sp.Symbol(f"#{name}{j}") for j in range(model.dimension)]
+    return [*sp.symbols(f"#{name}:{model.dimension}")]
 
 
 def values(**arrays: np.ndarray | tuple[float, ...]) -> dict[str, float]:
     """The values of the engine's constants, from an array for each name with one entry for each variable."""
-    found: dict[str, float] = {}
-    for name, array in arrays.items():
-        found |= {f"#{name}{j}": float(value) for j, value in enumerate(array)}
-    return found
+    return {f"#{name}{j}": value for name, array in arrays.items() for j, value in enumerate(array)}
 
 
 def shift(model: Model, expr: sp.Expr) -> sp.Expr:
@@ -136,7 +134,7 @@ def measure_kernel(
     centres = _per_variable("centre", model)
     widths = _per_variable("width", model)
     inputs = _inputs(model, scaled)
-    inputs |= {drift: place for place, drift in enumerate(drifts, start=model.dimension)}
+    inputs.update(zip(drifts, count(model.dimension)))
     if scaled:
         drifts = np.divide(drifts, _per_variable("scale", model)).tolist()
     phase = polar(model)[1] if real else 1
@@ -190,6 +188,6 @@ def _inputs(model: Model, scaled: bool) -> dict[sp.Symbol, int | sp.Expr]:
     """Where the chain holds each of its numbers, and the model's variables in terms of those."""
     held = _per_variable("held", model)
     variables = np.multiply(_per_variable("scale", model), held) if scaled else held
-    inputs = {symbol: place for place, symbol in enumerate(held)}
+    inputs: dict[sp.Symbol, int | sp.Expr] = dict(zip(held, count()))
     inputs.update(zip(model.variables, variables, strict=True))
     return inputs

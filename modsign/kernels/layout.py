@@ -1,10 +1,7 @@
 """The memory layout and the compiler's options that the generated code and the driver agree on.
 
-A chain's workspace is a stack of rows, each with one entry for each of LANES replicas. Every kernel
-works on vectors along a row, so a single parameter point vectorizes as well as a sweep does. With N
-variables the rows are: 2N for z (real, imaginary, real, ...), 2N for what the last step left, 2N for the
-drift, and then two for the size that is histogrammed. A Metropolis step leaves the real part of each drift,
-and beside it the logarithm of the weight's modulus. A Langevin step leaves nothing, and a split one works there.
+A chain's workspace is an array `[group, variable, part, replica]`, with a real and an imaginary part and LANES
+replicas. Every kernel works on vectors of replicas, so a single parameter point vectorizes as well as a sweep does.
 """
 
 from typing import Any
@@ -13,7 +10,10 @@ import numba
 import numpy as np
 
 LANES = 64  # replicas in a group, which is a job of its own
-STATE, PREVIOUS, DRIFT, SIZES = range(4)  # where each group of rows starts, in units of 2N
+RE, IM = range(2)
+# The groups of the workspace. STATE is z, and DRIFT is D(z) at the last sample. SIZES begins with the square of the
+# largest |D|. In PREVIOUS, a Metropolis step leaves the real part of each drift, and beside it the level of the weight.
+GROUPS = STATE, PREVIOUS, DRIFT, SIZES = range(4)
 
 # An adaptive step is redone in pieces when a part of the drift has D² h ≥ this, and so outruns the noise.
 STEP_LIMIT = 1
@@ -22,13 +22,12 @@ STEP_LIMIT = 1
 # octave of the size, from 2^-32 to 2^48. The first bin reaches down to 0; the last takes the rest and NaN.
 BIN_SHIFT = 49
 FIRST_BIN = (1023 - 64) << 3
-BINS = 160 << 3
-EDGES = np.sqrt(((FIRST_BIN + np.arange(BINS + 1)) << BIN_SHIFT).view(np.float64))
-EDGES[0] = 0.0
-EDGES[-1] = np.inf
+BINS = 1280
+_LOWEST_BITS = (FIRST_BIN + np.arange(1, BINS)) << BIN_SHIFT
+EDGES = np.sqrt([0, *_LOWEST_BITS.view(float), np.inf])
 
 # For all compiled code. Nothing in it allocates, so numba's reference counting (_nrt) is off.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 # For functions that only compiled code calls. Leaving out their Python wrappers halves the time to compile.
-_INTERNAL: dict[str, Any] = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INTERNAL: dict[str, Any] = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 internal: Any = numba.njit(**_INTERNAL)

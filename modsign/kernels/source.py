@@ -60,8 +60,8 @@ class Kernel:
         self._text = _TEMPLATE.format(
             body=body, step=step, dimension=dimension, real=real, registers=registers, rows=rows
         )
-        symbols = symbols_in(sp.Tuple(*self._constants))
-        self._symbols = tuple(sorted(symbols, key=str))
+        self._together = sp.Tuple(*self._constants)
+        self._symbols = tuple(sorted(symbols_in(self._together), key=str))
         self._generic = self._evaluate(np.random.default_rng(0).uniform(0.1, 0.9, len(self._symbols)))
 
     def bind(self, point: Point) -> tuple[str, np.ndarray]:
@@ -77,7 +77,7 @@ class Kernel:
 
     @quiet
     def _evaluate(self, values: Iterable[complex]) -> np.ndarray:
-        function = numeric(self._symbols, tuple(self._constants))
+        function = numeric(self._symbols, self._together)
         return np.array(function(*map(np.complex128, values)), complex).view(float)
 
     def _let(self, code: str) -> str:

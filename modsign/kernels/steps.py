@@ -11,12 +11,11 @@ Read each as the code for one replica; it is compiled to run on many at once. Al
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from itertools import chain
-from operator import or_
 from typing import Any
 
 from .complexes import Complex
 from .layout import DRIFT, PREVIOUS, SIZES, STATE
-from .vectors import Vector, bits, looped, vector, where
+from .vectors import Vector, looped, maximum, minimum, where
 
 _MANY = 40  # variables
 _LEAPS = 0.84  # a Metropolis step whose first deviate exceeds this, one in five, is a leap
@@ -29,7 +28,7 @@ _COARSEN = 1.5 * 2.0**38
 Formulas = Callable[[list[Complex]], list[list[Complex]]]
 
 
-def langevin(formulas: Formulas, work: "Workspace", noise: Any, _: Any) -> Vector | None:
+def langevin(formulas: Formulas, work: "Workspace", noise: Any, _: Any) -> list[Vector]:
     """One step of complex Langevin, z += D dt + noise, the paper's Eq. (18).
 
     D = -∂S_q + ∂f/f is the drift at z. The noise is real: √(2 dt) times a normal deviate in Euler's scheme, and
@@ -37,16 +36,14 @@ def langevin(formulas: Formulas, work: "Workspace", noise: Any, _: Any) -> Vecto
 
     To save multiplications, `formulas` moves constant factors between D and dt, and may move the part of D dt
     that is linear in z into z. The sum z + D dt is the same.
+
+    Returns the drifts of an adaptive step, in units in which they reach 2 when it is too long. That stops the loop
+    round this step, and the driver takes it again in pieces.
     """
     z, drift, (dt,), tested = formulas(work[STATE])
 
-    work[STATE] = [z[j] + Complex(noise[j]) + dt * drift[j] for j in range(len(z))]
-
-    if not tested:  # the step is not adaptive
-        return None
-    # A step that was too long for its drift is redone in pieces by the driver. The tested drifts are
-    # scaled to reach 2 just then, and a float of that size has bit 62 set, which stops the loop round this step.
-    return reduce(or_, map(bits, chain(*tested)))
+    work[STATE] = [x + Complex(noise[j]) + dt * drift[j] for j, x in enumerate(z)]
+    return [*chain(*tested)]
 
 
 def metropolis(formulas: Formulas, work: "Workspace", noise: Any, constants: list[Complex]) -> None:
@@ -58,34 +55,31 @@ def metropolis(formulas: Formulas, work: "Workspace", noise: Any, constants: lis
     """
     here = [z.re for z in work[STATE]]
     dimension = len(here)
-    slopes, levels = zip(*work[PREVIOUS], strict=True)  # as the end of the last step left them
-    level = levels[0]
-
+    slopes, (level, *_) = zip(*work[PREVIOUS], strict=True)  # as the end of the last step left them
     choice = noise[dimension]
     is_leap = choice > _LEAPS
     # A replica's level starts at -inf. Its first step has length 0, and only fills in the level and the drift.
     length = where(level > -1e300, 1.0 + _STRIDE_SPREAD * choice, 0.0)
-    strides = [
-        length * where(is_leap, constants[dimension + j].re, constants[j].re) for j in range(dimension)
-    ]
+    sizes = zip(constants[:dimension], constants[dimension:], strict=False)
+    strides = [length * where(is_leap, leap.re, stride.re) for stride, leap in sizes]
     gain = where(is_leap, 0.0, 0.5)
 
-    def push(j: int, slope: Any) -> Vector:
-        """The drift's part of the move of variable j, in strides."""
-        free = gain * strides[j] * slope + _COARSEN - _COARSEN
-        capped = where(free < _MAX_PUSH, free, _MAX_PUSH)
-        return where(capped > -_MAX_PUSH, capped, -_MAX_PUSH)
+    def push(stride: Vector, slope: Vector) -> Vector:
+        """The drift's part of one variable's move, in strides."""
+        free = gain * stride * slope + _COARSEN - _COARSEN
+        return maximum(minimum(free, _MAX_PUSH), -_MAX_PUSH)
 
-    moves = [push(j, slope) + noise[j] for j, slope in enumerate(slopes)]
+    moves = [pushed + noise[j] for j, pushed in enumerate(map(push, strides, slopes))]
     there = [x + stride * move for x, stride, move in zip(here, strides, moves, strict=True)]
-    (proposed,), drifts = formulas([Complex(x) for x in there])
+    (proposed,), drifts = formulas([*map(Complex, there)])
 
     # Accept if Δlevel + (noise² - back²)/2 > log(uniform), where `back` is the noise that the way back would need.
     # Half the sum of two squared normal deviates is distributed as -log(uniform).
     squares = Complex(noise[dimension + 1], noise[dimension + 2]).norm()
     for j, drift in enumerate(drifts):
-        back = moves[j] + push(j, drift.re)
-        squares = squares + noise[j] * noise[j] - back * back
+        forth = noise[j]
+        back = moves[j] + push(strides[j], drift.re)
+        squares = squares + forth * forth - back * back
     accept = proposed.re - level + 0.5 * squares > 0.0
 
     work[STATE] = [Complex(where(accept, new, old)) for new, old in zip(there, here, strict=True)]
@@ -106,18 +100,11 @@ def measure(formulas: Formulas, work: "Workspace", sums: Any, _: Any) -> None:
     (quantities,) = formulas(work[STATE] + drifts)
     for k, part in enumerate(chain(*quantities)):  # real, imaginary, real, ...
         sums[k] += part
-    work[SIZES] = [Complex(_largest([d.norm() for d in drifts]))]
-
-
-def _largest(values: list[Any]) -> Vector:
-    largest, *rest = map(vector, values)
-    for value in rest:
-        largest = where(largest > value, largest, value)
-    return largest
+    work[SIZES] = [Complex(reduce(maximum, map(Complex.norm, drifts)))]
 
 
 class Workspace:
-    """The rows of `layout` as complex numbers, for a model of `dimension` variables, which Metropolis keeps `real`."""
+    """The workspace of `layout` as complex numbers, for a model of `dimension` variables, which Metropolis keeps `real`."""
 
     def __init__(self, rows: Any, dimension: int, real: bool) -> None:
         self._rows = rows
@@ -125,16 +112,17 @@ class Workspace:
         self._real = real
 
     def __getitem__(self, group: int) -> list[Complex]:
-        rows = self._rows
         first = group * self._group_size
-        real = self._real and group == STATE
-        return [
-            Complex(rows[k], 0.0 if real else rows[k + 1]) for k in range(first, first + self._group_size, 2)
-        ]
+        numbers = [self._rows[k] for k in range(first, first + self._group_size)]
+        return [Complex(z.re) if self._real and group == STATE else z for z in _paired(numbers)]
 
     def __setitem__(self, group: int, values: Sequence[Complex]) -> None:
         for k, part in enumerate(chain(*values), start=group * self._group_size):
             self._rows[k] = part
+
+
+def _paired(numbers: list[Any]) -> list[Complex]:
+    return [*map(Complex, numbers[::2], numbers[1::2])]
 
 
 def compiled(
@@ -144,7 +132,7 @@ def compiled(
 
     def body(z: Any, c: Any, io: Any) -> Any:
         numbers = [c[k] if part == "1" else 0.0 for k, part in enumerate(parts)]
-        constants = list(map(Complex, numbers[::2], numbers[1::2]))
+        constants = _paired(numbers)
         return step(partial(formulas, constants), Workspace(z, dimension, real), io, constants)
 
     # These two are called once for each sample. With many variables, optimizing them would save under a tenth of a run.

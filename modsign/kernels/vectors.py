@@ -4,6 +4,8 @@ numba would take a minute to type a long body statement by statement, and LLVM m
 """
 
 from collections.abc import Callable, Iterator
+from functools import reduce
+from operator import or_
 from typing import Any
 
 from llvmlite import ir
@@ -20,6 +22,8 @@ _INDEX = ir.IntType(32)
 # The kernel being traced. numba compiles one function at a time.
 _builder: Any = None
 _width = 0
+_floats: Any = None  # the types of its vectors
+_words: Any = None
 
 
 def _operator(on_floats: str, on_words: str = "", swapped: bool = False) -> Callable[["Vector", Any], Any]:
@@ -68,26 +72,23 @@ class Vector:
     def __neg__(self) -> "Vector":
         return Vector(_builder.fneg(self.value))
 
-    def __abs__(self) -> "Vector":
-        return floats(bits(self) & (2**63 - 1))
-
 
 def vector(x: Any) -> Vector:
     """A number as a vector; a vector as it is."""
     if isinstance(x, Vector):
         return x
-    kind = _WORD if isinstance(x, int) else _DOUBLE
-    return Vector(ir.Constant(ir.VectorType(kind, _width), [kind(x)] * _width))
+    kind = _words if isinstance(x, int) else _floats
+    return Vector(kind([x] * _width))
 
 
 def bits(x: Any) -> Vector:
     """The bits of floats, as words."""
-    return Vector(_builder.bitcast(vector(x).value, ir.VectorType(_WORD, _width)))
+    return Vector(_builder.bitcast(vector(x).value, _words))
 
 
 def floats(words: Vector) -> Vector:
     """The floats that have these bits."""
-    return Vector(_builder.bitcast(words.value, ir.VectorType(_DOUBLE, _width)))
+    return Vector(_builder.bitcast(words.value, _floats))
 
 
 def where(condition: Vector | bool, a: Any, b: Any) -> Vector:
@@ -97,26 +98,36 @@ def where(condition: Vector | bool, a: Any, b: Any) -> Vector:
     return Vector(_builder.select(condition.value, vector(a).value, vector(b).value))
 
 
+def maximum(a: Any, b: Any) -> Vector:
+    """The larger, or `b` if either is NaN."""
+    return where(a > b, a, b)
+
+
+def minimum(a: Any, b: Any) -> Vector:
+    """The smaller, or `b` if either is NaN."""
+    return where(a < b, a, b)
+
+
 def sqrt(x: Any) -> Vector:
     """The square root."""
-    value = vector(x).value
-    return Vector(_builder.call(_declared(f"llvm.sqrt.v{_width}f64", value.type, 1), [value]))
+    return Vector(_call(f"llvm.sqrt.v{_width}f64", vector(x).value))
 
 
 def atan2(y: Any, x: Any) -> Vector:
     """The angle of (x, y), from the C library one replica at a time."""
-    angles = vector(0.0).value
+    angles = _floats(None)
     for lane in map(_INDEX, range(_width)):
         pair = [_builder.extract_element(vector(part).value, lane) for part in (y, x)]
-        angles = _builder.insert_element(angles, _builder.call(_declared("atan2", _DOUBLE, 2), pair), lane)
+        angles = _builder.insert_element(angles, _call("atan2", *pair), lane)
     return Vector(angles)
 
 
-def _declared(name: str, kind: Any, arguments: int) -> Any:
-    signature = ir.FunctionType(kind, [kind] * arguments)
-    function = cgutils.get_or_insert_function(_builder.module, signature, name)
+def _call(name: str, *arguments: Any) -> Any:
+    """A function of LLVM's or of the C library, whose result has the type of its arguments."""
+    kind, *_ = kinds = [argument.type for argument in arguments]
+    function = cgutils.get_or_insert_function(_builder.module, ir.FunctionType(kind, kinds), name)
     function.attributes.add("readnone")  # so that a call whose result goes unused is dropped
-    return function
+    return _builder.call(function, arguments)
 
 
 def for_any(condition: Vector) -> Any:
@@ -137,39 +148,37 @@ def _index(k: Any) -> Any:
     return _WORD(k) if isinstance(k, int) else k
 
 
-class Scratch:
+class _Memory:
+    """Vectors that can be read and written, at the addresses that a subclass gives."""
+
+    _address: Callable[[Any], Any]
+
+    def __getitem__(self, place: Any) -> Vector:
+        return Vector(_builder.load(self._address(place), align=8))
+
+    def __setitem__(self, place: Any, x: Any) -> None:
+        _builder.store(vector(x).value, self._address(place), align=8)
+
+
+class Scratch(_Memory):
     """A square array of vectors on the stack. An index is a number, or comes from `loop`."""
 
     def __init__(self, size: int) -> None:
         with _builder.goto_entry_block():
-            row = ir.ArrayType(ir.VectorType(_DOUBLE, _width), size)
-            self._first = _builder.alloca(ir.ArrayType(row, size))
+            self._first = _builder.alloca(ir.ArrayType(ir.ArrayType(_floats, size), size))
 
     def _address(self, place: tuple[Any, Any]) -> Any:
-        return _builder.gep(self._first, [_WORD(0), *map(_index, place)])
-
-    def __getitem__(self, place: tuple[Any, Any]) -> Vector:
-        return Vector(_builder.load(self._address(place)))
-
-    def __setitem__(self, place: tuple[Any, Any], x: Any) -> None:
-        _builder.store(vector(x).value, self._address(place))
+        return _builder.gep(self._first, [*map(_index, (0, *place))])
 
 
-class _Rows:
+class _Rows(_Memory):
     """Some replicas' part of an array with LANES entries to a row."""
 
     def __init__(self, pointer: Any, offset: Any) -> None:
         self._first = _builder.gep(pointer, [offset])
 
     def _address(self, row: int) -> Any:
-        place = _builder.gep(self._first, [_WORD(row * LANES)])
-        return _builder.bitcast(place, ir.VectorType(_DOUBLE, _width).as_pointer())
-
-    def __getitem__(self, row: int) -> Vector:
-        return Vector(_builder.load(self._address(row), align=8))
-
-    def __setitem__(self, row: int, x: Any) -> None:
-        _builder.store(vector(x).value, self._address(row), align=8)
+        return _builder.bitcast(_builder.gep(self._first, [_WORD(row * LANES)]), _floats.as_pointer())
 
 
 class _Constants:
@@ -181,38 +190,40 @@ class _Constants:
     def __getitem__(self, k: int) -> Vector:
         number = _builder.load(_builder.gep(self._pointer, [_WORD(k)]))
         number.set_metadata("invariant.load", _builder.module.add_metadata([]))  # so it may leave the loops
-        first = _builder.insert_element(vector(0.0).value, number, _INDEX(0))
-        return Vector(_builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INDEX, _width), None)))
+        first = _builder.insert_element(_floats(None), number, _INDEX(0))
+        return Vector(_builder.shuffle_vector(first, first, ir.VectorType(_INDEX, _width)(None)))
 
 
-def looped(body: Callable[..., Vector | None], registers: int, rows: int, optimize: bool = True) -> Any:
+def looped(body: Callable[..., list[Vector] | None], registers: int, rows: int, optimize: bool = True) -> Any:
     """A numba function (z, c, io, n) that calls `body(z, c, io)` n times for all replicas, `registers` at a time.
 
-    `io` moves on by `rows` each time. If the body returns words, the loop ends after the first time that one of
-    them has bit 62 set, and returns that time's index; otherwise it returns n. Without `optimize` it compiles
+    `io` moves on by `rows` each time. If the body returns numbers, the loop ends after the first time that one of
+    them is NaN or reaches 2 in size, and returns that time's index; otherwise it returns n. Without `optimize` it compiles
     several times faster, and runs slower.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        global _builder, _width
+        global _builder, _width, _floats, _words
         _builder = builder
         _, _, features = context.codegen().magic_tuple()
         _width = width = registers * (8 if "+avx512f" in features else 4)
+        _floats = ir.VectorType(_DOUBLE, width)
+        _words = ir.VectorType(_WORD, width)
         z, c, io, n = arguments
         set.add(builder.function.attributes, '"prefer-vector-width"="512"')  # llvmlite's own add refuses it
         if not optimize:
             set.update(builder.function.attributes, ["optnone", "noinline"])
-        zeros = vector(0).value
-        flags = cgutils.alloca_once(builder, zeros.type)
+        zeros = _words(None)
+        flags = cgutils.alloca_once(builder, _words)
         done = cgutils.alloca_once_value(builder, n)
         with cgutils.for_range(builder, n) as step:
             builder.store(zeros, flags)
             with cgutils.for_range(builder, _WORD(LANES // width)) as block:
                 lane = builder.mul(block.index, _WORD(width))
                 moved = builder.add(lane, builder.mul(step.index, _WORD(rows * LANES)))
-                words = body(_Rows(z, lane), _Constants(c), _Rows(io, moved))
-                if words:
-                    builder.store((Vector(builder.load(flags)) | words).value, flags)
+                tested = body(_Rows(z, lane), _Constants(c), _Rows(io, moved)) or []
+                builder.store(reduce(or_, map(bits, tested), Vector(builder.load(flags))).value, flags)
+            # Just those floats have the highest bit of their exponent set, and to gather bits costs less than to compare.
             raised = builder.icmp_signed("<", (Vector(builder.load(flags)) << 1).value, zeros)
             with for_any(Vector(raised)):
                 builder.store(step.index, done)

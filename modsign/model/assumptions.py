@@ -1,36 +1,25 @@
 """SymPy simplifies a formula by what its symbols promise, such as Abs(x) to x for a positive x. Hold them to it."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
-from .calculus import symbols_in
 from .formulas import symbol
-from .integrand import Point, as_fraction
 
-# One of these contradicts any assumption that leaves out a stretch of the real axis.
-_ANY_REAL = sp.pi, -sp.pi
+ANY_REAL = sp.pi, -sp.pi  # one of these contradicts any assumption that leaves out a stretch of the real axis
+ANY_COMPLEX = (1 + sp.I,)
 
 
-def require_assumptions(
-    formulas: Iterable[Any], points: Iterable[Point], variables: Collection[sp.Symbol] = ()
-) -> None:
-    """Refuse a variable, or a value at one of the points, that contradicts its symbol in the formulas as typed."""
+def require_assumptions(formulas: Iterable[Any], points: list[Mapping], others: Iterable[sp.Expr]) -> None:
+    """Refuse a symbol that its value at a point contradicts. One that has no value there takes the `others`."""
     exprs = [each for each in sp.flatten(formulas) if isinstance(each, sp.Expr)]
-    for typed in symbols_in(sp.Tuple(*exprs)):
+    for typed in sp.Tuple(*exprs).free_symbols:
         plain = symbol(typed.name)
-        if typed.assumptions0 == plain.assumptions0:
-            continue
-        if plain in variables:
-            values: Iterable[sp.Expr] = _ANY_REAL
-            cause = "it is a variable, and takes every real value. For a half line, substitute x = exp(u)"
-        else:
-            numbers = {point[plain.name] for point in points if plain.name in point}
-            values = map(as_fraction, filter(np.isfinite, numbers))
-            cause = "one of its values is not of that kind. Change that value"
-        if any(sp.failing_assumptions(value, **typed.assumptions0) for value in values):
-            raise ValueError(
-                f"SymPy may have simplified a formula for {sp.srepr(typed)}, but {cause}, or drop the assumption."
-            )
+        if typed.assumptions0 != plain.assumptions0:
+            own = {sp.nsimplify(point[plain.name], rational=True) for point in points if plain.name in point}
+            if any(sp.failing_assumptions(value, **typed.assumptions0) for value in own or others):
+                raise ValueError(
+                    f"SymPy may have simplified a formula for {sp.srepr(typed)}, but it takes other values too; "
+                    "drop the assumption. A variable takes every real value; for a half line, substitute x = exp(u)."
+                )

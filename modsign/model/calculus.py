@@ -9,7 +9,6 @@ from functools import cache, lru_cache
 
 import sympy as sp
 
-from .budget import budget, settled
 from .determinants import Det, Trace
 from .messages import OTHER_FUNCTIONS, brief
 
@@ -17,16 +16,17 @@ _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh)
 _NOT_HOLOMORPHIC = (sp.Abs, sp.conjugate, sp.re, sp.im, sp.arg, sp.sign)
 # How much of z, and how much of its conjugate, each of these functions is.
 _SHARES = {sp.conjugate: (0, 1), sp.re: (sp.S.Half, sp.S.Half), sp.im: (-sp.I / 2, sp.I / 2)}
-# Each function's numerator and denominator. None stands for 1.
+_ONE = sp.Lambda(sp.Dummy(), 1)
+# Each function's numerator and denominator.
 _QUOTIENTS = {
     sp.tan: (sp.sin, sp.cos),
     sp.cot: (sp.cos, sp.sin),
-    sp.sec: (None, sp.cos),
-    sp.csc: (None, sp.sin),
+    sp.sec: (_ONE, sp.cos),
+    sp.csc: (_ONE, sp.sin),
     sp.tanh: (sp.sinh, sp.cosh),
     sp.coth: (sp.cosh, sp.sinh),
-    sp.sech: (None, sp.cosh),
-    sp.csch: (None, sp.sinh),
+    sp.sech: (_ONE, sp.cosh),
+    sp.csch: (_ONE, sp.sinh),
 }
 
 
@@ -71,24 +71,23 @@ def derivative(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
         return expr.diff(x)
     if expr.func in _NOT_HOLOMORPHIC and expr.func is not sp.Abs:
         raise ValueError(f"{brief(expr)} has no derivative by {x}; make it a parameter of its own.")
-    terms = [
-        _chain_rule(expr, k, derivative(arg, x)) for k, arg in enumerate(expr.args) if x in symbols_in(arg)
-    ]
+    terms = []
+    for k, argument in enumerate(expr.args):
+        if x in symbols_in(argument):
+            terms.append(sp.Mul(*_outer_derivative(expr, k), derivative(argument, x)))
     return sp.Add(*terms)
 
 
-def _chain_rule(expr: sp.Expr, k: int, slope: sp.Expr) -> sp.Expr:
-    """What the argument k of `expr`, whose derivative is `slope`, adds to the derivative of `expr`."""
+def _outer_derivative(expr: sp.Expr, k: int) -> list[sp.Expr]:
+    """The factors of the derivative of `expr` by its argument k."""
     if expr.is_Add:
-        return slope
+        return []
     if expr.is_Mul:
-        return sp.Mul(*expr.args[:k], slope, *expr.args[k + 1 :])
+        return [factor for place, factor in enumerate(expr.args) if place != k]
     if not expr.is_Pow:
-        return expr.fdiff(k + 1) * slope
+        return [expr.fdiff(k + 1)]
     base, power = expr.args
-    if k == 0:
-        return power * base ** (power - 1) * slope
-    return expr * sp.log(base, evaluate=False) * slope
+    return [expr, sp.log(base, evaluate=False)] if k else [power, base ** (power - 1)]
 
 
 def _trace(det: Det, x: sp.Symbol) -> sp.Expr:
@@ -97,28 +96,18 @@ def _trace(det: Det, x: sp.Symbol) -> sp.Expr:
     If x enters through only a few factors, each gets a trace of its own. The real and the imaginary part of a
     complex variable enter through the same ones, and so share the work.
     """
-    entries = [_terms_with(x, entry) for entry in det.args]
-    carriers = {
-        u for terms in entries for term in terms for u in term if x in symbols_in(u)
-    }  # the factors with x
-    if len(carriers) ** 2 > len(det.args):
-        slopes = [derivative(entry, x) for entry in det.args]
-        return Trace(*det.args, *slopes)
-    traces = []
-    for u in carriers:
-        slopes = [_coefficient(u, terms) for terms in entries]
-        traces.append(Trace(*det.args, *slopes) * derivative(u, x))
-    return sp.Add(*traces)
-
-
-def _terms_with(x: sp.Symbol, expr: sp.Expr) -> list[set[sp.Expr]]:
-    """The terms of `expr` that depend on x, each as the set of its factors."""
-    return [{*sp.Mul.make_args(term)} for term in sp.Add.make_args(expr) if x in symbols_in(term)]
-
-
-def _coefficient(u: sp.Expr, terms: list[set[sp.Expr]]) -> sp.Expr:
-    """What multiplies the factor u in a sum of such terms."""
-    return sp.Add(*(sp.Mul(*(term - {u})) for term in terms if u in term))
+    size = len(det.args)
+    slopes: dict[sp.Expr, list[sp.Expr]] = {}  # of M, by each factor that holds x
+    for place, entry in enumerate(det.args):
+        for term in sp.Add.make_args(entry):
+            own = sp.Mul.make_args(term)
+            for factor in own:
+                if x in symbols_in(factor):
+                    others = {*own} - {factor}
+                    slopes.setdefault(factor, [sp.S.Zero] * size)[place] += sp.Mul(*others)
+    if len(slopes) ** 2 > size:
+        return Trace(*det.args, *(derivative(entry, x) for entry in det.args))
+    return sp.Add(*(Trace(*det.args, *slope) * derivative(factor, x) for factor, slope in slopes.items()))
 
 
 def logarithmic_derivative(f: sp.Expr, x: sp.Symbol) -> sp.Expr:
@@ -145,7 +134,7 @@ def mirror_image(
     return expr.func(*(mirror_image(argument, variables, of_constant) for argument in expr.args))
 
 
-@settled
+@lru_cache(maxsize=1024)
 def holomorphic(expr: sp.Expr, variables: tuple[sp.Symbol, ...], role: str, logarithms: bool) -> sp.Expr:
     """`expr` in the functions that kernels know. Refuses one with no single continuation to complex variables."""
 
@@ -159,7 +148,8 @@ def holomorphic(expr: sp.Expr, variables: tuple[sp.Symbol, ...], role: str, loga
         if arguments != node.args:
             node = node.func(*arguments)
         if node.func in _QUOTIENTS:
-            return _as_quotient(node)
+            numerator, denominator = _QUOTIENTS[node.func]
+            return numerator(*node.args) / denominator(*node.args)
         if _is_whole_power(node):  # x^2.0 becomes x^2
             base = node.base
             power = int(node.exp)
@@ -173,10 +163,8 @@ def holomorphic(expr: sp.Expr, variables: tuple[sp.Symbol, ...], role: str, loga
             return own * z + mirrored * mirror_image(z, variables)
         return node
 
-    with budget(extra=1000 * len(nodes(expr, sp.Expr))):
-        plain = continued(expr)
-        parts = nodes(plain, sp.Expr)
-    for node in parts:
+    plain = continued(expr)
+    for node in nodes(plain, sp.Expr):
         if isinstance(node, (sp.Symbol, sp.Add, sp.Mul, Det, Trace, *_ENTIRE)) or is_fixed(node):
             continue
         is_logarithm = node.func is sp.log
@@ -194,12 +182,6 @@ def holomorphic(expr: sp.Expr, variables: tuple[sp.Symbol, ...], role: str, loga
             cause = f"is not supported; {OTHER_FUNCTIONS}"
         raise ValueError(f"In {role}, {brief(node)} {cause}.")
     return plain
-
-
-def _as_quotient(node: sp.Expr) -> sp.Expr:
-    numerator, denominator = _QUOTIENTS[node.func]
-    top = numerator(*node.args) if numerator else 1
-    return top / denominator(*node.args)
 
 
 def _is_whole_power(node: sp.Expr) -> bool:

@@ -14,12 +14,8 @@ class Det(sp.Function):
 
     @classmethod
     def eval(cls, *entries: sp.Expr) -> sp.Expr | None:
-        if len(entries) == 1:
-            return entries[0]
         if all(entry.is_number for entry in entries):
-            with np.errstate(all="ignore"):  # the reader refuses what is not finite
-                value = _det(*map(complex, entries))
-            return sp.sympify(complex(value))
+            return sp.sympify(_det(*map(complex, entries)))
         return None
 
     def _eval_derivative(self, x: sp.Symbol) -> sp.Expr:
@@ -89,13 +85,16 @@ def _det(*entries: Any) -> np.ndarray:
 
 def _trace(*entries: Any) -> np.ndarray:
     """tr(M⁻¹B), or NaN where M is singular."""
-    first, second = _halves(entries)
-    matrix, other = np.broadcast_arrays(stacked(*first), stacked(*second))
-    regular = np.isfinite(np.linalg.slogdet(matrix).logabsdet)
-    # One singular matrix would make NumPy refuse them all.
-    solvable = np.where(regular[..., None, None], matrix, np.eye(matrix.shape[-1]))
-    solved = np.linalg.solve(solvable, other)
-    return np.where(regular, np.trace(solved, axis1=-2, axis2=-1), np.nan)
+    matrix, other = (stacked(*half) for half in _halves(entries))
+    return np.einsum("...ij,...ji", inverse(matrix), other)
+
+
+def inverse(matrices: np.ndarray) -> np.ndarray:
+    """That of each matrix, or NaN. NumPy would refuse them all if one were singular."""
+    is_regular = np.isfinite(np.linalg.slogdet(matrices).logabsdet)
+    inverses = np.full_like(matrices, np.nan)
+    inverses[is_regular] = np.linalg.inv(matrices[is_regular])
+    return inverses
 
 
 NUMERIC = {"Det": _det, "Trace": _trace}

@@ -1,15 +1,16 @@
 """The integrand f(x) exp(-S_q(x)) as expressions, and what follows from them symbolically."""
 
 import copy
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
 from functools import lru_cache, wraps
+from itertools import compress
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 import sympy as sp
 
-from .calculus import derivative, factors, holomorphic, logarithmic_derivative, symbols_in
+from .calculus import derivative, holomorphic, logarithmic_derivative, symbols_in
 from .formulas import Formula, parse, symbol
 from .messages import brief, nearest
 from .numeric import numeric, quiet
@@ -19,6 +20,8 @@ Point = Mapping[str, complex]
 Shift = tuple[float, ...]  # of a contour: each variable x is taken at x + i × its shift
 
 MAX_VARIABLES = 512  # the kernels spell out every variable, and take minutes to compile beyond this
+
+MAX_OBSERVABLES = 1000  # their covariance grows as the square of this
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -47,25 +50,19 @@ class Model:
         if isinstance(periodic, int | np.bool_):  # True or False
             periodic = self.variables if periodic else ()
         angles = _symbols(periodic)
-        for angle in angles:
-            if angle not in self.variables:
-                raise ValueError(f"periodic names {angle}, which is not among the variables; add it to them.")
+        for angle in {*angles}.difference(self.variables):
+            raise ValueError(f"periodic names {angle}, which is not among the variables; add it to them.")
         self.periodic = tuple(x in angles for x in self.variables)
-        self.angles = tuple(x for x in self.variables if x in angles)
+        self.angles = tuple(compress(self.variables, self.periodic))
         self.given = action, f  # as the user wrote them, for a result's record
         self.given_variables = variables  # which may be SymPy symbols with assumptions
         self.action = self.holomorphic(action, "the action", logarithms=True)
         self.f = self.holomorphic(f, "f")
-        for x in self.variables:
-            if x not in angles and x not in symbols_in(self.action):
-                raise ValueError(
-                    f"The weight cannot be normalized: the action does not depend on the variable {x}. "
-                    "Name your variables with variables=[...], and mark angles with periodic=True. A pure "
-                    "phase is not supported: rotate its contour, as x = exp(-I*pi/4)*y does for I*x^2/2."
-                )
-        if _vanishes(self.f):
+        for x in {*self.variables}.difference(angles, symbols_in(self.action)):
             raise ValueError(
-                f"f = {brief(self.f)} is identically zero, so no average exists; give another f."
+                f"The weight cannot be normalized: the action does not depend on the variable {x}. "
+                "Name your variables with variables=[...], and mark angles with periodic=True. A pure "
+                "phase is not supported: rotate its contour, as x = exp(-I*pi/4)*y does for I*x^2/2."
             )
 
     @property
@@ -124,16 +121,13 @@ class Model:
 
     def whole(self, constant: sp.Expr, point: Point) -> int | None:
         """The value of `constant` at `point`, if that is a whole number."""
-        anywhere = np.zeros((self.dimension, 1))
-        value = self.evaluate(constant, anywhere, point).item()
-        if not np.isfinite(value):
-            return None
-        whole = round(value.real)
-        return whole if abs(value - whole) < 1e-12 else None
+        (value,) = self.evaluate(constant, np.zeros((self.dimension, 1)), point)
+        whole = np.rint(value.real)
+        return int(whole) if abs(value - whole) < 1e-12 else None
 
     def parameters_of(self, *exprs: sp.Expr) -> tuple[str, ...]:
         """The names in `exprs` that are not variables, sorted."""
-        return _parameters(exprs, self.variables)
+        return _parameters(sp.Tuple(*exprs), self.variables)
 
     def varies(self, expr: sp.Expr) -> bool:
         """Whether `expr` depends on the variables."""
@@ -149,15 +143,15 @@ class Model:
         return {name: self.holomorphic(formula, "an observable", True) for name, formula in named.items()}
 
     @quiet
-    def evaluate(self, expr: sp.Expr, z: np.ndarray | list[np.ndarray], point: Point) -> np.ndarray:
+    def evaluate(
+        self, expr: sp.Expr, z: np.ndarray | list[np.ndarray], point: Point, kind: type = complex
+    ) -> np.ndarray:
         """`expr` at the places `z[variable, ...]`. Overflow and poles give inf or NaN, silently."""
-        function, numbers, names = _function(expr, self.variables)
-        places = [z[number] + 0j for number in numbers]
+        function, names = _function(expr, self.variables)
         parameters = [np.complex128(point[name]) for name in names]
-        values = np.asarray(function(*places, *parameters), complex)
-        # `expr` need not depend on every variable.
-        shape = z.shape[1:] if isinstance(z, np.ndarray) else np.broadcast_shapes(*{x.shape for x in z})
-        return values if values.shape == shape else np.broadcast_to(values, shape)
+        places = [x + 0j for x in z]
+        shape = np.broadcast_shapes(*{x.shape for x in places})  # `expr` need not depend on every variable
+        return np.full(shape, function(*places, *parameters), kind)
 
     def _identity(self) -> tuple[object, ...]:
         return self.action, self.f, self.variables, self.periodic
@@ -183,19 +177,11 @@ def by_name(observables: Observables) -> dict[str, Formula]:
     else:
         pairs = [(formula, formula) for formula in observables]
     named = {str(name): formula for name, formula in pairs}
-    if not named or len(named) < len(pairs):
-        raise ValueError("Give at least one observable, such as ['x**2'], and none twice.")
+    if not 0 < len(named) == len(pairs) <= MAX_OBSERVABLES:
+        raise ValueError(
+            f"Give from one to {MAX_OBSERVABLES:,} observables, such as ['x**2'], and none twice."
+        )
     return named
-
-
-def as_fraction(z: complex) -> sp.Expr:
-    """A value as an exact number, for SymPy to work with beyond a float's range or digits."""
-    return sp.Rational(z.real) + sp.I * sp.Rational(z.imag)
-
-
-def as_fractions(point: Point) -> dict[sp.Symbol, sp.Expr]:
-    """Each name's symbol with its value as an exact number."""
-    return {sp.Symbol(name): as_fraction(z) for name, z in point.items()}
 
 
 def per_point(function: _Function) -> _Function:
@@ -207,54 +193,35 @@ def per_point(function: _Function) -> _Function:
 
     @wraps(function)
     def call(model: Model, point: Point, *rest: Any) -> Any:
-        exprs = [argument for argument in rest if isinstance(argument, sp.Expr)]
-        names = model.parameters_of(model.action, model.f, *exprs)
-        values = tuple((name, point[name]) for name in names)
-        if rest and rest[-1] is None:  # None is every last argument's default
-            rest = rest[:-1]
+        values = tuple((name, point[name]) for name in _needed(model, rest))
         return cached(model, values, *rest)
 
     return cast(_Function, call)
 
 
 @lru_cache(maxsize=4096)
-def _function(expr: sp.Expr, variables: tuple[sp.Symbol, ...]) -> tuple[Any, Iterable[int], tuple[str, ...]]:
-    """`expr` as a NumPy function, with the numbers of the variables and the names of the parameters that it takes."""
-    used = {number: x for number, x in enumerate(variables) if x in symbols_in(expr)}
-    names = _parameters((expr,), variables)
-    return numeric((*used.values(), *map(sp.Symbol, names)), expr), used, names
+def _needed(model: Model, arguments: tuple[Any, ...]) -> tuple[str, ...]:
+    exprs = [argument for argument in arguments if isinstance(argument, sp.Expr)]
+    return model.parameters_of(model.action, model.f, *exprs)
 
 
 @lru_cache(maxsize=4096)
-def _parameters(exprs: tuple[sp.Expr, ...], variables: tuple[sp.Symbol, ...]) -> tuple[str, ...]:
-    return tuple(sorted(s.name for s in symbols_in(sp.Tuple(*exprs)).difference(variables)))
+def _function(expr: sp.Expr, variables: tuple[sp.Symbol, ...]) -> tuple[Any, tuple[str, ...]]:
+    """`expr` as a NumPy function of the variables and then of some parameters, and the names of those."""
+    names = _parameters(expr, variables)
+    return numeric((*variables, *map(sp.Symbol, names)), expr), names
+
+
+def _parameters(expr: sp.Expr, variables: tuple[sp.Symbol, ...]) -> tuple[str, ...]:
+    return tuple(sorted(each.name for each in symbols_in(expr).difference(variables)))
 
 
 def _symbols(names: str | sp.Symbol | Sequence[str | sp.Symbol]) -> tuple[sp.Symbol, ...]:
-    if isinstance(names, str | sp.Symbol):
-        names = str(names).replace(",", " ").split()
-    flat = sp.flatten(names)  # a lattice may come as an array of any shape
-    if len(flat) > MAX_VARIABLES:
+    if isinstance(names, (str, sp.Symbol)):
+        names = re.findall(r"[^,\s]+", str(names))
+    symbols = tuple(map(parse, sp.flatten(names)))  # a lattice may come as an array of any shape
+    if len(symbols) > MAX_VARIABLES or not all(each.is_Symbol for each in symbols):
         raise ValueError(
-            f"A model takes {MAX_VARIABLES} variables at most, not {len(flat):,}; use a smaller lattice."
+            f"A model takes {MAX_VARIABLES} variables at most, each with a plain name such as 'x1', not {brief(names)}."
         )
-    for name in flat:
-        if not parse(name).is_Symbol:
-            raise ValueError(f"{brief(name)} cannot name a variable; use a plain name such as 'x1'.")
-    return tuple(map(symbol, flat))
-
-
-@lru_cache(maxsize=1024)
-@quiet
-def _vanishes(f: sp.Expr) -> bool:
-    """Whether a factor of f cancels to rounding at generic places, as sin² + cos² - 1 does."""
-    symbols = tuple(sorted(f.free_symbols, key=str))
-    places = np.random.default_rng(0).uniform(0.2, 1.2, (len(symbols), 8)).astype(complex)
-    for base, _ in factors(f):
-        if base.is_Add:
-            with suppress(ArithmeticError):  # a number in it may be beyond a float
-                values = numeric(symbols, base.args)(*places)
-                terms = np.array(np.broadcast_arrays(*values), complex)
-                if np.all(abs(terms.sum(0)) < 1e-14 * abs(terms).sum(0)):
-                    return True
-    return f == 0
+    return symbols

@@ -7,20 +7,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..errors.replicas import mean, parts
+from ..fingerprint import VERSIONS
 from ..kernels.layout import EDGES
+from ..model.formulas import written
 from ..model.numeric import quiet
-from ..sampling.progress import LOG
+from ..sampling.call import LOG
 from ..sampling.runs import Run
 from ..sampling.schedule import durations, time_and_step
 from ..sampling.settings import Settings
-from ..stats.replicas import mean, parts
 from ..survey.singularities import zeros
 from ..survey.survey import shape_of
 from ..verdict.faults import CHECKS, Faults, failed_checks, reason
 from .handling import RECORD
 from .labels import DIMS, LINE_RUNS, PARTS, is_reserved
 from .problem import Problem
-from .provenance import call_arguments, versions
 from .variables import Variables, log_failures
 
 _SHORTER_STEP = (
@@ -29,11 +30,19 @@ _SHORTER_STEP = (
 )
 _LARGEST_SCALE = 500  # leaves room for an average that is exp(±200) times that size
 # Every result has all the bins, and the last reaches to infinity. With the same bins, results can be joined.
+_LOWER = EDGES[:-1]
+_UPPER = EDGES[1:]
 _BINS = {
-    "drift": np.append((EDGES[:-2] + EDGES[1:-1]) / 2, EDGES[-2]),
-    "drift_lower": ("drift", EDGES[:-1]),
-    "drift_upper": ("drift", EDGES[1:]),
+    "drift": np.where(np.inf > _UPPER, (_LOWER + _UPPER) / 2, _LOWER),
+    "drift_lower": ("drift", _LOWER),
+    "drift_upper": ("drift", _UPPER),
 }
+
+# Each with its dimensions.
+_OF_A_RUN = (
+    ("drift_count", "drift"), ("samples", "sample", "part"), ("zeros", "zero", "part"), ("step",), ("interval",),
+    ("burn_in",), ("run_time",),
+)  # fmt: skip
 
 
 class Result(Variables):
@@ -55,7 +64,7 @@ class Result(Variables):
             "f": str(model.f),
             "variables": ", ".join(x.name for x in model.variables),
             "fixed_parameters": ", ".join(f"{name}={value}" for name, value in self.sweep.fixed.items()),
-            **versions(),
+            **VERSIONS,
             **options,
         }
 
@@ -80,25 +89,22 @@ class Result(Variables):
             "line_run": LINE_RUNS,
             "variable": [x.name for x in self.problem.model.variables],
         }
-        points = len(self.sweep.points)
-
-        def add(name: str, rows: Any, *own: str) -> None:
-            self.add(name, np.split(np.asarray(rows), points) if dims else rows, *dims, *own)
-
-        requests = [run.request for run in runs]
-        units = [shape_of(each.model, each.point).unit for each in requests]
-        steps = [run.schedule.step for run in runs]
-        times = [durations(run.schedule, settings, unit) for run, unit in zip(runs, units, strict=True)]
-        add("drift_count", [run.histogram for run in runs], "drift")
-        add("samples", [parts(_samples(run)) for run in runs], "sample", "part")
-        add("zeros", [parts(zeros(each.model, each.point)) for each in requests], "zero", "part")
-        add("step", steps)
-        for name, rows in zip(("interval", "burn_in", "run_time"), np.transpose(times), strict=True):
-            add(name, rows)
-        shortest = min(steps)
+        rows = []
+        units = []
+        for run in runs:
+            model = run.request.model
+            point = run.request.point
+            unit = shape_of(model, point).unit
+            times = durations(run.schedule, settings, unit)
+            rows.append(
+                [run.histogram, parts(_samples(run)), parts(zeros(model, point)), run.schedule.step, *times]
+            )
+            units.append(unit)
+        for (name, *own), column in zip(_OF_A_RUN, zip(*rows, strict=True), strict=True):
+            self.add(name, self.by_point(column) if dims else column, *dims, *own)
+        shortest = min(run.schedule.step for run in runs)
         if 0 < shortest < (settings.dt or 0):
             LOG.warning(_SHORTER_STEP, settings.dt, shortest)
-
         self.options |= settings.of_the_numbers()
         time, step = time_and_step(settings, max(units))
         seed = settings.seed
@@ -107,8 +113,8 @@ class Result(Variables):
             "dt": step,
             "scheme": settings.scheme if shortest else "metropolis",
             "seed": seed if seed < 2**63 else str(seed),  # netCDF has no longer integers
-            "control_variates": 1 if settings.control_variates else 0,  # nor truth values
-            "adaptive": 1 if settings.adaptive else 0,
+            "control_variates": int(settings.control_variates),  # nor truth values
+            "adaptive": int(settings.adaptive),
             "replicas": settings.replicas,
         }
 
@@ -121,17 +127,24 @@ class Result(Variables):
         log_failures(method, failed)
         return self.with_provenance()
 
+    def call(self, **changes: Any) -> str:
+        """The arguments that bear on the numbers, but for the observables, as text for `ast.literal_eval`."""
+        model = self.problem.model
+        action, f = map(written, model.given)
+        variables, periodic = ([x.name for x in some] for some in (model.variables, model.angles))
+        # Python's own types in place of NumPy's.
+        options = {name: np.asarray(value).tolist() for name, value in sorted(self.options.items())}
+        given = {"action": action, "f": f, "variables": variables, "periodic": periodic}
+        return repr({"model": given, "parameters": self.sweep.given, **options, **changes})
+
     def with_provenance(self) -> xr.Dataset:
         """The dataset. What made it stands at each point, where that survives a join."""
-        arguments = call_arguments(self.problem, self.options)
-        points = self.sweep.points
-        # Kept apart, so that results for different observables can be merged.
-        formulas = arguments.pop("observables")
-        self.add("formula", [list(formulas.values())] * len(points), "observable")
-        self.add("call", [repr(arguments | {"parameters": point}) for point in points])
+        # The observables are kept apart, so that results for different ones can be merged.
+        self.add_everywhere("formula", self.problem.formulas, "observable")
+        self.add("call", [self.call(parameters=point) for point in self.sweep.points])
         for variable, name in RECORD.items():
             if name in self.attrs:
-                self.add(variable, np.full(len(points), self.attrs[name]))
+                self.add_everywhere(variable, self.attrs[name])
         for name, values in self.problem.coords.items():
             self.coords[f"family_{name}" if is_reserved(name) else name] = values
         return xr.Dataset(self.added(), self.coords, self.attrs)

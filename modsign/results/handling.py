@@ -8,10 +8,11 @@ no coordinates, as xarray refuses to merge arrays whose coordinates differ, and 
 import ast
 import re
 from collections.abc import Collection
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..model.formulas import canonical
@@ -21,7 +22,9 @@ from .labels import DIMS, SECOND_DIMS, is_reserved
 
 # Each of these variables repeats an attribute. The names "method" and "seed" stay free for users' own dimensions.
 RECORD = {"run_method": "method", "run_seed": "seed", "fixed_parameters": "fixed_parameters"}
+_OWN = *DIMS, *SECOND_DIMS
 _SEVERAL = "; "
+_ASSIGNMENT = r"(\w+)=([^,]+)"
 _SINGLE_PRECISION = 1e-6
 
 for_each_entry = partial(xr.apply_ufunc, vectorize=True, output_dtypes=[object])
@@ -35,22 +38,26 @@ def distinct(values: Any) -> list[Any]:
 
 def verdict(result: xr.Dataset, over: Collection[str]) -> xr.Dataset:
     """`reliable`, `reason` and the record of each point, with their entries merged `over` these dimensions."""
-    merged = {}
-    for name, array in result.data_vars.items():
-        if name in ("reliable", "reason", "call", *RECORD):
-            dims = [dim for dim in over if dim in array.dims]
-            merged[name] = for_each_entry(_merged, array, input_core_dims=[dims]) if dims else array
-    merged["reliable"] = merged["reliable"] == 1
-    merged["reason"] = merged["reason"].fillna("")
-    return xr.Dataset(merged).drop_vars(over, errors="ignore")
+
+    def merged(array: xr.DataArray) -> xr.DataArray:
+        dims = [dim for dim in over if dim in array.dims]
+        return for_each_entry(_merged, array, input_core_dims=[dims]) if dims else array
+
+    runs = some(result, "reliable", "reason", "call", *RECORD).map(merged).drop_vars(over, errors="ignore")
+    return runs.assign(reliable=runs.reliable == 1, reason=runs.reason.fillna(""))
+
+
+def some(result: xr.Dataset, *names: str) -> xr.Dataset:
+    """Those of these variables that the result has."""
+    return result[[name for name in names if name in result.data_vars]]
 
 
 def failed_at_each_point(result: xr.Dataset) -> xr.DataArray:
     """`failed` for any observable, with every check. None has failed in a result that lacks the variable."""
     none = xr.DataArray(np.zeros(CHECKS.size, bool), {"check": CHECKS})
     failed = result.get("failed", none) == 1
-    failed = failed.any({*DIMS, *SECOND_DIMS}.intersection(failed.dims))
-    return failed.drop_vars([*DIMS, *SECOND_DIMS], errors="ignore").reindex_like(none, fill_value=False)
+    failed = failed.any({*_OWN}.intersection(failed.dims)).drop_vars(_OWN, errors="ignore")
+    return failed.reindex_like(none, fill_value=False)
 
 
 def short_reason(result: xr.Dataset, reason: xr.DataArray) -> xr.DataArray:
@@ -95,35 +102,32 @@ def witness_error(result: xr.Dataset) -> xr.DataArray | None:
     return result.get("witness_error", xr.full_like(result.error, np.inf) if is_langevin else None)
 
 
-@lru_cache(maxsize=1024)
-def fixed_in(text: object) -> dict[str, complex]:
-    """The values in one `fixed_parameters`. There are none in one that is masked, or merged from several."""
-    if not isinstance(text, str) or _SEVERAL in text:
-        return {}
-    return {name: ast.literal_eval(value) for name, value in re.findall(r"(\w+)=([^,]+)", text)}
-
-
 def fixed_parameters(result: xr.Dataset) -> dict[str, xr.DataArray]:
-    """Each fixed parameter's value at every point; NaN at a point whose run has none."""
+    """Each fixed parameter's value at every point; NaN at a point whose run has none, or that joins several runs."""
     texts = result.get("fixed_parameters", xr.DataArray())
-    names = {name: None for text in distinct(texts) for name in fixed_in(text)}
+    rows = [
+        {} if _SEVERAL in text else dict(re.findall(_ASSIGNMENT, text))
+        for text in map(str, texts.values.flat)
+    ]
     found = {}
-    for name in names:
-        values = [fixed_in(text).get(name, np.nan) for text in texts.values.flat]
-        found[name] = texts.copy(data=np.reshape(values, texts.shape))
-        _require_own_labels(name, found[name], result)
+    for name, column in pd.DataFrame(rows).items():
+        values = column.map(ast.literal_eval, na_action="ignore").to_numpy()
+        found[name] = fixed = texts.copy(data=values.reshape(texts.shape))
+        # xarray gives a run that lacks a coordinate the one of the runs that it is joined to.
+        for label, coord in numeric_coords(result).items():
+            if label == canonical(name) and np.any(abs(coord - fixed) > _SINGLE_PRECISION * abs(fixed)):
+                raise ValueError(
+                    f"A run that held {name} fixed is labelled with another value of it. To join a run to a sweep, "
+                    f"give it {name} as a list of one value, or use expand_dims({name}=[...]); then join along {name}."
+                )
     return found
 
 
-def _require_own_labels(name: str, fixed: xr.DataArray, result: xr.Dataset) -> None:
-    """xarray gives a run that lacks a coordinate the one of the runs that it is joined to."""
-    for label, coord in result.coords.items():
-        is_its_label = canonical(str(label)) == canonical(name) and coord.dtype.kind in "iufc"
-        if is_its_label and (abs(coord - fixed) > _SINGLE_PRECISION * abs(fixed)).any():
-            raise ValueError(
-                f"A run that held {name} fixed is labelled with another value of it. To join a run to a sweep, "
-                f"give it {name} as a list of one value, or use expand_dims({label}=[...]); then join along {label}."
-            )
+def numeric_coords(result: xr.Dataset) -> dict[str, xr.DataArray]:
+    """By the one spelling of their names."""
+    return {
+        canonical(f"{name}"): coord for name, coord in result.coords.items() if coord.dtype.kind in "iufc"
+    }
 
 
 def with_run_labels(result: xr.Dataset) -> xr.Dataset:
@@ -131,15 +135,9 @@ def with_run_labels(result: xr.Dataset) -> xr.Dataset:
     labels: dict[str, Any] = {"method": result.get("run_method"), "seed": result.get("run_seed")}
     for name, label in (labels | fixed_parameters(result)).items():
         if len(distinct(label)) > 1 and name not in result.variables and not is_reserved(name):
-            result = result.assign_coords({name: _narrowed(label.variable)})
+            for dim in label.dims:  # those along which it does not change are dropped
+                merged = for_each_entry(_merged, label.variable, input_core_dims=[[dim]])
+                if _SEVERAL not in f"{merged.values.tolist()}":
+                    label = xr.DataArray(merged.astype(label.dtype))
+            result = result.assign_coords({name: label.variable})
     return result
-
-
-def _narrowed(label: xr.Variable) -> xr.Variable:
-    """Without the dimensions along which it does not change."""
-    dtype = label.dtype
-    for dim in label.dims:
-        merged = for_each_entry(_merged, label, input_core_dims=[[dim]])
-        if _SEVERAL not in "".join(map(str, merged.values.flat)):
-            label = merged
-    return label.astype(dtype)

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 
-import numpy as np
 import sympy as sp
 import xarray as xr
 
 from ..model.formulas import SUPERSCRIPT, canonical, parse
+from ..model.messages import brief, nearest
 
 DIMS = "observable", "part"
 PARTS = ["re", "im"]
@@ -50,6 +50,14 @@ def find(wanted: object, names: Iterable[str]) -> str | None:
     return min(alike, key=lambda name: name != wanted, default=None)
 
 
+def place_of(wanted: str, names: list[str]) -> int:
+    """Where an observable stands among `names`, by any spelling."""
+    name = find(wanted, names)
+    if name is None:
+        raise ValueError(f"The result has no observable {brief(wanted)}; {nearest(wanted, names)}")
+    return names.index(name)
+
+
 def typeset(name: str) -> str | None:
     """As mathematics between dollar signs, if it is a formula with a power, a product or a function; else None."""
     if re.search(r"[*^]|[a-z]\(", name):
@@ -60,11 +68,6 @@ def typeset(name: str) -> str | None:
     return None
 
 
-def as_text(values: Iterable[object]) -> list[str]:
-    """A coordinate's values, with numbers to six digits, or to as many as tell them apart."""
-    values = list(values)
-    for digits in range(6, 18):
-        texts = [f"{x:.{digits}g}" if isinstance(x, float | complex | np.inexact) else str(x) for x in values]
-        if len(set(texts)) >= len(set(values)):
-            break
-    return texts
+def as_text(label: object) -> str:
+    """A number to nine digits, which tell the points of a sweep apart and hide rounding; anything else as it is."""
+    return f"{label:.9g}" if isinstance(label, (float, complex)) else f"{label}"

@@ -2,12 +2,10 @@
 
 import json
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
 from functools import cached_property
-from typing import Any
 
-from ..model.assumptions import require_assumptions
-from ..model.formulas import Formula, canonical
+from ..model.assumptions import ANY_REAL, require_assumptions
+from ..model.formulas import Formula, canonical, written
 from ..model.integrand import Model, Observables, Point, by_name
 from ..model.parameters import Parameters, Sweep, limit_runs
 from ..survey.prepare import Case, prepare
@@ -34,10 +32,12 @@ class Problem:
         if g is None:
             raise ValueError("A family needs its g. Give both, or neither to let the library choose.")
         self.model = model
-        self.formulas = by_name(observables)  # as the user wrote them, for a result's record
-        self.given_g = g
-        self.observables = model.observables(self.formulas)
+        typed = by_name(observables)
+        self.observables = model.observables(typed)
+        self.given_g = g  # these two as the user wrote them, for a result's record
+        self.formulas = [*map(written, typed.values())]
         self.g = model.holomorphic(g, "g")
+        parameters = dict(parameters or {})
         entries = _entries(family)
 
         # A name that only g has gets its values from the family, or else from `parameters`.
@@ -47,15 +47,9 @@ class Problem:
         if shared := in_model.intersection(varied):
             raise ValueError(f"The family varies {min(shared)!r}, which the model uses too; rename it in g.")
         unvaried = only_in_g.difference(varied)
-        given = _names(parameters)
         if least > 1 and not varied:
-            name = min(unvaried.difference(given) or unvaried, default="c")
-            new_g = "" if unvaried else "g='c', "
-            raise ValueError(
-                "An intersection needs at least two lines, and so a g with a parameter of its own. "
-                f"Give its values as {new_g}family={{{name!r}: [3, 6, 12]}}, and not among the parameters."
-            )
-        families = [Sweep(entry, only_in_g - unvaried.intersection(given)) for entry in entries]
+            require_lines(1, least)
+        families = [Sweep(entry, only_in_g - unvaried.intersection(_names(parameters))) for entry in entries]
         self.sweep = Sweep(parameters, in_model | unvaried)
         self.family = [each.given for each in families]
         first, *others = families
@@ -67,20 +61,17 @@ class Problem:
         count = len(self.members)
         if len({frozenset(member.items()) for member in self.members}) < count:
             raise ValueError("The family repeats a member; give each once.")
-        if least and not least <= count <= MAX_LINES:
-            raise ValueError(
-                f"An intersection needs at least two lines, and at most {MAX_LINES}; the family has "
-                f"{count}. Give a list such as family={{{min(varied)!r}: [3, 6, 12]}}."
-            )
+        if least:
+            require_lines(count, least)
         limit_runs(len(self.sweep.points) * count)
-        as_typed = model.given_variables, *model.given, g, *self.formulas.values()
-        require_assumptions(as_typed, [*self.sweep.points, *self.members], model.variables)
+        as_typed = model.given_variables, *model.given, g, *typed.values()
+        require_assumptions(as_typed, [*self.sweep.points, *self.members], ANY_REAL)
 
         # The lines' dimension in a result takes the name of the family's one parameter, if it has just one.
         self.dim = min(first.axes) if len(first.axes) == 1 and not others else "line"
         self.coords = {}
-        for name, typed in varied.items():
-            self.coords[typed] = self.dim, [member[name] for member in self.members]
+        for name, spelling in varied.items():
+            self.coords[spelling] = self.dim, [member[name] for member in self.members]
 
     def case(self, point: Point) -> Case:
         """The model as the engine runs it, at one point."""
@@ -92,20 +83,27 @@ class Problem:
         return list(map(self.case, self.sweep.points))
 
 
-def _names(values: object) -> dict[str, str]:
+def require_lines(count: int, least: int) -> None:
+    """Refuse too few or too many lines for one intersection."""
+    if not least <= count <= MAX_LINES:
+        raise ValueError(
+            f"An intersection needs at least two lines, and at most {MAX_LINES}; these are {count}. So g needs a "
+            "parameter of its own, whose values are not among the parameters: g='c', family={'c': [3, 6, 12]}."
+        )
+
+
+def _names(values: Parameters) -> dict[str, str]:
     """The names in a dict of parameters: the one spelling of each, and the one that was typed."""
-    typed = map(str, values) if isinstance(values, Mapping) else []
-    return {canonical(name): name for name in typed}
+    return {canonical(name): name for name in map(str, values)}
 
 
-def _entries(family: Family | None) -> list[Any]:
+def _entries(family: Family | None) -> list[Parameters]:
     """The family as a list of dicts."""
-    if isinstance(family, str):
-        with suppress(ValueError):
-            family = json.loads(family)
-    if family is None:
-        return [{}]
-    entries = [family] if isinstance(family, Mapping) else list(family)
-    if not entries or not all(isinstance(entry, Mapping) for entry in entries):
-        raise ValueError("Give family as a dict of lists, like {'beta': [4, 5]}, or a list of dicts.")
-    return entries
+    match json.loads(family) if isinstance(family, str) else family:
+        case None:
+            return [{}]
+        case Mapping() as entry:
+            return [entry]
+        case [Mapping(), *_] as entries:
+            return [*map(dict, entries)]
+    raise ValueError("Give family as a dict of lists, like {'beta': [4, 5]}, or a list of dicts.")

@@ -8,7 +8,7 @@ import sympy as sp
 from ..model.calculus import holomorphic, nodes, symbols_in
 from ..model.formulas import AVERAGE, Formula, parse
 from ..model.messages import brief, nearest
-from .labels import find, spelling
+from .labels import find, place_of, spelling
 
 _LINEAR = sp.Add, sp.re, sp.im, sp.conjugate
 
@@ -25,12 +25,9 @@ def read(
     bracketed = {}
 
     def stand_in(brackets: re.Match[str]) -> str:
-        typed = brackets[1]
-        name = find(typed, names)
-        if name is None:
-            raise ValueError(f"The result has no observable {brief(typed)}; {nearest(typed, names)}")
-        plain = f"_average{names.index(name)}"
-        bracketed[plain] = name
+        place = place_of(brackets[1], names)
+        plain = f"_average{place}"
+        bracketed[plain] = names[place]
         return f"(+{plain})"  # with the sign, it cannot be taken for a function
 
     if isinstance(formula, str):
@@ -45,22 +42,20 @@ def read(
     for symbol in sorted(expr.free_symbols, key=str):
         bare = find(symbol.name, names)
         meant = bracketed.get(symbol.name, bare)
-        is_parameter = symbol.name in parameters
-        if meant is None:
-            if not is_parameter:
+        if symbol.name in parameters:
+            if meant:
                 raise ValueError(
-                    f"Unknown name {brief(symbol.name)}; {nearest(symbol.name, [*names, *parameters])} For a fixed "
-                    "parameter, keep the result's variable fixed_parameters, or give its value with assign_coords."
+                    f"{meant!r} names both an observable and a parameter; write the first as <{meant}>."
                 )
-        elif is_parameter:
+            continue
+        if not meant:
             raise ValueError(
-                f"{meant!r} names both an observable and a parameter; write the first as <{meant}>."
+                f"Unknown name {brief(symbol.name)}; {nearest(symbol.name, [*names, *parameters])} For a fixed "
+                "parameter, keep the result's variable fixed_parameters, or give its value with assign_coords."
             )
-        else:
-            averages[symbol] = average(meant)
-            if symbol.name in variables or bare in bracketed.values():
-                doubtful.add(symbol)
-
+        averages[symbol] = average(meant)
+        if symbol.name in variables or bare in bracketed.values():
+            doubtful.add(symbol)
     # The average of x^2 is not the square of the average of x. In a sum or a quotient, there is no such trap.
     if any(_is_nonlinear(part, doubtful) for part in nodes(expr, sp.Expr)):
         name = min(map(str, doubtful))

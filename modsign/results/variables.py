@@ -1,12 +1,13 @@
 """Label arrays of numbers as the variables of a dataset."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ..sampling.progress import LOG
-from ..stats.replicas import Estimate, Found, Mean, centred, covariance_matrix, deviations, widened
+from ..errors.replicas import Estimate, Found, Mean, centred, covariance_matrix, deviations, widened
+from ..sampling.call import LOG
 from ..verdict.faults import checks_named
 from .labels import DIMS, PARTS, SECOND_DIMS
 
@@ -18,6 +19,7 @@ class Variables:
 
     def __init__(self, sweep: Mapping[Any, int], observables: list[str]) -> None:
         self.sizes = sweep
+        self.points = math.prod(sweep.values())
         self.observables = observables
         self.variables: dict[Any, Any] = dict.fromkeys(_FIRST)  # which keeps their places
         self.coords: dict[Any, Any] = {}
@@ -29,6 +31,14 @@ class Variables:
             data = data * unit
         *own_shape, _ = data.shape
         self.variables[name] = (*dims, *self.sizes), data.reshape((*own_shape, *self.sizes.values()))
+
+    def add_everywhere(self, name: str, row: Any, *dims: str) -> None:
+        """Add a variable that is the same at every point."""
+        self.add(name, [row] * self.points, *dims)
+
+    def by_point(self, rows: Any) -> list[np.ndarray]:
+        """From rows that go by point and then by line, to an array for each point."""
+        return np.split(np.asarray(rows), self.points)
 
     def add_estimate(self, name: str, estimate: Mean | Estimate, *dims: str, unit: Any = None) -> None:
         """Add values with their errors, and their intervals if they have any: as f_mean, f_mean_error and so on."""

@@ -3,18 +3,17 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
 import sympy as sp
 
 from .. import fingerprint
 from ..kernels import generate
+from ..kernels.jobs import NO_LIMIT, Inputs, Setup
 from ..kernels.layout import LANES
 from ..model.integrand import Model, Point
 from ..survey.conditioning import rounding
 from ..survey.prepare import Case
 from ..survey.regions import Regions, regions
 from ..survey.wells import require_weight
-from .jobs import NO_LIMIT, Inputs, Setup
 from .samplers import Dynamics, Langevin, Metropolis, Quantities, all_of
 from .settings import Settings
 
@@ -33,7 +32,6 @@ class Request:
     trial: bool = False
     divisor: str | None = None  # a group that the caller will divide those before it by
     names: tuple[str, ...] = ()  # the user's own, for the first quantities
-    by_halves: bool = False  # whether the finished run is to keep the averages of each half too
 
     @classmethod
     def of(cls, case: Case) -> "Request":
@@ -56,7 +54,7 @@ class Plan:
     inputs: Inputs
     regions: Regions  # of the weight, and of the integrand of each average
     rounding: float  # the relative error that ill-conditioned determinants cause
-    key: str  # a hash of every input and of the code: equal keys, equal digits
+    key: str  # a hash of every input: with the same code, equal keys, equal digits
 
 
 def plan(request: Request, settings: Settings) -> Plan:
@@ -71,7 +69,7 @@ def plan(request: Request, settings: Settings) -> Plan:
     clock = dynamics.schedule
     if request.samples:
         clock = clock._replace(half=math.ceil(request.samples / (2 * settings.replicas)))
-    places = of_weight.fair_starts() if settings.start is None else np.full(1, settings.start)
+    places = of_weight.fair_starts if settings.start is None else settings.start
 
     constants = {**point, **dynamics.constants, generate.STEP.name: clock.step}
     advance, advance_constants = dynamics.advance.bind(constants)
@@ -88,18 +86,18 @@ def plan(request: Request, settings: Settings) -> Plan:
         advance=advance,
         drift=drift,
         measure=measure,
-        variables=model.dimension,
         noise_rows=dynamics.advance.rows,
-        sum_rows=dynamics.measure.rows,
+        quantities=dynamics.measure.rows // 2,
+        regions=len(own_regions.members),
         noise_scale=dynamics.noise_scale,
         averaged=dynamics.averaged,
         jumps=sampler.jumps and of_weight.are_several,
-        most_pieces=clock.cost // LANES if request.trial else NO_LIMIT,
+        most_deviates=clock.cost // LANES * model.dimension if request.trial else NO_LIMIT,
         schedule=clock,
         seed=settings.seed,
         stream=(sampler.stream, request.stream),
     )
-    key = fingerprint.digest(repr(setup).encode(), *(array.tobytes() for array in inputs))
+    key = fingerprint.digest(setup, *(array.tobytes().hex() for array in inputs))
     return Plan(
         request,
         dynamics,

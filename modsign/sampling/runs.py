@@ -12,17 +12,18 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..errors.averages import MIN_SEEN, Averages
+from ..errors.regression import regress
+from ..errors.replicas import Mean, is_known
+from ..errors.tails import ROUNDING, tails
+from ..kernels import jobs
+from ..kernels.jobs import Measurements, Schedule
 from ..model.numeric import quiet
-from ..stats.averages import MIN_SEEN, Averages
-from ..stats.regression import regress
-from ..stats.replicas import Mean, centred, is_known, one_sample
 from ..survey.roots import COMPLEX_NAN
 from ..verdict.diagnostics import Diagnostics
 from ..verdict.faults import UNBOUNDED, Check, Fault, Faults
-from .jobs import Measurements, Schedule
 from .plan import Plan, Request
 from .settings import Settings
-from .tails import ROUNDING, tails
 
 _SHOWN = 1024  # samples kept for pictures
 _text = lru_cache(maxsize=256)(str)  # SymPy prints slowly
@@ -35,7 +36,9 @@ class Run:
     request: Request
     measured: dict[str, Averages]  # each group, not yet divided by the phase; NaN if a replica diverged
     asked: Averages  # the groups of the request, as one
-    halves: list[dict[str, Averages]]  # `measured` for each half, if the request wants them
+    halves: list[
+        dict[str, Averages]
+    ]  # `measured` for each half, if the run is for the user's own observables
     faults: Faults  # of the run as a whole
     histogram: np.ndarray  # of |D|, on the bins of `EDGES`
     cloud: np.ndarray  # samples of the first variable
@@ -74,7 +77,7 @@ class Run:
         return [UNBOUNDED]
 
 
-def assess(plan: Plan, jobs: Sequence[Measurements], settings: Settings) -> Run:
+def assess(plan: Plan, groups: Sequence[Measurements], settings: Settings) -> Run:
     """Join the jobs of one run, judge it, and only then subtract the control variates."""
     request = plan.request
     # The kernel measures the named quantities, then the controls, and last the variables themselves.
@@ -84,32 +87,32 @@ def assess(plan: Plan, jobs: Sequence[Measurements], settings: Settings) -> Run:
         first = count
         count += len(quantities)
         rows[name] = slice(first, count)
-    run = _diagnostics(plan, jobs, count, settings)
+    run = _diagnostics(plan, groups, count, settings)
 
     faults = run.faults(request.sampler.fatal_checks)[:1]
     if faults:  # nothing else can be judged
-        whole = lead = np.full((1, count, settings.replicas), COMPLEX_NAN)
-        seen = np.ones((1, count))
+        lead = np.full((1, count, settings.replicas), COMPLEX_NAN)
+        whole = Averages(lead, np.ones((1, count)))
     else:
         faults = run.faults(request.sampler.other_checks)
         used = count
-        # The controls assume the very identities that a wrong run breaks.
+        # The controls assume the very identities that a wrong run may break.
         if settings.control_variates and not faults:
             used += run.controls
         divisor = request.divisor or request.sampler.divisor
-        whole, seen, lead = _averages(plan, run, used, count, rows[divisor].start if divisor else 0)
+        whole, lead = _averages(plan, run, used, count, rows[divisor].start if divisor else 0)
 
-    def by_name(replicas: np.ndarray) -> dict[str, Averages]:
-        together = Averages(replicas, seen)
+    def by_name(shift: np.ndarray | int) -> dict[str, Averages]:
+        together = Averages(whole.replicas + shift, whole.seen)
         return {name: together[own] for name, own in rows.items()}
 
     asked = len(request.observables)
     zeros = np.zeros((asked, 2))
     return Run(
         request=request,
-        measured=by_name(whole),
-        halves=[by_name(whole + lead), by_name(whole - lead)] if request.by_halves else [],
-        asked=Averages(whole, seen)[:asked],
+        measured=by_name(0),
+        halves=[by_name(lead), by_name(-lead)] if request.names else [],
+        asked=whole[:asked],
         faults=faults,
         histogram=run.drifts,
         cloud=run.cloud[0, :_SHOWN].copy(),
@@ -123,8 +126,8 @@ def assess(plan: Plan, jobs: Sequence[Measurements], settings: Settings) -> Run:
 
 
 @quiet  # a replica may have diverged
-def _diagnostics(plan: Plan, jobs: Sequence[Measurements], count: int, settings: Settings) -> Diagnostics:
-    means, histograms, clouds, visits = zip(*jobs, strict=True)
+def _diagnostics(plan: Plan, groups: Sequence[Measurements], count: int, settings: Settings) -> Diagnostics:
+    means, histograms, clouds, visits = zip(*groups, strict=True)
     halves = np.concatenate(means, axis=-1)
     cloud = np.concatenate(clouds, axis=-1) * plan.dynamics.scales[:, None]
     clock = plan.setup.schedule
@@ -136,7 +139,7 @@ def _diagnostics(plan: Plan, jobs: Sequence[Measurements], count: int, settings:
         adaptive=settings.adaptive,
         start=settings.start,
         halves=halves,
-        controls=len(halves) - count - plan.setup.variables,
+        controls=len(halves) - count - plan.request.model.dimension,
         drifts=np.sum(histograms, axis=0),
         cloud=cloud,
         visits=np.sum(visits, axis=0),
@@ -148,26 +151,17 @@ def _diagnostics(plan: Plan, jobs: Sequence[Measurements], count: int, settings:
 
 def _averages(
     plan: Plan, run: Diagnostics, used: int, count: int, divisor: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """`regress` on the first `used` quantities, with scatter added for what the run's own cannot show.
+) -> tuple[Averages, np.ndarray]:
+    """`regress` on the first `used` quantities."""
+    setup = plan.setup
 
-    That is the separate regions; rounding, since control variates can make an average exact; and in a complex run,
-    what `one_sample` can do.
-    """
-    halves = run.halves[:used]
-    replicas = halves.shape[-1]
-    far = tails(plan, run, used)
-    # Each run gets a scatter of its own. `plan.key` is no seed for it: that changes with the code and the processor.
-    point = [f"{value:.6g}" for value in plan.request.point.values()]
-    asked = zlib.crc32(f"{_text(plan.request.model.f)} {point}".encode())
-    rng = np.random.default_rng([asked, plan.setup.seed, *plan.setup.stream])
-    scatter = rng.standard_normal((count + len(far.one_visit), 2 * replicas)).view(complex)
-    for_rounding, for_regions = np.split(np.sqrt(replicas) * centred(scatter), [count])
-    # Complex Langevin does not know the phase of a region's weight, so there it may move either part.
-    if not run.is_complex:
-        for_regions = for_regions.real
+    def measure(z: np.ndarray) -> np.ndarray:
+        kernels = [(setup.drift, plan.inputs.drift), (setup.measure, plan.inputs.measure)]
+        _, values = jobs.evaluate(z / plan.dynamics.scales[:, None], kernels, setup.quantities)
+        return values[:used]
 
-    whole, seen, lead = regress(halves, far, for_regions, count, divisor)
-    sizes = abs(halves[:count].mean(1)).mean(-1, keepdims=True)
-    rounding = max(ROUNDING, plan.rounding) * sizes * for_rounding
-    return whole + rounding + run.is_complex * one_sample(whole, run.samples), seen, lead
+    far = tails(plan.regions, run.point, run.observables, measure, run.cloud, run.visits, run.samples)
+    # Each run gets a scatter of its own. `plan.key` is no seed for it: that changes with the processor.
+    values = [f"{value:.6g}" for value in run.point.values()]
+    seed = [zlib.crc32(f"{_text(run.model.f)} {values}".encode()), setup.seed, *setup.stream]
+    return regress(run.halves[:used], far, count, divisor, max(ROUNDING, plan.rounding), run.is_complex, seed)

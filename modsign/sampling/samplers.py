@@ -9,11 +9,11 @@ import numpy as np
 import sympy as sp
 
 from ..kernels import generate
+from ..kernels.jobs import Schedule
 from ..kernels.source import Kernel
 from ..model.integrand import Model, Point, Shift
 from ..survey.survey import survey
 from ..verdict import checks
-from .jobs import Schedule
 from .schedule import DT, schedule
 from .settings import SCHEMES, Settings
 from .tuning import proposals, tune

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from ..kernels.jobs import Schedule
 from ..kernels.layout import LANES
-from .jobs import Schedule
 from .settings import Settings
 
 # The defaults, in the model's own unit of Langevin time, which is 1 for the paper's model.
-TIME = 1e5
+TIME = 100_000
 DT = 0.01
 BURN_IN = 100.0
 INTERVAL = 1.0
@@ -44,21 +44,24 @@ def durations(clock: Schedule, settings: Settings, unit: float) -> np.ndarray:
 def schedule(settings: Settings, unit: float, stiffness: float) -> Schedule:
     """The clock of a Langevin run."""
     time, step = time_and_step(settings, unit)
-    longest = max(time, settings.burn_in or 0, settings.interval or 0)
-    limit_steps(longest / step)
+    if time < step:
+        raise ValueError(f"time={time} is shorter than one step dt={step}; raise time.")
+    interval = settings.interval or INTERVAL * unit
+    limit_steps(max(time, interval, settings.burn_in or 0) / step)
     if settings.adaptive and stiffness:
         # The bias goes as (step × stiffness)² and the statistical error as (time × stiffness)^-1/2,
         # so a very long run needs a shorter step.
         limit = min(MAX_STIFFNESS, (time * stiffness) ** -0.25)
         halvings = math.ceil(math.log2(step * stiffness / limit))
         step /= 2 ** max(0, halvings)
-    steps = max(1, round((settings.interval or INTERVAL * unit) / step))
+    steps = max(1, round(interval / step))
+    interval = steps * step
 
     def intervals(duration: float) -> int:
-        return math.ceil(round(duration / (steps * step), 6))  # rounding must not add one
+        return math.ceil(round(duration / interval, 6))  # rounding must not add one
 
     half = max(1, intervals(time / (2 * settings.replicas)))
-    length = 2 * half * steps * step
+    length = 2 * half * interval
     burn_in = min(BURN_IN * unit, _BURN_IN_LENGTHS * length)
     return Schedule(
         step=step,

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ..errors.replicas import can_be_squared
 from ..model.integrand import Model, Point, Shift, per_point
 from ..model.messages import brief
-from ..stats.replicas import can_be_squared
 from ..survey.profiles import at, on_contour
 from ..survey.regions import regions
 from ..survey.singularities import Reach, singularity_passed
@@ -48,7 +48,7 @@ def _obstacle(
     model: Model, observables: tuple[sp.Expr, ...], point: Point, shift: Shift, beyond: float
 ) -> tuple[str, list[bool] | bool]:
     """What keeps Cauchy's theorem from moving the contour so far, and which variables have a part in it."""
-    near = starts(model, point)
+    near = starts(model, point, None)
     peak = shape_of(model, point).peak[:, None]
     far = peak + 3 * (near - peak)
     z = on_contour(np.hstack([near, far]), shift)
@@ -71,14 +71,14 @@ def _best_shift(model: Model, point: Point) -> np.ndarray:
     """
     width = shape_of(model, point).width
     shift = step = np.zeros(width.size)
-    tuning = first_guess(model, point, tuple(shift), starts(model, point))
+    tuning = first_guess(model, point, tuple(shift), starts(model, point, None))
     longest = 4 * width.size**0.5  # of a step, in widths
 
     def length(step: np.ndarray) -> Any:
         return np.linalg.norm(step / width)
 
     for _ in range(_NEWTON_STEPS):
-        suggested, drift = burst(regions(model, point), tuple(shift), tuning)
+        suggested, drift = burst(regions(model, point, None), tuple(shift), tuning)
         if not can_be_squared(drift):  # its covariance overflows there, so go half way back
             step = step / 2
             shift = shift - step

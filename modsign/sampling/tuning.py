@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import generate
+from ..kernels import generate, jobs
 from ..kernels.layout import LANES
 from ..model.integrand import Model, Point, Shift, per_point
 from ..model.numeric import quiet
 from ..survey.regions import Regions, regions
 from ..survey.wells import about_centre, starts
-from . import jobs
 
 _BURST_STREAM = 2  # Langevin and Metropolis runs have 0 and 1
 _MOST_SNAPSHOTS = 36  # beyond the first four; each adds 128 samples
@@ -38,7 +37,7 @@ def proposals(model: Model) -> int:
 
 
 @per_point
-def tune(model: Model, point: Point, shift: Shift | None = None) -> Tuning:
+def tune(model: Model, point: Point, shift: Shift | None) -> Tuning:
     """The tuning on the contour x + i × `shift`, or for None on the real domain."""
     own_regions = regions(model, point, shift)
     rough, _ = burst(own_regions, shift, first_guess(model, point, shift, starts(model, point, shift)))
@@ -48,8 +47,7 @@ def tune(model: Model, point: Point, shift: Shift | None = None) -> Tuning:
 
 def first_guess(model: Model, point: Point, shift: Shift | None, x: np.ndarray) -> Tuning:
     """The tuning that suits the points x."""
-    model, point = _on_contour(model, point, shift)
-    tuning, _ = _fit(model, *_probe(model, point), x)
+    tuning, _ = _fit(*_on_contour(model, point, shift), x)
     return tuning
 
 
@@ -59,12 +57,25 @@ def burst(known: Regions, shift: Shift | None, start: Tuning) -> tuple[Tuning, n
     It samples the weight of the `known` regions, which may be those of another contour.
     """
     model, point = _on_contour(known.model, known.point, shift)
-    setup, inputs = _probe(model, point)
-    source, lengths = generate.metropolis_kernel(model).bind({**point, **start.constants})
-    table = known.table(np.ones(model.dimension))
-    chain = inputs._replace(advance=lengths, starts=start.cloud[:, -8 * LANES :], regions=table)
-    (measurements,) = jobs.run_job(jobs.Job(setup._replace(advance=source), 0, (chain,)))
-    return _fit(model, setup, inputs, measurements.cloud.real)
+    kernel = generate.metropolis_kernel(model)
+    advance, lengths = kernel.bind({**point, **start.constants})
+    drift, constants = generate.drift_kernel(model, True, False).bind(point)
+    snapshots = 4 + min(model.dimension // 2, _MOST_SNAPSHOTS)
+    setup = jobs.Setup(
+        advance=advance,
+        drift=drift,
+        measure=drift,  # which stands in, as nothing is measured
+        noise_rows=kernel.rows,
+        quantities=0,
+        regions=len(known.members),
+        schedule=jobs.Schedule(0.0, proposals(model), burn_in=16, half=snapshots, snapshots=snapshots),
+        seed=0,
+        stream=(_BURST_STREAM,),
+        jumps=known.are_several,
+    )
+    chain = jobs.Inputs(lengths, constants, constants, known.table(1), starts=start.cloud[:, -8 * LANES :])
+    (measurements,) = jobs.run_job(jobs.Job(setup, 0, [chain], watch=np.zeros(2, int)))
+    return _fit(model, point, measurements.cloud.real)
 
 
 def _on_contour(model: Model, point: Point, shift: Shift | None) -> tuple[Model, Point]:
@@ -74,36 +85,14 @@ def _on_contour(model: Model, point: Point, shift: Shift | None) -> tuple[Model,
     return generate.shifted(model), {**point, **generate.values(shift=shift)}
 
 
-def _probe(model: Model, point: Point) -> tuple[jobs.Setup, jobs.Inputs]:
-    """A burst's job, with the drift's kernel standing in for the others."""
-    size = model.dimension
-    drift, constants = generate.drift_kernel(model, True, False).bind(point)
-    snapshots = 4 + min(size // 2, _MOST_SNAPSHOTS)
-    setup = jobs.Setup(
-        advance=drift,
-        drift=drift,
-        measure=drift,
-        variables=size,
-        noise_rows=generate.metropolis_kernel(model).rows,
-        sum_rows=0,
-        noise_scale=1.0,
-        averaged=False,
-        jumps=True,
-        schedule=jobs.Schedule(0.0, proposals(model), burn_in=16, half=snapshots, snapshots=snapshots),
-        seed=0,
-        stream=(_BURST_STREAM,),
-    )
-    nothing = np.empty(0)
-    return setup, jobs.Inputs(constants, constants, constants, starts=nothing, regions=nothing)
-
-
 @quiet
-def _fit(model: Model, setup: jobs.Setup, inputs: jobs.Inputs, x: np.ndarray) -> tuple[Tuning, np.ndarray]:
+def _fit(model: Model, point: Point, x: np.ndarray) -> tuple[Tuning, np.ndarray]:
     """The tuning that suits the points x, and the drift there."""
-    drifts, _ = jobs.evaluate(setup, inputs, x)
+    drifts, _ = jobs.evaluate(x, [generate.drift_kernel(model, True, False).bind(point)])
     sizes = abs(drifts)
-    # A sample may lie next to a zero.
-    largest = np.quantile(sizes, 0.99, axis=1, keepdims=True, method="nearest")
+    # A sample may lie next to a zero, so the largest hundredth is cut down.
+    _, count = x.shape
+    largest = np.sort(sizes)[:, [round(0.99 * (count - 1))]]
     drifts = drifts * np.fmin(1, largest / sizes)
     centre, offsets = about_centre(model, x)
     width = np.sqrt(np.mean(offsets**2, axis=1))

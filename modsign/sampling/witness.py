@@ -11,18 +11,17 @@ from itertools import repeat
 
 import numpy as np
 
+from ..errors.replicas import ARITHMETIC, MAX_TENSION, Mean, is_known, mean, only_where, quotient, tension
+from ..model.notation import measured
 from ..model.numeric import quiet
-from ..stats.notation import measured
-from ..stats.replicas import ARITHMETIC, MAX_TENSION, Mean, is_known, mean, only_where, quotient, tension
 from ..survey.regions import regions
 from ..verdict.faults import Check, Fault, Faults
-from .call import Call
 from .plan import Request
-from .progress import BEFORE_WITNESS, SAMPLING, WITNESS, Stage
 from .runs import Run
 from .sample import sample
 from .samplers import Metropolis
 from .schedule import TIME
+from .settings import Settings
 from .shifts import choose_shift
 
 _STREAM = 2**31  # which no estimate uses
@@ -96,14 +95,14 @@ class Witness:
         return faults
 
 
-def sample_with_witness(requests: Iterable[Request], call: Call, stage: Stage = SAMPLING) -> list[Run]:
+def sample_with_witness(requests: list[Request], settings: Settings, stage: str = "sampling") -> list[Run]:
     """`sample`, but a Langevin run that passes its own checks must then pass its witness too."""
-    if not call.witness:
-        return sample(requests, call, stage)
-    runs = sample(requests, call, BEFORE_WITNESS)
+    runs = sample(requests, settings, stage)
+    if not settings.witness:
+        return runs
     passed = [run for run in runs if run.request.sampler.needs_witness and not run.faults]
     contours = [on_a_contour(run.request, run.schedule.samples) for run in passed]
-    for run, contour, witness in zip(passed, contours, look(contours, call), strict=True):
+    for run, contour, witness in zip(passed, contours, look(contours, settings), strict=True):
         claim = only_where(run.asked.trusted(), mean(run.asked.best()))
         run.witness = witness.result
         run.between_wells = run.is_complex and _has_several_regions(contour)
@@ -126,10 +125,10 @@ def on_a_contour(request: Request, samples: int) -> Request:
     It takes as many, which makes it about as precise; and no fewer than a run of the default time, as they are cheap.
     """
     contour = Metropolis(choose_shift(request.model, request.observables, request.point, None))
-    return replace(request, sampler=contour, stream=_STREAM, samples=max(samples, int(TIME)), by_halves=False)
+    return replace(request, sampler=contour, stream=_STREAM, samples=max(samples, TIME))
 
 
-def look(requests: list[Request], call: Call) -> list[Witness]:
+def look(requests: list[Request], settings: Settings) -> list[Witness]:
     """Run these witnesses."""
-    call = replace(call, control_variates=True, time=None, start=None, burn_in=None, interval=None)
-    return list(map(Witness.of, sample(requests, call, WITNESS)))
+    settings = replace(settings, control_variates=True, time=None, start=None, burn_in=None, interval=None)
+    return [*map(Witness.of, sample(requests, settings, "asking the witness"))]

@@ -12,15 +12,19 @@ import numpy as np
 import sympy as sp
 
 from ..model import calculus
-from ..model.calculus import divisors, nodes, under_logarithms
+from ..model.calculus import divisors, factors, nodes, under_logarithms
 from ..model.formulas import MAX_EXPONENT
-from ..model.integrand import Model, Point
+from ..model.integrand import MAX_VARIABLES, Model, Point
 from ..model.messages import brief
-from .conditioning import rounding, without_singular
-from .profiles import at
-from .scale import common_unit
+from ..model.numeric import quiet
+from .conditioning import rounding
+from .profiles import at, level
 from .survey import shape_of
-from .wells import require_weight, support
+from .wells import require_weight, starts, support
+
+_LARGE = 150  # the statistics take fourth powers of f, so a size beyond exp(±this) is divided out
+_ANYWHERE = np.random.default_rng(0).uniform(-2.3, 1.7, (MAX_VARIABLES, 32))
+_LOG_SCALE = sp.Symbol("#log_scale")
 
 
 class Case(NamedTuple):
@@ -34,24 +38,33 @@ class Case(NamedTuple):
     log_scale: float
 
 
+@quiet
 def prepare(
     model: Model, observables: Mapping[str, sp.Expr], point: Point, g: sp.Expr, family: list[Point]
 ) -> Case:
     """The case at `point`. Refuses a model that defines no average there."""
     action = _plain(model, model.action, point)
     f = _plain(model, model.f, point)
+    for base, _ in factors(f):
+        terms = [model.evaluate(term, _generic(model), point) for term in sp.Add.make_args(base)]
+        if np.all(abs(sum(terms)) < 1e-14 * sum(np.abs(terms))):  # as in sin² + cos² - 1
+            raise ValueError(
+                f"f = {brief(f)} is identically zero{at(point)}, so no average exists; give another f."
+            )
     model = real_action(model.with_parts(action, f), point)
-    weights = [(model.f, point)]
-    for member in family:
-        member_point = {**point, **member}
-        weights.append((_plain(model, g, member_point), member_point))
-    measured = [_plain(model, observable, point) for observable in observables.values()]
-    scaled, measured, log_scale = common_unit(model, weights, measured)
-    f, *gs = scaled
-    model = model.times(f)
     rounding(model, point)  # these two for their refusals
     require_weight(model, point)
-    return Case(model, tuple(measured), tuple(observables), point, gs, log_scale)
+    x = starts(model, point, None)
+    log_size = np.nanmedian(level(model, x, point) - level(model.times(1), x, point))
+    log_scale = 0
+    unit = sp.S.One
+    if _LARGE < abs(log_size) < np.inf:
+        log_scale = round(log_size)
+        unit = sp.exp(_LOG_SCALE)
+        point = {**point, _LOG_SCALE.name: log_scale}
+    measured = tuple(_plain(model, observable, point) for observable in observables.values())
+    gs = [_plain(model, g, {**point, **member}) / unit for member in family]
+    return Case(model.times(model.f / unit), measured, tuple(observables), point, gs, log_scale)
 
 
 def _plain(model: Model, expr: sp.Expr, point: Point) -> sp.Expr:
@@ -74,12 +87,12 @@ def _plain(model: Model, expr: sp.Expr, point: Point) -> sp.Expr:
                 f"A formula divides by {brief(divisor)} or takes its logarithm, and that is zero{at(point)}; "
                 "leave out that value."
             )
-    return without_singular(model, expr, point)
+    return expr
 
 
 def _generic(model: Model) -> np.ndarray:
     """A few real places that no formula singles out."""
-    return np.random.default_rng(0).uniform(-2.3, 1.7, (model.dimension, 32))
+    return _ANYWHERE[: model.dimension]
 
 
 def _whole_power(model: Model, power: sp.Pow, point: Point) -> sp.Expr:

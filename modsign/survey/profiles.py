@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.utilities.lambdify import implemented_function
 
 from ..model.calculus import factors
 from ..model.integrand import Model, Point, Shift
@@ -33,26 +34,45 @@ def at(point: Point) -> str:
     return f" at {', '.join(given)}" if given else ""
 
 
+def _difference(log_f: np.ndarray, action: np.ndarray) -> np.ndarray:
+    """NaN where the two cancel to rounding, as they can far out."""
+    total = log_f.real - action.real
+    return np.where(abs(total) < 1e-12 * abs(action.real) - 1, np.nan, total)
+
+
+_LEVEL = implemented_function("level", _difference)
+_LOG_ABS = implemented_function(
+    "log_of_size", lambda z: np.log(abs(z))
+)  # far cheaper than a complex logarithm
+
+
 @lru_cache(maxsize=4096)
-def logarithm(f: sp.Expr) -> sp.Expr:
+def logarithm(f: sp.Expr, with_phase: bool = True) -> sp.Expr:
     """log f, factor by factor, so that no power or exponential overflows."""
-    # SymPy does that of a number, which may be negative or huge; but NumPy that of zero.
-    return sp.Add(*(power * sp.log(base, evaluate=base.is_number and f != 0) for base, power in factors(f)))
+    terms = []
+    for base, power in factors(f):
+        if with_phase or base.is_number or not power.is_Integer:
+            # SymPy does that of a number, which may be negative or huge; but NumPy that of zero.
+            terms.append(power * sp.log(base, evaluate=base.is_number and base != 0))
+        else:
+            terms.append(power * _LOG_ABS(base))
+    return sp.Add(*terms)
 
 
-@quiet
+@lru_cache(maxsize=4096)
+def _level(model: Model) -> sp.Expr:
+    return _LEVEL(logarithm(model.f, with_phase=False), model.action, evaluate=False)
+
+
 def level(model: Model, z: np.ndarray | list[np.ndarray], point: Point) -> np.ndarray:
-    """log|f exp(-S_q)| at `z[variable, ...]`. NaN where f and the action cancel to rounding, as they can far out."""
-    action = model.evaluate(model.action, z, point).real
-    total = model.evaluate(logarithm(model.f), z, point).real - action
-    cancelled = abs(total) < 1e-12 * abs(action) - 1
-    return np.where(cancelled, np.nan, total)
+    """log|f exp(-S_q)| at `z[variable, ...]`."""
+    return model.evaluate(_level(model), z, point, float)
 
 
 def finite_level(model: Model, z: np.ndarray | list[np.ndarray], point: Point) -> np.ndarray:
     """The same, with -∞ wherever it is not a finite number."""
     height = level(model, z, point)
-    return np.where(np.isfinite(height), height, -np.inf)
+    return np.where(height < np.inf, height, -np.inf)
 
 
 def on_contour(x: np.ndarray, shift: Shift | None) -> np.ndarray:
@@ -124,12 +144,13 @@ def resolved(model: Model, point: Point, origin: np.ndarray, direction: np.ndarr
     top = height.max()
     if np.isinf(top) and model.f != 1:  # f is zero or overflows all along the line, so do without it
         return resolved(model.times(1), point, origin, direction, t)
-    return t, np.nan_to_num(height - top)
+    return t, np.fmax(height - top, -1e300)
 
 
 def are_tops(height: np.ndarray) -> np.ndarray:
     """Which are maxima. The two ends count as neighbours."""
-    return (height > np.roll(height, 1)) & (height >= np.roll(height, -1))
+    ring = np.concatenate([height[-1:], height, height[:1]])
+    return (height > ring[:-2]) & (height >= ring[2:])
 
 
 def masses(t: np.ndarray, height: np.ndarray) -> np.ndarray:

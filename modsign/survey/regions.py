@@ -7,6 +7,7 @@ its visits to each, and an error answers for those that were seldom visited. Not
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +56,7 @@ class Regions:
         """The level at these places; they may also be complex."""
         return finite_level(self.model, on_contour(x, self.shift), self.point)
 
+    @cached_property
     def fair_starts(self) -> np.ndarray:
         """`starts`, with some in every region that counts, and none in a well that does not.
 
@@ -78,13 +80,14 @@ class Regions:
         return np.argmax(heights, axis=0)
 
     @quiet
-    def table(self, scales: np.ndarray) -> np.ndarray:
+    def table(self, scales: np.ndarray | int) -> np.ndarray:
         """As `kernels.jumps` takes them, for a chain that holds its variables in these units."""
         tops, centres, widths = map(np.array, zip(*self.members, strict=True))
-        log_masses = tops + np.log(widths).sum(1)
+        tops = tops[:, None]
+        chances = softmax(tops + np.log(widths).sum(1, keepdims=True))
         periods = np.where(self.model.periodic, math.tau, np.inf)
-        lengths = np.stack(np.broadcast_arrays(centres, widths, periods), axis=-1) / scales[:, None]
-        return np.column_stack([tops, softmax(log_masses), lengths.reshape(tops.size, -1)])
+        columns = np.broadcast_arrays(centres / scales, widths / scales, periods / scales, tops, chances)
+        return np.stack(columns, axis=1)
 
     @quiet
     def covering(self, x: np.ndarray) -> "Regions":
@@ -96,10 +99,11 @@ class Regions:
                 break
             highest = self.level(x).argmax()
             region = self._round(x[:, highest])
-            summit = climb(self.level, region.centre, region.width)
-            # A tail or a bent valley leads up to a well that is known already, and then keeps its own region.
-            if self._are_left_out(summit[:, None], members):
-                region = self._round(summit)
+            if self.model.dimension > 1:  # with one variable, the top of every well is among the places
+                summit = climb(self.level, region.centre, region.width)
+                # A tail or a bent valley leads up to a well that is known already, and then keeps its own region.
+                if self._are_left_out(summit[:, None], members):
+                    region = self._round(summit)
             members += (region,)
             x = np.delete(x, highest, axis=1)
             x = x[:, self._are_left_out(x, [region])]
@@ -141,7 +145,7 @@ class Regions:
 
 
 @per_point
-def regions(model: Model, point: Point, shift: Shift | None = None, *observables: sp.Expr) -> Regions:
+def regions(model: Model, point: Point, shift: Shift | None, *observables: sp.Expr) -> Regions:
     """The regions of a weight, and then those that only these observables favour.
 
     Refuses an average that does not exist.

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import scipy  # which loads its optimizer only when that is used
 import sympy as sp
-from scipy import optimize
 
 from ..model.integrand import Model, Point, per_point
 from ..model.messages import brief
@@ -172,8 +172,7 @@ def climb(height: Function, start: np.ndarray, width: np.ndarray) -> np.ndarray:
         place = start + width * u
         return depth(place[:, None]).item(), _differences(depth, place, 1e-5 * width) / 2e-5
 
-    bounds = optimize.Bounds(-1e3, 1e3)
-    found = optimize.minimize(depth_and_gradient, np.zeros(start.size), jac=True, bounds=bounds)
+    found = scipy.optimize.minimize(depth_and_gradient, np.zeros(start.size), jac=True, bounds=[(-1e3, 1e3)])
     return start + width * found.x
 
 

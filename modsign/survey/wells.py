@@ -54,12 +54,14 @@ def about_centre(model: Model, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def shortest(model: Model, offsets: np.ndarray) -> np.ndarray:
     """Offsets `[variable, point]`, with those of angles taken the short way round."""
+    if not model.angles:
+        return offsets
     wrapped = (offsets + np.pi) % math.tau - np.pi
     return np.where(model.periodic, wrapped.T, offsets.T).T
 
 
 @per_point
-def wells(model: Model, point: Point, observable: sp.Expr, shift: Shift | None = None) -> np.ndarray:
+def wells(model: Model, point: Point, observable: sp.Expr, shift: Shift | None) -> np.ndarray:
     """As `scouts`, for the whole integrand of an average. Refuses one that does not exist."""
     require_periodic(model, observable, point, "The observable")
     try:
@@ -83,35 +85,35 @@ def _integrand(model: Model, observable: sp.Expr) -> Model:
     return model.times(model.f * observable) if model.varies(observable) else model
 
 
-def starts(model: Model, point: Point, shift: Shift | None = None) -> np.ndarray:
+def starts(model: Model, point: Point, shift: Shift | None) -> np.ndarray:
     """Real points `[variable, point]` where |f exp(-S_q)| matters, on the real domain or on a shifted contour."""
     return _search(model, point, shift).starts
 
 
-def scouts(model: Model, point: Point, shift: Shift | None = None) -> np.ndarray:
+def scouts(model: Model, point: Point, shift: Shift | None) -> np.ndarray:
     """`starts`, and the top of every well that was found, however faint."""
     return _search(model, point, shift).scouts
 
 
 def require_weight(model: Model, point: Point) -> None:
     """Refuse a weight that is nowhere a finite number other than zero."""
-    heights = level(model, starts(model, point), point)
+    heights = level(model, starts(model, point, None), point)
     if not np.isfinite(heights).any():
         fault = "identically zero" if np.isneginf(heights).all() else "not finite"
-        raise ValueError(f"f = {brief(model.f)} is {fault}{at(point)}, so no average exists; change a value.")
+        raise ValueError(f"f = {brief(model.f)} is {fault}{at(point)}, so no average exists; change a value. If it is only beyond a float, divide it by a constant.")
 
 
 def endless(model: Model, point: Point, observables: tuple[sp.Expr, ...]) -> str:
     """Where the weight, or it times an observable, still counts beyond the reach of any run; empty if nowhere."""
     for observable in sp.S.One, *observables:
-        for place in _search(_integrand(model, observable), point).crests.beyond.T:
+        for place in _search(_integrand(model, observable), point, None).crests.beyond.T:
             coordinates = ", ".join(map("{}={:.3g}".format, model.variables, place))
             return f"it still counts at {brief(coordinates)}"
     return ""
 
 
 @per_point
-def _search(model: Model, point: Point, shift: Shift | None = None) -> Search:
+def _search(model: Model, point: Point, shift: Shift | None) -> Search:
     """Look along the lines, along the crests, and from scattered points."""
     require_periodic(model, model.f, point, "The factor")
     dimension = model.dimension
@@ -163,5 +165,5 @@ def _search(model: Model, point: Point, shift: Shift | None = None) -> Search:
 
 def support(model: Model, point: Point) -> np.ndarray:
     """`starts`, and places further out, as far as the weight counts at all."""
-    found = _search(model, point)
+    found = _search(model, point, None)
     return np.hstack([found.starts, found.crests.support])

@@ -1,10 +1,12 @@
 """The checks of one run. Each returns its fault, or None. Each sampler lists those that apply to it."""
 
+from itertools import chain
+
 import numpy as np
 
+from ..errors.replicas import MAX_PULL, can_be_squared
 from ..kernels.layout import EDGES
 from ..model.messages import brief
-from ..stats.replicas import MAX_PULL, can_be_squared
 from ..survey.profiles import DEPTH
 from ..survey.singularities import Reach, singularity_passed
 from ..survey.wells import endless
@@ -36,7 +38,7 @@ def diverged(run: Diagnostics) -> Fault | None:
     """The statistics square the averages, so one that is too large for that is as good as infinite."""
     if can_be_squared(run.halves):
         return None
-    return Fault(Check.DIVERGED, "a replica ran away, or an observable overflowed")
+    return Fault(Check.DIVERGED, "a replica ran away, or a formula overflowed")
 
 
 def endless_weight(run: Diagnostics) -> Fault | None:
@@ -106,15 +108,10 @@ def _remembered(run: Diagnostics, count: int, limit: float, cause: str = "") -> 
     if not failing.size:
         return None
     # An observable says most to the user, and then a variable. Those are the first and the last quantities.
-    observables = len(run.observables)
-    first_variable = len(run.halves) - run.model.dimension
-    row = min(failing, key=lambda row: observables <= row < first_variable)
-    if row < observables:
-        name = brief(run.names[row] if row < len(run.names) else run.observables[row])
-    elif row >= first_variable:
-        name = f"the variable {run.model.variables[row - first_variable]}"
-    else:
-        name = "a control variate" if row >= first_variable - run.controls else "the weight's phase or size"
+    names = dict(enumerate(run.model.variables, start=len(run.halves) - run.model.dimension))
+    names.update(chain(enumerate(run.observables), enumerate(run.names)))
+    row = min(failing, key=lambda row: row not in names)
+    name = brief(names[row]) if row in names else "a control variate or the weight's phase"
     correlation = correlations[row]
     if correlation > limit:
         finding = f"the two halves of a replica have a correlation of {correlation:.2f} in {name}"

@@ -38,7 +38,7 @@ class Check(Enum):
     COMPLEX_MEAN = "<f> is complex", "use estimator='fit'"
     NO_G = "no g was found", "use contour, or give your own g"
     # Of one run, in `checks`.
-    DIVERGED = "diverged", _SHORTER_STEP, _ADAPTIVE, "drop start", "scale the observable down"
+    DIVERGED = "diverged", _SHORTER_STEP, _ADAPTIVE, "drop start", "scale f or the observable down"
     ENDLESS = (
         "the weight falls off too slowly",
         "check that the average exists",
@@ -58,7 +58,12 @@ class Check(Enum):
     UNBOUNDED = "unbounded", _LONGER, _CONTOUR, _OFF_THE_ZERO
     # Of `derive`.
     NO_VALUE = "an input is missing", "see whether it was masked, or its run failed"
-    NOT_FINITE = "not finite", "rescale the formula", "move off its singularity"
+    NOT_FINITE = (
+        "not finite",
+        "see whether an input is unbounded",
+        "rescale the formula",
+        "move off its singularity",
+    )
     BRANCH_CUT = "on a branch cut", "take re or abs of the argument, or change its sign"
     NO_CORRELATIONS = (
         "the correlations are not known",

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import special
 
+from ..errors.averages import MIN_CARRIERS
+from ..errors.replicas import ARITHMETIC, SIGNIFICANCE, carriers, centred, error, parts
 from ..model.numeric import quiet
-from ..stats.averages import MIN_CARRIERS
-from ..stats.replicas import ARITHMETIC, SIGNIFICANCE, carriers, centred, error, parts
 
 # For a tail u^-p, the logarithms of the largest samples exceed the next one's by 1/p on average (Hill's
 # estimator). A pole that the process reaches gives p ≈ 2; exponential decay looks like p ≈ 10 or more.

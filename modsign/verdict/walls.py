@@ -12,7 +12,7 @@ from ..survey.wells import starts
 @per_point
 def walls(model: Model, point: Point) -> list[bool]:
     """For each such zero, whether f changes sign there. They are sought from points all over the weight."""
-    x = starts(model, point)
+    x = starts(model, point, None)
     _, logarithms = model.logarithms()
     vanishing = sp.Mul(model.f, *(base for base, _ in logarithms), evaluate=False)
     direction, t = nearby_zeros(model, point, vanishing, x)

@@ -16,7 +16,7 @@ import pandas as pd
 from common import GAUSSIAN, first, second_moment
 
 import modsign as ms
-from modsign.modification import family
+from modsign.lines import family
 
 ALPHAS = [0.5, 1.5]
 logging.disable()

@@ -10,9 +10,9 @@ from unittest.mock import patch
 
 import numpy as np
 
-from modsign.modification import estimators, fit, intersect
-from modsign.sampling import runs, samplers, tails, witness
-from modsign.stats import averages
+from modsign.errors import averages, regression, tails
+from modsign.intersection import estimators, fit, intersect
+from modsign.sampling import runs, samplers, witness
 from modsign.verdict.diagnostics import Diagnostics
 from modsign.verdict.faults import Check
 
@@ -81,7 +81,7 @@ SAFEGUARDS = {
     "the variance that the replicas must show": (METROPOLIS + LANGEVIN, [(runs, "tails", nothing_expected)]),
     "points on a pole's peak": (METROPOLIS + LANGEVIN, [(tails, "singular_powers", lambda *_: [])]),
     "enough replicas carry the error": (METROPOLIS + LANGEVIN, [(averages, "MIN_CARRIERS", 0)]),
-    "one sample in each part": (LANGEVIN, [(runs, "one_sample", lambda *_: 0)]),
+    "one sample in each part": (LANGEVIN, [(regression, "one_sample", lambda *_: 0)]),
     WITNESS_TERM: (LANGEVIN, [(witness.Witness, "bias", no_bias)]),
     "shrinkage": (FITS, [(fit, "noise_floor", lambda *_: 1e-9)]),
     "borrowing": (FITS, [(fit, "_BORROW", float("inf"))]),

@@ -23,7 +23,6 @@ import sympy as sp
 import modsign as ms
 from modsign.sampling.call import calling
 from modsign.sampling.plan import Request
-from modsign.sampling.progress import SAMPLING
 from modsign.sampling.sample import sample
 from modsign.sampling.schedule import BURN_IN
 
@@ -148,7 +147,7 @@ def stream_each(length=51_200):
     quantities = {"observable": (sp.Symbol("x") ** 2,)}
     requests = [Request(MODEL, quantities, point, stream=stream) for stream, point in enumerate(points)]
     with calling({"time": length, "scheme": "euler", "workers": 1}) as call:
-        sample(requests, call, SAMPLING)
+        sample(requests, call)
     return steps_of(length) * CHAINS
 
 

@@ -6,39 +6,52 @@ import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
 import nbformat
 import pytest
+import xarray as xr
 from common import COMMAND, ROOT, modsign
+from matplotlib.figure import Figure
 
 import modsign as ms
-from modsign.command import catalog, cli, figure_files, publish
+from modsign.command import build, catalog
+from modsign.command.notebook import execute
+from modsign.files import SUFFIXES
 
 FIG02, FIG06 = catalog.select(catalog.PAPER, ["fig02", "fig06"])
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
 
 
 def names(figures):
-    return {figure.stem + suffix for figure in figures for suffix in catalog.SUFFIXES}
+    return {figure.stem + suffix for figure in figures for suffix in SUFFIXES}
 
 
 @pytest.mark.slow
 def test_every_paper_notebook_runs_small(tmp_path):
     out = tmp_path / "with a space"
-    made = modsign("figures", "-p", "time", "1e4", "-p", "alphas", "1,1.5,2.7", "--out", out)
+    made = modsign(
+        "figures",
+        "-p",
+        "time",
+        "1e4",
+        "-p",
+        "alphas",
+        "1,1.5,2.7",
+        "--out",
+        out,
+        env=os.environ | {"MPLBACKEND": "widget"},
+    )
     assert made.returncode == 0, made.stderr
     assert "Warning" not in made.stderr
     assert set(contents(out)) == names(catalog.PAPER)
-    steps = {row.split()[0][:5]: float(row.split()[2]) for row in made.stdout.splitlines()[1:12]}
-    assert {stem for stem, count in steps.items() if count} == {"fig01", "fig04", "fig05", "fig08"}
     assert ms.load(out / "fig08_z2.nc").attrs["time"] == 1e4
     for figure in catalog.PAPER:
-        assert not list(figure_files.damage(figure, out))
         text = (out / f"{figure.stem}.ipynb").read_text()
         assert "image/png" in text and str(tmp_path) not in text and "start_time" not in text
 
@@ -103,13 +116,38 @@ def test_a_failing_notebook_harms_nothing(tmp_path):
 
 
 @pytest.mark.slow
-def test_two_runs_at_once_leave_one_whole_figure(tmp_path):
-    arguments = [*COMMAND, "figures", "--quick", "--only", "fig02", "--out"]
-    runs = [subprocess.Popen([*arguments, tmp_path / "both", "-p", "seed", seed]) for seed in "12"]
-    assert [run.wait() for run in runs] == [0, 0]
-    seed = ms.load(tmp_path / "both" / f"{FIG02.stem}.nc").attrs["seed"]
-    assert modsign(tmp_path / "alone", "-p", "seed", seed, command=arguments).returncode == 0
-    assert contents(tmp_path / "both") == contents(tmp_path / "alone")
+def test_a_run_with_other_parameters_keeps_the_earlier_one(tmp_path):
+    def make(seed):
+        made = modsign("figures", "--quick", "--only", "fig02", "-p", "seed", seed, cwd=tmp_path)
+        assert made.returncode == 0, made.stderr
+        return contents(tmp_path / "scratch")
+
+    first = make(1)
+    assert make(1) == first and not list(tmp_path.glob("scratch/earlier-*"))
+    make(2)
+    (earlier,) = tmp_path.glob("scratch/earlier-*")
+    assert contents(earlier) == first
+    assert ms.load(tmp_path / "scratch" / f"{FIG02.stem}.nc").attrs["seed"] == 2
+
+
+def test_a_notebook_keeps_the_files_of_other_numbers_too(tmp_path):
+    (tmp_path / "mine.png").write_text("the user's own")
+    (tmp_path / "mine.ipynb").write_text("the notebook that is running")
+    for value in 1, 1, 2:
+        ms.plot.save(Figure(), xr.Dataset({"value": value}), tmp_path, "mine")
+    own, first = sorted(tmp_path.glob("earlier-*"), key=lambda folder: len(contents(folder)))
+    assert contents(own) == {"mine.png": b"the user's own"} and ms.load(first / "mine.nc").value == 1
+    assert ms.load(tmp_path / "mine.nc").value == 2 and (tmp_path / "mine.ipynb").exists()
+
+
+def test_make_clean_deletes_only_finished_runs(tmp_path):
+    shutil.copy(ROOT / "Makefile", tmp_path)
+    kept = [tmp_path / name for name in ("scratch/a.nc", "notebooks/scratch/a.png", ".store/notes.npz")]
+    for path in [*kept, run := tmp_path / ".store" / f"{'0' * 40}.npz"]:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch()
+    assert modsign("clean", command=["make"], cwd=tmp_path).returncode == 0
+    assert all(path.exists() for path in kept) and not run.exists()
 
 
 def children(pid):
@@ -124,16 +162,12 @@ def is_running(pid):
 STOPPED = ["figures", "--only", "fig07", "-p", "time", "2e6", "-p", "betas", "3.5,5.5,8.5", "--out"]
 
 
-def steps_simulated(made):
-    return float(made.stdout.splitlines()[1].split()[2])
-
-
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
-    """The files and the steps of a run that is not stopped."""
+    """The files and the number of stored runs of a command that is not stopped."""
     folder = tmp_path_factory.mktemp("unbroken")
-    made = modsign(*STOPPED, folder / "out", env=os.environ | {"MODSIGN_STORE": str(folder / "store")})
-    return contents(folder / "out"), steps_simulated(made)
+    modsign(*STOPPED, folder / "out", env=os.environ | {"MODSIGN_STORE": str(folder / "store")})
+    return contents(folder / "out"), len(contents(folder / "store"))
 
 
 @pytest.mark.slow
@@ -146,18 +180,18 @@ def test_a_stopped_run_resumes_to_the_same_digits(stop, unbroken, tmp_path):
         kernels, start = children(run.pid), time.monotonic()
         run.send_signal(stop)
         run.wait()
-        if stop == signal.SIGKILL:  # an orphaned kernel notices by itself
-            while any(map(is_running, kernels)) and time.monotonic() < start + 10:
-                time.sleep(0.1)
-        else:
+        if stop == signal.SIGINT:
             assert time.monotonic() - start < 2 and run.returncode == 130
             assert "Traceback" not in run.stderr.read()
+        while any(map(is_running, kernels)) and time.monotonic() < start + 10:  # a kernel notices by itself
+            time.sleep(0.1)
     assert kernels and not any(map(is_running, kernels))
     assert not contents(tmp_path / "out")
 
-    resumed = modsign(*STOPPED, tmp_path / "out")
-    files, all_steps = unbroken
-    assert 0 < steps_simulated(resumed) < all_steps
+    finished = {path: path.stat().st_mtime_ns for path in tmp_path.glob("store/*.npz")}
+    modsign(*STOPPED, tmp_path / "out")
+    files, runs = unbroken
+    assert len(finished) < runs and finished == {path: path.stat().st_mtime_ns for path in finished}
     assert contents(tmp_path / "out") == files
 
 
@@ -168,39 +202,51 @@ def published(tmp_path):
         (tmp_path / folder).mkdir()
         for name in names([FIG06]):
             (tmp_path / folder / name).write_text(text)
-    return tmp_path / "out", sorted((tmp_path / "new").iterdir())
+    return tmp_path / "out", tmp_path / "new"
 
 
 def test_a_full_disk_leaves_the_old_figure(published, monkeypatch):
-    def fill_up(source, target, copy=shutil.copyfile):
+    def fill_up(source, target, copy=shutil.copy):
         copy(source, target)
-        if source.suffix == ".pdf":
+        if source.suffix == ".ipynb":
             raise OSError(errno.ENOSPC, "No space left on device")
 
-    out, files = published
-    monkeypatch.setattr(shutil, "copyfile", fill_up)
+    out, made = published
+    monkeypatch.setattr(shutil, "copy", fill_up)
     with pytest.raises(OSError, match="No space"):
-        publish.publish(files, out)
-    assert list(contents(out).values()) == [b"old"] * 4
+        build.publish(made, out, FIG06.stem, keeps_old_files=True)
+    assert [path.read_text() for path in out.iterdir()] == ["old"] * 4
 
 
-def test_a_figure_cut_off_among_its_renames_is_completed(published):
-    out, files = published
-    files[0].replace(out / files[0].name)
-    files[0].parent.rename(out / ".complete")
-    publish.publish([], out)
-    assert list(contents(out).values()) == [b"new"] * 4
+def test_a_read_only_file_is_not_replaced(published):
+    out, made = published
+    (out / f"{FIG06.stem}.nc").chmod(0o444)
+    with pytest.raises(PermissionError, match="read-only"):
+        build.publish(made, out, FIG06.stem, keeps_old_files=False)
+    assert [path.read_text() for path in out.iterdir()] == ["old"] * 4
+
+
+def test_a_figure_is_left_alone_only_if_numbers_and_looks_are_the_same(tmp_path):
+    stem = "fig01_langevin_failure"
+    data = ms.load(ROOT / "figures" / f"{stem}.nc")
+    made = shutil.copytree(ROOT / "figures", tmp_path / "made", ignore=shutil.ignore_patterns("ex*", "fig1*"))
+    out = shutil.copytree(made, tmp_path / "out")
+    (made / f"{stem}.pdf").touch()
+    for shift, status in (1e-6, "unchanged"), (1, "ok"):
+        ms.save(data.assign(value=data.value + shift * data.error), made / f"{stem}.nc")
+        assert build.publish(made, out, stem, keeps_old_files=False) == status
+    shutil.copy(made / "fig08_z2.png", made / f"{stem}.png")
+    assert build.publish(made, out, stem, keeps_old_files=False) == "ok"
 
 
 @pytest.mark.slow
-def test_a_notebook_that_exits_early_is_not_published(tmp_path, monkeypatch, capsys):
+def test_a_notebook_that_exits_early_fails(tmp_path, monkeypatch):
     notebook = nbformat.read(FIG06.source, 4)
     notebook.cells.insert(-2, nbformat.v4.new_code_cell("import sys; sys.exit(0)"))
     nbformat.write(notebook, tmp_path / FIG06.source.name)
     monkeypatch.setattr(catalog, "NOTEBOOKS", tmp_path)
-    assert cli.main(["figures", "--only", "fig06", "--out", str(tmp_path / "out")]) == 1
-    assert "stopped before its last cell" in capsys.readouterr().err
-    assert not contents(tmp_path / "out")
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder, pytest.raises(RuntimeError, match="its last cell"):
+        execute(FIG06, folder)
 
 
 @pytest.mark.slow

@@ -7,10 +7,9 @@ from common import MODIFIED
 from scipy import stats
 
 import modsign as ms
-from modsign.kernels import compiler, generate, noise
-from modsign.kernels.layout import EDGES, LANES
-from modsign.sampling import jobs
-from modsign.sampling.jobs import Job, prepare, run_job
+from modsign.kernels import compiler, generate, jobs, noise
+from modsign.kernels.jobs import Job, prepare, run_job
+from modsign.kernels.layout import EDGES, LANES, RE, STATE
 from modsign.sampling.plan import Request, plan
 from modsign.sampling.settings import Settings
 
@@ -27,9 +26,9 @@ def normals(state, rows, scale):
 def test_elementary_functions_match_the_c_library():
     text = """
 from modsign.kernels.elementary import exp, log, sincos
-from modsign.kernels.vectors import looped
+from modsign.kernels.vectors import looped, maximum
 def body(z, c, io):
-    io[1], (io[2], io[3]), io[4] = exp(io[0]), sincos(io[5]), log(abs(io[0]))
+    io[1], (io[2], io[3]), io[4] = exp(io[0]), sincos(io[5]), log(maximum(io[0], -io[0]))
 loop = looped(body, 1, 6)
 def kernel(z, c, io, n):
     return loop(z, c, io, n)
@@ -83,15 +82,15 @@ def test_kernel_against_a_plain_loop_on_the_same_noise(model, observable, point,
     (expr,) = model.observables([observable]).values()
     settings = Settings(dt=0.005, interval=0.1, burn_in=0.2, time=512 * 0.3, **options)
     planned = plan(Request(model, {"observable": (expr,)}, point), settings)
-    job = Job(planned.setup, 0, (planned.inputs,))
+    job = Job(planned.setup, 0, [planned.inputs], np.zeros(2, int))
     (tally,) = run_job(job)
 
     chains, drawn = prepare(job)
     size, dt = len(model.variables), 0.005
-    z = chains.work[0, : 2 * size * LANES].reshape(size, 2, LANES)[:, 0].astype(complex)
+    z = chains.work[0, STATE, :, RE].astype(complex)
     kicks = normals(drawn.generators, 160 * size, np.sqrt(2 * dt)).reshape(160, size, LANES)
     if options["scheme"] != "euler":
-        kicks = (kicks + np.concatenate([drawn.last.reshape(1, size, LANES), kicks[:-1]])) / 2
+        kicks = (kicks + np.concatenate([drawn.last_noise.reshape(1, size, LANES), kicks[:-1]])) / 2
     drifts, values, sizes = model.drift, [], []
     for step, kick in enumerate(kicks, 1):
         z = z + dt * np.array([model.evaluate(d, z, point) for d in drifts]) + kick

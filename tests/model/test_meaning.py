@@ -18,7 +18,7 @@ PLAIN = ms.Model("x^2/2")
 def test_a_variable_takes_every_real_value(kind):
     z = sp.Symbol("x", **{kind: True})
     for model, observable in (PLAIN, sp.Abs(z) ** 2 + z), (ms.Model(z**2), "x"), (ms.Model("x^2", 1, z), "x"):
-        with pytest.raises(ValueError, match=rf"Symbol\('x', {kind}=True\), but it is a variable"):
+        with pytest.raises(ValueError, match=rf"Symbol\('x', {kind}=True\), but it takes other values"):
             ms.exact(model, [observable])
 
 
@@ -45,9 +45,9 @@ def test_a_value_must_fit_its_symbol(formula, name, fits, contradicts):
             call()
 
 
-def test_an_average_must_fit_its_symbol():
-    result = ms.exact(ms.Model("x^2/2", "exp(I*x)"), {"r": "x", "a": "x^2 + 1"})  # i and 1
-    assert_right(ms.derive(result, [sp.Abs(POSITIVE)]), 1, 1e-10)
+def test_an_average_may_be_any_complex_number():
+    result = ms.exact(ms.Model("x^2/2", "exp(I*x)"), {"r": "x"})  # i
+    assert_right(ms.derive(result, [sp.conjugate(sp.Symbol("r"))]), -1j, 1e-10)
     with pytest.raises(ValueError, match="Symbol.'r', real=True"):
         ms.derive(result, [sp.conjugate(REAL)])
 

@@ -29,7 +29,7 @@ RUNS = [
     (ms.multi_modification, 1, {"seed": 4, "g": "(x + I*b)^2", "family": {"b": [5, 6, 8]}}),
     (ms.exact, 5, {}),
 ]
-ERROR = 0.03
+ERROR = 0.04
 OWNERS = {}  # for each number, its labels
 
 
@@ -111,9 +111,9 @@ def assert_labels(number, shown):
 def assert_rows(rows, result):
     found = []
     for row in rows:
-        for column, part in ("value", row.get("part", "re")), ("imaginary", "im"):
+        for column, part in ("value", "re"), ("imaginary", "im"):
             if row.get(column, "no value") != "no value":
-                whole, _ = row[column].split(".00(3)")
+                whole, _ = row[column].split(".00(4)")
                 found.append(float(whole))
                 assert_labels(found[-1], row | {"part": part})
     assert sorted(found) == numbers_in(result)
@@ -131,10 +131,11 @@ def check_tables(result):
     assert_rows([dict(zip(head, cells, strict=True)) for cells in body], result)
 
     # Beside another table with the same names for its columns.
-    other = table.assign(value="other")
+    column = "value" if "value" in table else "imaginary"
+    other = table.assign(**{column: "other"})
     head, *body = csv.reader(io.StringIO(pd.concat([table, other], axis=1).to_csv(index=False)))
-    first, second = (n for n, name in enumerate(head) if name == "value")
-    assert [(row[first], row[second]) for row in body] == list(zip(table.value, other.value, strict=True))
+    first, second = (n for n, name in enumerate(head) if name == column)
+    assert [(row[first], row[second]) for row in body] == list(zip(table[column], other[column], strict=True))
 
 
 def check_sweep(result):

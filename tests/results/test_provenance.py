@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 
+import comparison as compare
 import numpy as np
 import pytest
 import sympy as sp
@@ -14,7 +15,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import modsign as ms
-from modsign.command import compare
 from modsign.model.formulas import parse, written
 
 BLOCKS = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "library.md").read_text("utf-8"), re.S)
@@ -115,11 +115,11 @@ def test_a_step_that_is_not_the_one_asked_for_is_announced(caplog):
 @pytest.mark.slow
 def test_edited_code_is_told_apart_and_changes_no_figure(tmp_path):
     code = "import modsign as ms; ms.save(ms.exact(ms.Model('x^2'), ['x^2']), 'edited.nc')"
-    copy = edited_copy(tmp_path, "stats/notation.py", "as physicists write it", "as it is written")
+    copy = edited_copy(tmp_path, "model/notation.py", "as physicists write it", "as it is written")
     subprocess.run([sys.executable, "-c", code], check=True, **copy)
     edited, own = ms.load(tmp_path / "edited.nc"), ms.exact(ms.Model("x^2"), ["x^2"])
     assert edited.attrs["source_version"] != own.attrs["source_version"]
-    assert not list(compare.disagreements(edited.assign_attrs(modsign_version="9.0"), own, compare.ROUNDING))
+    assert not list(compare.disagreements(edited.assign_attrs(modsign_version="9.0"), own, 0.01))
 
 
 def test_the_version_is_above_that_of_every_released_sample():

@@ -61,6 +61,24 @@ def test_the_command_takes_a_scheduler_address(client, tmp_path, monkeypatch):
     assert transitions() >= before + 4
 
 
+def test_a_cluster_without_workers_says_so_and_a_lost_one_ends_the_call(caplog):
+    from distributed import Client, LocalCluster
+
+    options = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(**options) as cluster,
+        Client(cluster.scheduler_address, set_as_default=False, timeout=2) as client,
+        ThreadPoolExecutor(1) as background,
+    ):
+        result = background.submit(run, executor=client.get_executor())
+        while not (cluster.scheduler.tasks or result.done()):
+            time.sleep(0.02)
+        assert "has no workers yet" in caplog.text
+        cluster.close()
+        with pytest.raises(ConnectionError, match="scheduler"):
+            result.result(60)
+
+
 @pytest.mark.long
 def test_a_determinant_on_a_worker(client):
     problem = *stephanov(2), {"m": 0.1, "mu": 0.6}

@@ -1,6 +1,5 @@
 """The same digits however the work is shared out, kept or interrupted."""
 
-import io
 import os
 import re
 import signal
@@ -9,8 +8,7 @@ import sys
 import threading
 import time
 import tracemalloc
-from concurrent.futures import ProcessPoolExecutor
-from itertools import groupby
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
@@ -18,11 +16,12 @@ import pytest
 import xarray as xr
 from common import FAMILY, GAUSSIAN, MOMENTS
 from threadpoolctl import threadpool_info, threadpool_limits
+from tqdm import tqdm
 
 import modsign as ms
 from modsign import fingerprint
-from modsign.sampling import jobs as job_module
-from modsign.sampling import progress
+from modsign.kernels import jobs as job_module
+from modsign.sampling import call
 from modsign.sampling import sample as sampling
 
 
@@ -82,7 +81,7 @@ def test_the_store_is_keyed_on_every_input(change):
 def test_the_store_is_keyed_on_the_code(jobs, monkeypatch):
     run(store=True)
     jobs.clear()
-    monkeypatch.setitem(fingerprint._code, "modsign.kernels.noise", "edited")
+    monkeypatch.setattr(fingerprint, "_AS_IMPORTED", "edited")
     run(store=True)
     assert jobs
 
@@ -90,7 +89,7 @@ def test_the_store_is_keyed_on_the_code(jobs, monkeypatch):
 @pytest.mark.slow
 def test_an_error_that_is_only_rounding_does_not_change_with_the_code(monkeypatch):
     before = ms.langevin(ms.Model("x^2/2"), "x^2", time=1e4)
-    monkeypatch.setitem(fingerprint._code, "numba", "another version")
+    monkeypatch.setattr(fingerprint, "_AS_IMPORTED", "another version")
     after = ms.langevin(ms.Model("x^2/2"), "x^2", time=1e4)
     assert before.error.sel(part="im") < 1e-10
     xr.testing.assert_equal(before.error, after.error)
@@ -98,15 +97,15 @@ def test_an_error_that_is_only_rounding_does_not_change_with_the_code(monkeypatc
 
 def test_damaged_runs_are_recomputed(jobs, tmp_path):
     before = run(3.0, store=tmp_path, witness=False)
-    cut, flipped, swapped, whole = sorted(tmp_path.glob("*.npz"))
+    cut, flipped, empty, _ = sorted(tmp_path.glob("*.npz"))
     cut.write_bytes(cut.read_bytes()[:500])
     data = bytearray(flipped.read_bytes())
     data[len(data) // 2] ^= 1
     flipped.write_bytes(data)
-    swapped.write_bytes(whole.read_bytes())
+    empty.write_bytes(b"")
     jobs.clear()
     xr.testing.assert_identical(run(3.0, store=tmp_path, witness=False), before)
-    assert sorted(job.group for job in jobs) == [0, 1, 2]
+    assert len(jobs) == 3
 
 
 def test_memory_does_not_grow_with_time():
@@ -184,14 +183,14 @@ from modsign.kernels import compiler
 def call():
     ms.reweighting(ms.Model("x^2/2"), ["x^2"], time=1e3)
 
-def slowly(*arguments, through_cache=compiler._through_cache):
+def slowly(*arguments, compiled=compiler._compiled):
     if not compiling.is_set():
         compiling.set()
         time.sleep(0.5)
-    return through_cache(*arguments)
+    return compiled(*arguments)
 
 compiling = threading.Event()
-compiler._through_cache = slowly
+compiler._compiled = slowly
 threading.Thread(target=call).start()
 compiling.wait()
 child = multiprocessing.get_context("fork").Process(target=call, daemon=True)
@@ -217,65 +216,51 @@ def test_a_child_forked_while_another_thread_compiles_can_compile_too():
     assert output_of(FORK_WHILE_COMPILING) == ["0"]
 
 
-def test_one_worker_rests_while_finished_runs_are_judged(monkeypatch):
-    events, submit, assess = [], sampling.submit, sampling.assess
+class Watched(ThreadPoolExecutor):
+    """It keeps the futures of its jobs."""
 
-    def submitted(executor, job):
-        events.append(future := submit(executor, job))
+    def __init__(self):
+        super().__init__(1)
+        self.futures = []
+
+    def submit(self, *arguments):
+        self.futures.append(future := super().submit(*arguments))
         return future
 
-    def judged(*arguments):
-        assert all(future.done() for future in events)
+
+def test_one_worker_rests_while_finished_runs_are_judged(monkeypatch):
+    def judged(*arguments, assess=sampling.assess):
+        assert all(future.done() for future in executor.futures)
         return assess(*arguments)
 
-    monkeypatch.setattr(sampling, "submit", submitted)
     monkeypatch.setattr(sampling, "assess", judged)
-    ms.langevin(GAUSSIAN, ["x"], {"alpha": np.linspace(4, 5, 90)}, time=1e4, workers=1, witness=False)
-    assert len(events) == 8
+    with Watched() as executor:
+        run(np.linspace(4, 5, 90), workers=1, executor=executor, witness=False)
+    assert len(executor.futures) == 8
 
 
-def test_progress_shows_before_the_first_step(monkeypatch, capsys):
-    shown, plan = [], sampling.plan
+def test_the_bar_names_its_stage_and_moves_within_a_job(monkeypatch, capsys):
+    def at_once(**options):
+        return tqdm(**options | {"delay": 0, "mininterval": 0})
 
-    def slow_plan(*arguments):
-        for _ in range(600):
-            shown.append(capsys.readouterr().err)
-            if "left: sampling" in "".join(shown):
-                break
-            time.sleep(0.1)
-        return plan(*arguments)
-
-    monkeypatch.setattr(sampling, "plan", slow_plan)
-    ms.langevin(GAUSSIAN, ["x"], {"alpha": 4}, time=1e4, progress=True)
-    assert "left: sampling" in "".join(shown)
+    monkeypatch.setattr(call, "tqdm", at_once)
+    monkeypatch.setattr(sampling, "_REPORT_SECONDS", 0.002)
+    run(4, time=1e6, workers=1, progress=True)
+    shown = capsys.readouterr().err
+    shares = [int(share) for share in re.findall(r"(\d+)%[^%]*left: sampling", shown)]
+    assert shares == sorted(shares) and len(set(shares)) > 8 and "left: asking the witness" in shown
 
 
-def test_a_call_has_one_executor_and_its_progress_never_goes_back(monkeypatch):
-    executors, reports, submit = set(), [], sampling.submit
-    begin = progress.Progress.begin
+def test_jobs_that_an_executor_drops_end_in_a_message():
+    class Dropping:
+        def submit(self, *_):
+            future = Future()
+            future.cancel()
+            future.set_running_or_notify_cancel()
+            return future
 
-    def watched(status, stage):
-        advance = begin(status, stage)
-        return lambda *steps: (advance(*steps), reports.append((status.stage, status.share)))
-
-    monkeypatch.setattr(
-        sampling, "submit", lambda executor, job: executors.add(executor) or submit(executor, job)
-    )
-    monkeypatch.setattr(progress.Progress, "begin", watched)
-    ms.multi_modification(GAUSSIAN, MOMENTS, {"alpha": 1.5}, **FAMILY, time=1e4)
-    stages, shares = zip(*reports, strict=True)
-    assert len(executors) == 1
-    assert [name for name, _ in groupby(stages)] == ["sampling <g>", "sampling", "asking the witness"]
-    assert list(shares) == sorted(shares) and 0.9 < shares[-1] < 1
-
-
-def test_the_bar_names_its_stage_gives_the_time_left_and_never_goes_back():
-    screen = io.StringIO()
-    with progress.Bar(file=screen, mininterval=0) as bar:
-        bar.start_t -= 30
-        bar.show(progress.Progress("first", 0.25))
-        bar.show(progress.Progress("second", 0.1))
-    assert re.search(r" 25%.* 00:3\d, 01:[345]\d left: second", screen.getvalue())
+    with pytest.raises(ConnectionError, match="whether its scheduler still runs"):
+        run(executor=Dropping())
 
 
 @pytest.mark.parametrize(
@@ -289,12 +274,12 @@ def test_the_bar_names_its_stage_gives_the_time_left_and_never_goes_back():
     ],
 )
 def test_a_costly_run_says_so_before_it_starts(method, options, warnings, monkeypatch, caplog):
-    def stop(waiting, *rest, execute=sampling._execute):
-        if all(each.request.model.f == 1 for plans in waiting.values() for each in plans) and "g" in options:
-            return execute(waiting, *rest)  # the quenched runs
-        raise KeyboardInterrupt
+    def stop(batches, settings, stage, code, simulate=sampling._simulate):
+        if stage == "sampling":
+            raise KeyboardInterrupt
+        return simulate(batches, settings, stage, code)
 
-    monkeypatch.setattr(sampling, "_execute", stop)
+    monkeypatch.setattr(sampling, "_simulate", stop)
     with pytest.raises(KeyboardInterrupt):
         method(ms.Model("-cos(x)", "cos(8*x)^2", periodic=True), ["cos(x)"], **options)
     assert len(caplog.messages) == warnings

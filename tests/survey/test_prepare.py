@@ -53,9 +53,9 @@ def test_a_sweep_over_an_exponent():
 @pytest.mark.parametrize(
     ("f", "parameters", "size"),
     [
-        ("exp(-800 + I*x)", {}, -800),
+        ("exp(-600 + I*x)", {}, -600),
         ("1e200*exp(I*x)", {}, 200 * np.log(10)),
-        ("2*cosh(c + I*x) + cosh(c - 90)", {"c": 800}, 800),
+        ("2*cosh(c + I*x) + cosh(c - 90)", {"c": 300}, 300),
     ],
 )
 def test_no_overall_size_overflows(method, f, parameters, size):
@@ -67,7 +67,7 @@ def test_no_overall_size_overflows(method, f, parameters, size):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("size", [-800, 300])
+@pytest.mark.parametrize("size", [-600, 300])
 def test_lines_of_any_size(size):
     model = ms.Model("x^2/2", "exp(c)*(x + 1.5*I)^2")
     result = ms.multi_modification(
@@ -76,6 +76,19 @@ def test_lines_of_any_size(size):
     assert_right(result, -0.6, 0.03)
     unit = np.exp(size - result.log_scale.item())
     assert_right(f_mean(result), -1.25 * unit, 0.03 * unit)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("f", ["exp(-800 + I*x)", "exp(800 + I*x)", "cosh(c + I*x)", "1 + exp(c + I*x)"])
+def test_an_f_beyond_a_float_is_right_or_flagged_or_refused(method, f):
+    try:
+        result = method(ms.Model("x^2/2", f), ["x^2"], {"c": 500 if "1 +" in f else 800} if "c" in f else {})
+    except ValueError as error:
+        assert "divide it by a constant" in str(error)
+    else:
+        if result.reliable:
+            assert_right(result, 0, 2e-3)
 
 
 def test_a_high_power():

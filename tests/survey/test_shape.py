@@ -24,7 +24,7 @@ SAMPLERS = ms.reweighting, ms.contour, ms.langevin
 )
 def test_a_well_whose_width_is_a_thousandth_of_its_distance_is_found(action, scale, distance):
     point = {"s": scale, "d": distance, "w": distance / 1000}
-    centres = [region.centre / scale for region in regions(ms.Model(action), point).members]
+    centres = [region.centre / scale for region in regions(ms.Model(action), point, None).members]
     np.testing.assert_allclose(sorted(np.ravel(centres), key=abs), [0, distance], atol=1e-3 * abs(distance))
 
 

@@ -8,10 +8,10 @@ import xarray as xr
 from common import FAMILY, GAUSSIAN, POWER, assert_right, first, own_error, second_moment
 
 import modsign as ms
+from modsign.errors.replicas import Mean
 from modsign.sampling import witness
 from modsign.sampling.call import calling
 from modsign.sampling.plan import Request
-from modsign.stats.replicas import Mean
 
 HAAR = "sin((a - b)/2)^2 * sin((2*a + b)/2)^2 * sin((a + 2*b)/2)^2"
 TRACE, INVERSE = (f"(exp({s}I*a) + exp({s}I*b) + exp(-({s}I)*(a + b)))" for s in ("", "-"))

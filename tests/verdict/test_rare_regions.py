@@ -9,7 +9,7 @@ from common import assert_right, first
 from hard_inputs import OTHERS, RARE, frozen_topology, on_a_line
 
 import modsign as ms
-from modsign.stats.averages import Averages
+from modsign.errors.averages import Averages
 from modsign.survey.regions import regions
 
 MUST_PASS = {"tilted well": 0.001, "heavy tail": 0.01}  # by both Metropolis methods, with at most this error
@@ -82,10 +82,12 @@ def test_complex_langevin_between_separate_wells_is_no_more_precise_than_its_wit
 
 def test_the_survey_finds_each_well_with_its_width():
     model = ms.Model("-log(exp(-x^2/2) + 1e-7*exp(-8*(x - 12)^2))")
-    tops, centres, widths = map(np.ravel, zip(*regions(model, {}).members, strict=True))
+    tops, centres, widths = map(np.ravel, zip(*regions(model, {}, None).members, strict=True))
     np.testing.assert_allclose([tops, centres, widths], [[0, np.log(1e-7)], [0, 12], [1, 0.25]], atol=1e-3)
-    assert not regions(ms.Model("x^2/2 + x^4"), {}).are_several
-    assert regions(ms.Model("x^2/2 - 4*exp(-200*(x - 5)^2)"), {}).are_several  # its dip lies close before it
+    assert not regions(ms.Model("x^2/2 + x^4"), {}, None).are_several
+    assert regions(
+        ms.Model("x^2/2 - 4*exp(-200*(x - 5)^2)"), {}, None
+    ).are_several  # its dip lies close before it
 
 
 @pytest.mark.slow

@@ -59,6 +59,7 @@ lab: .venv/.with-lab
 
 bench: .venv/.with-bench
 	$(BIN)/python tests/benchmarks/speed.py
+	$(BIN)/python tests/benchmarks/process.py
 	PYTHONPATH=tests $(BIN)/python tests/benchmarks/calls.py
 	PYTHONPATH=tests $(BIN)/python tests/benchmarks/subsets.py
 	$(BIN)/python tests/benchmarks/scaling.py

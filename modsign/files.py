@@ -24,7 +24,8 @@ def cache_folder() -> Path:
 
 def store_folder() -> Path:
     """Where `store=True` keeps finished runs."""
-    default = CHECKOUT / ".store" if CHECKOUT and os.access(CHECKOUT, os.W_OK) else cache_folder() / "runs"
+    is_writable = CHECKOUT and os.access(CHECKOUT, os.W_OK)
+    default = f"{CHECKOUT}/.store" if is_writable else cache_folder() / "runs"
     return Path(os.getenv(STORE_VARIABLE) or default).expanduser()
 
 

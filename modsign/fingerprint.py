@@ -22,9 +22,9 @@ VERSIONS = {f"{name}_version": metadata.version(name) for name in _PACKAGES}
 VERSIONS["source_version"] = _source("**/[a-z]*.py")[:12]
 
 _KERNELS = "kernels/[a-z]*.py"
-_AS_IMPORTED = _source(_KERNELS), *map(metadata.version, ("numba", "llvmlite", "numpy"))
+AS_IMPORTED = digest(_source(_KERNELS), *map(metadata.version, ("numba", "llvmlite", "numpy")))
 
 
 def of_the_kernels() -> str:
     """A hash of all that a job runs. A file that was edited since the import counts in both of its states."""
-    return digest(_AS_IMPORTED, _source(_KERNELS))
+    return digest(AS_IMPORTED, _source(_KERNELS))

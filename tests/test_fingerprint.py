@@ -15,7 +15,7 @@ RUN = """
 import modsign as ms
 print(ms.langevin(ms.Model("x^2/2"), ["x^2"], time=1e4, scheme="euler", store={store}).value.values[0, 0])
 """
-EDIT = "-2.0 * scale[0]", "-8.0 * scale[0]"  # four times the variance
+EDIT = "-2.0 * width", "-8.0 * width"  # four times the variance
 PULL = f"""
 import importlib, pathlib, modsign.kernels.noise as noise
 path = pathlib.Path(noise.__file__)

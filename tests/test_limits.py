@@ -103,8 +103,6 @@ def test_input_at_the_limits_is_taken():
     assert_right(ms.langevin(ms.Model("x^2/2"), [nested], time=1e4), 0, 0.01)
 
 
-
-
 @pytest.mark.parametrize(
     ("typed", "meant"),
     [

@@ -35,7 +35,8 @@ def build(figures: list[Figure], out: Path, at_a_time: int, keeps_old_files: boo
         except Exception as error:
             status = f"FAILED: {error}"
         finished[figure.number].set()
-        return figure, f"{figure.stem:26} {time.monotonic() - start:6.1f} s  {status}"
+        seconds = time.monotonic() - start
+        return figure, f"{figure.stem:26} {seconds:6.1f} s  {status}"
 
     # A figure that waits for another is lighter than that one, and so starts later.
     heaviest_first = sorted(figures, key=lambda figure: figure.weight, reverse=True)

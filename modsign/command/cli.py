@@ -45,19 +45,20 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _make(arguments: argparse.Namespace) -> bool:
-    figures = catalog.select(_SETS[arguments.set], re.findall(r"[^,\s]+", " ".join(arguments.only)))
+    only = " ".join(arguments.only)
+    figures = catalog.select(_SETS[arguments.set], re.findall(r"[^,\s]+", only))
     typed = parameters.read_file(arguments.f) if arguments.f else {}
     typed.update(arguments.p)
     figures = parameters.resolve(figures, typed, arguments.quick)
     is_custom = typed or arguments.quick
-    out = Path(arguments.out or ("scratch" if is_custom else "figures")).expanduser()
+    default = "scratch" if is_custom else "figures"
+    out = Path(arguments.out or default).expanduser()
     is_committed = out.resolve() == Path(f"{CHECKOUT}/figures").resolve()
     if is_custom and is_committed:
         raise ValueError("Only a default run may write over the committed figures; choose another --out.")
     # The notebooks' kernels inherit these. They run in other folders, so paths are made absolute.
-    os.environ.update(
-        {STORE_VARIABLE: f"{store_folder().absolute()}", CACHE_VARIABLE: f"{cache_folder().absolute()}"}
-    )
+    os.environ[STORE_VARIABLE] = f"{store_folder().absolute()}"
+    os.environ[CACHE_VARIABLE] = f"{cache_folder().absolute()}"
     if arguments.scheduler:
         os.environ[SCHEDULER_VARIABLE] = arguments.scheduler
     # One notebook's simulation can fill every core. A second keeps them busy while it compiles or draws.

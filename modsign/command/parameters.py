@@ -97,7 +97,8 @@ def convert(name: str, typed: Any, default: Any) -> Any:
                 if cmath.isfinite(number) and converted == number:
                     return converted if converted.imag else converted.real
     raise ValueError(
-        f"{name} takes a value like {brief(default)}, not {brief(typed)}. Write a number in digits, with a decimal point."
+        f"{name} takes a value like {brief(default)}, not {brief(typed)}. "
+        "Write a number in digits, with a decimal point."
     )
 
 

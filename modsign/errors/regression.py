@@ -43,9 +43,9 @@ def regress(
     relative error from `rounding`, since control variates can make an average exact.
     """
     *_, size = halves.shape
-    drawn = (
-        np.random.default_rng(seed).standard_normal((count + len(tails.one_visit), 2 * size)).view(complex)
-    )
+    rng = np.random.default_rng(seed)
+    rows = count + len(tails.one_visit)
+    drawn = rng.standard_normal((rows, 2 * size)).view(complex)
     for_rounding, for_regions = np.split(np.sqrt(size) * centred(drawn), [count])
     if (
         not is_complex
@@ -54,8 +54,10 @@ def regress(
     fit = _fit(halves, tails.values, count)
     scatter = fit.scatter + fit.far @ tails.one_visit.T @ for_regions
     replicas = fit.estimates + scatter
-    sizes = abs(halves[:count].mean(1)).mean(1, keepdims=True)
-    added = rounding * sizes * for_rounding + is_complex * one_sample(replicas, tails.samples)
+    means = halves[:count].mean(1)
+    sizes = abs(means).mean(1, keepdims=True)
+    of_rounding = rounding * sizes * for_rounding
+    added = of_rounding + is_complex * one_sample(replicas, tails.samples)
     return Averages(replicas + added, _share_seen(fit, scatter, tails, divisor)), fit.lead
 
 

@@ -71,7 +71,7 @@ def widened(estimate: Found, bias: np.ndarray) -> Found:
 
 def parts(z: np.ndarray, axis: int = -1) -> np.ndarray:
     """Real and imaginary parts along a new axis."""
-    return np.stack([z.real, z.imag], axis=axis)
+    return np.stack([z.real, z.imag], axis)
 
 
 def error(replicas: np.ndarray) -> np.ndarray:
@@ -146,7 +146,10 @@ def estimate(replicas: np.ndarray, confidence: float) -> Estimate:
     """The means of complex replicas, with Student's intervals. Where the replicas are NaN, it could be anything."""
     value, spread = mean(replicas)
     reach = student(replicas.shape[-1], confidence) * spread
-    return only_where(np.isfinite(replicas).all(-1), Estimate(value, spread, value - reach, value + reach))
+    is_finite = np.isfinite(replicas).all(-1)
+    lower = value - reach
+    upper = value + reach
+    return only_where(is_finite, Estimate(value, spread, lower, upper))
 
 
 def is_zero(replicas: np.ndarray, axis: int | None = None) -> Any:
@@ -197,7 +200,8 @@ def tension(residue: np.ndarray, bottom: np.ndarray, y_error: np.ndarray) -> np.
     miss, noise = mean(residue / np.sign(divisor))  # turned so that its parts are those of y
     # Where the divisor's direction is in doubt, the error of either part of y can show in the other.
     mixed = error(bottom) * np.linalg.norm(y_error, axis=-1)
-    total = noise**2 + (y_error * abs(divisor)) ** 2 + mixed[..., None] ** 2
+    own = y_error * abs(divisor)
+    total = noise**2 + own**2 + mixed[..., None] ** 2
     return np.nan_to_num(abs(miss) / np.sqrt(total))
 
 
@@ -236,7 +240,8 @@ def _fieller(top: np.ndarray, bottom: np.ndarray, confidence: float) -> Estimate
         c = weight * of_residue
         # A turn of ⟨bottom⟩ carries each part's miss into the other.
         c += weight * turn * c[::-1] / a
-        return (np.sqrt(b**2 + a * c) + [b, -b]) / a
+        root = np.sqrt(b**2 + a * c)
+        return (root + [b, -b]) / a
 
     down, up = reach(student(top.size, confidence))
     # A noisy ⟨bottom⟩ makes the interval lopsided. The error speaks for its longer side, at two errors out.

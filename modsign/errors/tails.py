@@ -96,11 +96,13 @@ def tails(
     was_visited = (visits[points.region] > 0) | (points.region == home)
     weights = was_visited * points.weight
     others = np.delete(np.arange(visits.size), home)[:, None]
+    probabilities = (points.region == others) * points.weight
+    are_seen = np.hstack(seen)
     return Tails(
         values=np.where(abs(values) < 1e100, values, 1e100),
         weights=weights,
-        within_reach=weights * np.hstack(seen),
-        one_visit=(points.region == others) * points.weight / (visits[others] + 1),
+        within_reach=weights * are_seen,
+        one_visit=probabilities / (visits[others] + 1),
         samples=samples,
     )
 
@@ -124,7 +126,9 @@ def _stretched(regions: Regions, home: np.integer, samples: np.ndarray, share: f
         ratio = target.width / source.width
         moves = ratio[:, None, None] * offsets
         x = (target.centre + ratio * from_the_centre)[:, None, None] + moves
-        is_inside = (regions.of(x) == number) & np.all(abs(moves[angles]) <= np.pi, axis=0)
+        is_within_a_turn = np.all(abs(moves[angles]) <= np.pi, axis=0)
+        owners = regions.of(x)
+        is_inside = (owners == number) & is_within_a_turn
         if number == home:
             x = x + 1j * z.imag[:, None]
             height = regions.level(x)
@@ -138,7 +142,9 @@ def _stretched(regions: Regions, home: np.integer, samples: np.ndarray, share: f
 
     # A point could have come from any of the factors, so its weight is shared among them.
     origins = sliding_window_view(log_masses[home], _STRETCHES, axis=0)
-    weight = share / count / np.exp(origins - log_masses[:, _OUTWARDS, :, None]).sum(-1)
+    own = log_masses[:, _OUTWARDS, :, None]
+    odds = np.exp(origins - own)
+    weight = share / count / odds.sum(-1)
     weight = np.where(weight > 1e-100, weight.clip(max=1), 0)  # [region, power, point]
     region = np.indices(weight.shape)[0]
     return Points(places.swapaxes(0, 1), heights, weight, region).with_weight()

@@ -88,7 +88,7 @@ def _bridged(case: Case, given: Shift | None) -> tuple[Request, Request]:
     The ratio of those shares is that of the two normalizations (bridge sampling), which ⟨f⟩ needs.
     """
     model = case.model
-    quenched = model.times(1)
+    quenched = model.quenched
     shift = choose_shift(model, case.observables, case.point, given)
     x = np.hstack([tune(model, case.point, shift).cloud, tune(quenched, case.point, None).cloud])
     z = x + 1j * np.array(shift)[:, None]
@@ -102,10 +102,10 @@ def _bridged(case: Case, given: Shift | None) -> tuple[Request, Request]:
     def share(log_odds: sp.Expr) -> tuple[sp.Expr]:
         return (1 / (1 + sp.exp(log_odds, evaluate=False)),)
 
-    return (
-        replace(Request.of(case), point=point, sampler=Metropolis(shift, share(excess))),
-        Request(quenched, {}, point, Metropolis(bridge=share(-excess)), stream=1),
-    )
+    on_the_contour = Metropolis(shift, share(excess))
+    on_the_axis = Metropolis(bridge=share(-excess))
+    request = replace(Request.of(case), point=point, sampler=on_the_contour)
+    return request, Request(quenched, {}, point, on_the_axis, stream=1)
 
 
 def _bridge(run: Run, quenched: Run) -> np.ndarray:

@@ -75,7 +75,7 @@ def exact(model: Model, observables: Observables, parameters: Parameters | None 
 def _averages(case: Case) -> tuple[Mean, Mean, float, Faults]:
     """Each ⟨O⟩_f, ⟨f⟩ beside each and the logarithm of its unit, and the faults."""
     model = case.model
-    members = [*regions(model.times(1), case.point, None).members, *regions(model, case.point, None).members]
+    members = [*regions(model.quenched, case.point, None).members, *regions(model, case.point, None).members]
     for observable in filter(model.varies, case.observables):
         wells(model, case.point, observable, None)  # for its refusals
         members += regions(model.times(model.f * observable), case.point, None).members
@@ -91,11 +91,14 @@ def _averages(case: Case) -> tuple[Mean, Mean, float, Faults]:
     # ⟨f⟩ is the second integral over the first, and each ⟨O⟩_f a later one over the second.
     below = [0, *[1] * len(case.observables)]
     errors = np.fmax(first.error, difference)
-    ratios = first.value[1:] / first.value[below]
-    ratio_errors = (errors[1:] + abs(ratios) * errors[below]) / abs(first.value[below])
+    divisors = first.value[below]
+    ratios = first.value[1:] / divisors
+    of_divisors = abs(ratios) * errors[below]
+    ratio_errors = (errors[1:] + of_divisors) / abs(divisors)
     log_f_unit, *others = log_units[1:] - log_units[below]
     units = np.exp([0, *others])
-    found = Mean(parts(units * ratios), np.outer(units * ratio_errors, [1, 1]))
+    value = parts(units * ratios)
+    error = np.outer(units * ratio_errors, [1, 1])
     is_bounded = abs(first.value[1]) > RESOLVED * errors[1]
     faults = [] if is_bounded else [UNBOUNDED]
     if beyond:
@@ -104,9 +107,9 @@ def _averages(case: Case) -> tuple[Mean, Mean, float, Faults]:
         faults.append(Fault(Check.QUADRATURE))
     elif np.any(difference > MAX_PULL * (first.error + second.error)):
         faults.append(Fault(Check.QUADRATURE, "two subdivisions disagree"))
-    values, f_mean = (
-        Mean(found.value[rows], found.error[rows]) for rows in (slice(1, None), [0] * len(others))
-    )
+    values = Mean(value[1:], error[1:])
+    for_each = [0] * len(others)
+    f_mean = Mean(value[for_each], error[for_each])
     return only_where(is_bounded, values), f_mean, log_f_unit, faults
 
 
@@ -171,4 +174,5 @@ def _integrals(
     value = np.sum([each.estimate for each in found], axis=0) @ [1, 1j]
     error = np.sum([each.error for each in found], axis=(0, 2))
     converged = all(each.status == "converged" for each in found) and np.isfinite(value).all()
-    return Integrals(sizes * value, sizes * (error + arithmetic), converged and value[0].real > 0)
+    is_positive = value[0].real > 0
+    return Integrals(sizes * value, sizes * (error + arithmetic), converged and is_positive)

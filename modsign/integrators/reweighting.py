@@ -45,7 +45,7 @@ def reweighting(
                 "f": (f,),
             }
             names = tuple(map("f*({})".format, case.names)) if f != 1 else case.names
-            quenched = case.model.times(1)
+            quenched = case.model.quenched
             requests.append(Request(quenched, quantities, case.point, Metropolis(), divisor="f", names=names))
         runs = sample(requests, settings)
 

@@ -90,10 +90,12 @@ def from_overlaps(slopes: np.ndarray, intercepts: np.ndarray, fitted: Answer, co
     overlaps = [bands.overlap_in_any_units(a, b, confidence) for a, b in real_lines]
     value, value_is_short = _within(map(bands.value_range, overlaps), fitted.value, confidence)
     f_mean, f_mean_is_short = _within(map(bands.f_mean_range, overlaps), fitted.f_mean, confidence)
+    imaginary = f_mean.value[:, 1]
+    is_complex = abs(imaginary) > MAX_PULL * f_mean.error[:, 1]
     failed = {
         _BARELY: value_is_short | f_mean_is_short,
         Fault(Check.NO_OVERLAP): [not pieces for pieces in overlaps],
-        Fault(Check.COMPLEX_MEAN): abs(f_mean.value[:, 1]) > MAX_PULL * f_mean.error[:, 1],
+        Fault(Check.COMPLEX_MEAN): is_complex,
     }
     # The middle does not move with the fit, so its correlations are not known.
     replicas = fitted.replicas + np.nan

@@ -88,17 +88,16 @@ def overlap(bands: Bands) -> list[Piece]:
     landmarks = _landmarks(bands)
     marks = np.hstack([-_FAR, landmarks, _FAR])
     # The bands overlap along a whole stretch between two marks or nowhere on it, so one x tests each.
-    beyond = 2 * (1 + abs(landmarks).max())  # much further out, rounding would hide the intercepts
-    floor, ceiling = bands.overlap_at(np.clip((marks[1:] + marks[:-1]) / 2, -beyond, beyond))
-    is_open = floor <= ceiling
-
+    beyond = 2 + 2 * abs(landmarks).max()  # much further out, rounding would hide the intercepts
+    middles = np.convolve(marks, [0.5, 0.5], "valid").clip(-beyond, beyond)
+    is_open = np.less_equal(*bands.overlap_at(middles))
     outline = np.array([marks, *bands.overlap_at(marks)])
-    x, floor, ceiling = np.where(abs(outline) > _ENDLESS, np.copysign(np.inf, outline), outline)
+    outline[abs(outline) > _ENDLESS] *= np.inf
     pieces = []
     opens_and_closes = np.flatnonzero(np.diff(is_open, prepend=False, append=False))
     for first, last in opens_and_closes.reshape(-1, 2):
-        within = slice(first, last + 1)
-        pieces.append(Piece(x[first], x[last], floor[within].min(), ceiling[within].max()))
+        x, floor, ceiling = outline[:, first : last + 1]
+        pieces.append(Piece(x.min(), x.max(), floor.min(), ceiling.max()))
     return pieces
 
 
@@ -133,21 +132,23 @@ def _landmarks(bands: Bands) -> np.ndarray:
         square, linear, _ = q
         return [square, 2 * square * origin + linear, np.polyval(q, origin)]
 
-    found: list[np.ndarray] = [np.zeros(1)]
-    lines = list(zip(bands.a, bands.b, half_widths_squared, strict=True))
+    found: list[Any] = [0]
+    lines = [*zip(bands.a, bands.b, half_widths_squared, strict=True)]
     for a, _, q in lines:  # an edge a x + b ± √q turns where 4a²q = q'²
         slope = np.polyder(q)
-        found += [np.roots(slope), np.roots(4 * a**2 * q - np.convolve(slope, slope))]
+        square = np.convolve(slope, slope)
+        found += [np.roots(slope), np.roots(4 * a**2 * q - square)]
     for (a1, b1, q1), (a2, b2, q2) in combinations(lines, 2):
         # Edges cross where gap = ±√q1 ± √q2, which is a quartic. Narrow bands put all four of its roots close
         # to where the lines cross, so solve about that place too.
         tilt = a1 - a2
-        for origin in {0.0, (b2 - b1) / tilt if tilt else 0.0}:
-            gap = [tilt, tilt * origin + b1 - b2]
+        offset = b1 - b2
+        for origin in {0.0, -offset / tilt if tilt else 0.0}:
+            gap = [tilt, tilt * origin + offset]
             first = about(q1, origin)
             second = about(q2, origin)
             rest = np.convolve(gap, gap) - first - second
-            found.append(origin + np.roots(np.convolve(rest, rest) - 4 * np.convolve(first, second)))
-    marks = np.unique(np.concatenate(found).real)
+            found += [origin + np.roots(np.convolve(rest, rest) - 4 * np.convolve(first, second))]
+    marks = np.unique(np.hstack(found).real)
     # Twin roots leave a stretch too short to test.
     return marks[np.diff(marks, prepend=-np.inf) > 1e-11 * abs(marks)]

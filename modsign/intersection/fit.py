@@ -116,7 +116,9 @@ def fit_lines(a: np.ndarray, b: np.ndarray, floor: float) -> Intersection:
     white_noise = whiten @ noise
     moves = solver @ white_noise
     leverage = np.sum((white_noise - white_design @ moves) ** 2, axis=0)
-    replicas = best[:, None] + count * centred(moves / np.maximum(1 - leverage, 1e-9))
+    left_out = moves / np.maximum(1 - leverage, 1e-9)
+    scatter = count * centred(left_out)
+    replicas = best[:, None] + scatter
     real, imaginary = np.split(replicas, 2)
     is_complex = np.iscomplex([a, b]).any()  # if not, an imaginary part would be mere rounding
     f_scaled, rest = a_unit * (real + 1j * is_complex * imaginary)

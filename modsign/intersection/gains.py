@@ -27,18 +27,19 @@ def with_gains(lines: xr.Dataset) -> xr.Dataset:
 
 def _gains(lines: Lines) -> tuple[np.ndarray, np.ndarray]:
     """The error of the fit to the lines that pass, and the gain from each line."""
-    gains = np.full(lines.b.shape[:2], np.nan)
+    count, observables, _ = lines.b.shape
 
     def errors(numbers: set[int]) -> np.ndarray:
         """For each observable, the size of the error that `multi_modification` would find; infinite if none."""
         if len(numbers) < 2:
-            return np.full_like(gains[0], np.inf)
+            return np.full(observables, np.inf)
         point = crossing(lines.only(sorted(numbers)))
         sizes = np.linalg.norm(ratio(point.f_observable, point.f, 0.95).error, axis=1)
         return np.fmin(sizes, np.inf)  # which takes NaN for infinite
 
+    gains = np.full((count, observables), np.nan)
     good = lines.number[lines.passes]
-    fitted = set(good[:: 1 + good.size // MAX_LINES])  # as many as one fit can take
+    fitted = {*good[:: 1 + good.size // MAX_LINES]}  # as many as one fit can take
     for number in good:
         including = errors(fitted | {number})
         gain = errors(fitted - {number}) / np.nan_to_num(including)

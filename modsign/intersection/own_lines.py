@@ -6,22 +6,28 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors.replicas import ARITHMETIC, parts
+from ..errors.replicas import parts
 from ..model.messages import brief
 from ..results.handling import line_dimension
 from ..results.labels import PARTS
 from ..results.propagation import deviates
 
 COLUMNS = ["a_g", "b_g", "a_g_error", "b_g_error", "ab_covariance"]
+_WITH_ROUNDING = 1.000000001
 
 
 def from_table(frame: pd.DataFrame) -> xr.Dataset:
     """The dataset of a table with a row for each independent line. Its errors hold for each part of complex lines."""
     cells = _columns(frame).replace({r"^\s*$": np.nan, "−": "-"}, regex=True).dropna(how="all")
-    if "ab_covariance" not in cells or cells.ab_covariance.isna().all():
+    if cells.ab_covariance.isna().all():
         cells["ab_covariance"] = 0
-    numbers = cells[COLUMNS].map(_number).to_numpy(complex).T
-    a, b, *spreads = numbers
+    try:
+        a, b, *_ = numbers = cells.to_numpy(complex, na_value=np.nan).T
+    except (TypeError, ValueError):
+        raise ValueError(
+            "The table holds text that is no number. For decimal commas, give read_csv decimal=','."
+        ) from None
+    _, _, *spreads = numbers
     a_error, b_error, covariance = np.real(spreads)
     for is_wrong, cause in (
         (~np.isfinite(numbers).all(0), "has an empty or infinite cell; fill it, or drop the row"),
@@ -29,16 +35,15 @@ def from_table(frame: pd.DataFrame) -> xr.Dataset:
         (np.minimum(a_error, b_error) < 0, "has a negative error; give each error as a size"),
         (a_error + b_error == 0, "has no error at all, so it cannot be weighed; give its standard errors"),
         (
-            abs(covariance) > (1 + ARITHMETIC) * a_error * b_error,
+            abs(covariance) > _WITH_ROUNDING * a_error * b_error,
             "has an ab_covariance above a_g_error × b_g_error",
         ),
-        (cells.duplicated().to_numpy(), "repeats an earlier line; give each once"),
+        (cells.duplicated(), "repeats an earlier line; give each once"),
     ):
-        if is_wrong.any():
-            raise ValueError(f"Row {cells.index[is_wrong][0]} of the table, counting from 0, {cause}.")
-
+        for row in cells.index[is_wrong]:
+            raise ValueError(f"Row {row} of the table, counting from 0, {cause}.")
     has_noise = [1, np.iscomplex([a, b]).any()]
-    both_parts = [parts(a), parts(b), *np.multiply.outer(np.real(spreads), has_noise)]
+    both_parts = [parts(a), parts(b), *np.multiply.outer([a_error, b_error, covariance], has_noise)]
     variables = {name: (["line", "part"], values) for name, values in zip(COLUMNS, both_parts, strict=True)}
     lines = xr.Dataset(variables, {"line": cells.index, "part": PARTS}, {"line_dimension": "line"})
     return lines.expand_dims(observable=["O"], axis=1).assign(shared_noise=False)
@@ -47,37 +52,27 @@ def from_table(frame: pd.DataFrame) -> xr.Dataset:
 def _columns(frame: pd.DataFrame) -> pd.DataFrame:
     """Those that describe the lines, under their proper names."""
     # pandas reads a second column of one name as "a_g.1".
-    names = [re.sub(r"\.\d+$", "", "_".join(str(label).lower().split())) for label in frame]
+    names = [re.sub(r"\.\d+$", "", "_".join(f"{label}".lower().split())) for label in frame]
     for name in COLUMNS:
-        if names.count(name) > 1:
-            raise ValueError(f"The table has more than one column {name}; keep one.")
-        if name not in (*names, "ab_covariance"):
+        allowed = (0, 1) if name == "ab_covariance" else (1,)
+        if names.count(name) not in allowed:
             raise ValueError(
-                f"The table has no column {name}. It needs {', '.join(COLUMNS[:-1])}, and has {brief(names)}. "
-                "If that is one long name, give read_csv the file's separator, such as sep=';'."
+                f"The table needs just one column {name}, and has {brief(names)}. If that is one long name, give "
+                "read_csv the file's separator, such as sep=';'."
             )
-    return frame.set_axis(names, axis=1).loc[:, np.isin(names, COLUMNS)].astype(object).reset_index(drop=True)
-
-
-def _number(cell: object) -> complex:
-    try:
-        return np.nan if pd.isna(cell) else complex(cell)  # type: ignore[call-overload]
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"The table holds {brief(cell)}, which is no number. For decimal commas, give read_csv decimal=','."
-        ) from None
+    named = frame.set_axis(names, axis=1).reset_index(drop=True)
+    return named.loc[:, np.isin(names, COLUMNS)].reindex(columns=COLUMNS).astype(object)
 
 
 def stand_ins(lines: xr.Dataset) -> xr.Dataset:
     """Made-up replicas that have just the lines' means and covariances, and are otherwise uncorrelated."""
     dim = line_dimension(lines)
-    rows = deviates(3 * lines.sizes[dim] * 2)
+    rows = deviates(6 * lines.sizes[dim])
     _, count = rows.shape
     noise = count**0.5 * rows.reshape(3, -1, 2, count)
     for_a, for_b, for_witness = xr.DataArray(noise, dims=["", dim, "part", "replica"])
 
-    largest = abs(lines.a_g).max().item()
-    unit = largest if largest > 0 else 1.0  # in which no square of a slope can overflow
+    unit = abs(lines.a_g).max().fillna(0).item() or 1.0  # in which no square of a slope can overflow
     # The share of a's error that moves with b, and the rest.
     with_b = (lines.ab_covariance / lines.b_g_error / unit).fillna(0)
     rest = ((lines.a_g_error / unit) ** 2 - with_b**2).clip(min=0) ** 0.5

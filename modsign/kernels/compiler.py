@@ -36,7 +36,7 @@ def kernel(how, chains, shared, sums, samples, measure):
 
 # A child would inherit the compiler's lock, and no thread to release it. So a fork waits for the compiler.
 os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
-_drivers = []
+_drivers: list[Any] = []
 
 
 @cache
@@ -61,20 +61,23 @@ def _compiled(source: str, signature: tuple[Any, ...]) -> Any:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         raise RuntimeError("modsign's kernels exist only as machine code; unset NUMBA_DISABLE_JIT.")
     context = cpu_target.target_context
-    key = fingerprint.digest(
-        fingerprint.of_the_kernels(), source, context.codegen().magic_tuple(), sys.version
-    )
+    processor = context.codegen().magic_tuple()
+    key = fingerprint.digest(fingerprint.of_the_kernels(), source, processor, sys.version)
     path = cache_folder() / f"kernels/{key}.gz"
     with suppress(OSError, EOFError, zlib.error):  # if it is missing or damaged
-        return CompileResult._rebuild(context, *pickle.loads(gzip.decompress(path.read_bytes())))
+        data = gzip.decompress(path.read_bytes())
+        return CompileResult._rebuild(context, *pickle.loads(data))
     # The machine code's name comes from that of its function, and must be unique.
     names: dict[str, Any] = {"__name__": __name__}
     exec(source, names)
     function = names["kernel"]
     function.__qualname__ = f"kernel_{key}"
     is_driver = source == _DRIVER
-    compiled = numba.njit(signature, nogil=is_driver, no_cfunc_wrapper=is_driver, **OPTIONS)(function)
+    options = {**OPTIONS, "nogil": is_driver, "no_cfunc_wrapper": is_driver}
+    compile_it: Any = numba.njit(signature, **options)
+    compiled = compile_it(function)
     (code,) = compiled.overloads.values()
     with suppress(OSError):  # an unwritable or full cache costs only time
-        write_atomically(path, gzip.compress(serialize.dumps(code._reduce())))
+        data = serialize.dumps(code._reduce())
+        write_atomically(path, gzip.compress(data))
     return code

@@ -51,7 +51,9 @@ def quotient(scale: Complex, top: Complex, bottom: Complex) -> Complex:
     numerator = vector(scale.re)
     if bottom.im == 0:
         return Complex(numerator / bottom.re) * top
-    return Complex(numerator / bottom.norm()) * (top * Complex(bottom.re, -bottom.im))
+    conjugate = Complex(bottom.re, -bottom.im)
+    factor = Complex(numerator / bottom.norm())
+    return factor * (top * conjugate)
 
 
 def exp(z: Complex) -> Complex:

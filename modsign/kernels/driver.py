@@ -71,9 +71,8 @@ class Shared(NamedTuple):
     pool: np.ndarray  # of deviates for split steps, so that one chain's needs never move another's noise
     watch: np.ndarray  # another thread may set STOP, and read how many SAMPLES have been taken
     # Room to work in.
-    before: np.ndarray  # z, while a move may have to be taken back
     noise_left: np.ndarray  # of a split step
-    time_left: np.ndarray
+    before: np.ndarray  # z, while a jump may have to be taken back
     needed_level: np.ndarray  # for a jump to be accepted
 
 
@@ -122,57 +121,50 @@ def _largest(parts: np.ndarray) -> float:
 
 
 @internal
-def _split_step(how: Stepping, chain: Chain, shared: Shared, noise: np.ndarray) -> bool:
-    """Take one step, in pieces for each replica whose drift is too large for it. False if a replica runs away.
+def _split_step(how: Stepping, chain: Chain, shared: Shared, noise: np.ndarray, replica: int) -> bool:
+    """Take one replica's last step again, in pieces. False if it runs away.
 
     The pieces fill the step exactly and their noise is a Brownian bridge that sums to the step's own.
     So samples stay evenly spaced in Langevin time and need no weights, and shared noise stays shared.
     """
-    z, _, drift, _ = chain.work
-    limit = math.sqrt(STEP_LIMIT / how.step)
-    reach = 0.25 * limit * how.step  # the drift moves a replica no further in one piece
-    shared.time_left.fill(how.step)
-    _copy(noise, shared.noise_left)
-    for piece in range(MAX_PIECES):
+    z, previous, drift, sizes = chain.work[..., replica]
+    sizes.fill(0)
+    _copy(previous, z)
+    _copy(noise[:, replica], shared.noise_left)
+    reach = 0.25 * math.sqrt(STEP_LIMIT * how.step)  # the drift moves a replica no further in one piece
+    time_left = how.step
+    for _ in range(MAX_PIECES):
         _call(how.drift, chain.work, chain.drift, chain.work, 1)
-        for replica, left in enumerate(shared.time_left):
-            if left:
-                size = _largest(drift[:, :, replica])
-                (used,) = chain.deviates
-                if size == math.inf or used > how.most_deviates:
-                    return False
-                is_split = piece > 0 or size >= limit
-                dt = min(left, reach / size) if is_split else left
-                spread = math.sqrt(2 * dt * (1 - dt / left))
-                for j, noise_left in enumerate(shared.noise_left[:, replica]):
-                    kick = noise_left * dt / left + spread * shared.pool[used % shared.pool.size]
-                    used += is_split
-                    shared.noise_left[j, replica] -= kick
-                    z[j, RE, replica] += kick + dt * drift[j, RE, replica]
-                    z[j, IM, replica] += dt * drift[j, IM, replica]
-                chain.deviates.fill(used)
-                shared.time_left[replica] -= dt
-        if not shared.time_left.any():
-            return True
+        size = _largest(drift)
+        if size == math.inf:
+            return False
+        dt = min(time_left, reach / size)
+        share = dt / time_left
+        spread = math.sqrt(2 * dt * (1 - share))
+        for j, noise_left in enumerate(shared.noise_left):
+            (used,) = chain.deviates
+            chain.deviates.fill(used + 1)
+            kick = share * noise_left + spread * shared.pool[used % shared.pool.size]
+            shared.noise_left[j] -= kick
+            z[j, RE] += kick + dt * drift[j, RE]
+            z[j, IM] += dt * drift[j, IM]
+        time_left -= dt
+        if not time_left:
+            return used < how.most_deviates
     return False
 
 
 @internal
 def _advance(how: Stepping, chain: Chain, shared: Shared, noise: np.ndarray) -> None:
-    """Take a step for each entry of `noise`.
-
-    The kernel stops just after a step that was too long. That is rare, so going back to repeat the sound steps
-    costs less than keeping z at every one.
-    """
-    z = chain.work[STATE]
+    """Take a step for each entry of `noise`. The kernel stops just after one that was too long for some replica."""
     while noise.size and not (chain.histogram[LOST] or shared.watch[STOP]):
-        _copy(z, shared.before)
         sound = _call(how.advance, chain.work, chain.advance, noise, len(noise))
         if sound == len(noise):
             return
-        _copy(shared.before, z)
-        _call(how.advance, chain.work, chain.advance, noise, sound)
-        chain.histogram[LOST] += not _split_step(how, chain, shared, noise[sound])
+        for cell, size in enumerate(chain.work[SIZES].flat):
+            if not (abs(size) < 2 or _split_step(how, chain, shared, noise[sound], cell % LANES)):
+                chain.histogram[LOST] += 1
+                return
         noise = noise[sound + 1 :]
 
 
@@ -186,7 +178,8 @@ def _jump(how: Stepping, chain: Chain, shared: Shared, noise: np.ndarray) -> Non
         choice, first, second = noise[len(z) :, replica]
         rise = propose(chain.regions, z[:, RE, replica], choice)
         # Half the sum of two squared normal deviates is distributed as -log(uniform).
-        shared.needed_level[replica] = level[replica] + rise - (first**2 + second**2) / 2
+        squares = first**2 + second**2
+        shared.needed_level[replica] = level[replica] + rise - squares / 2
     _refresh(how, chain, level, noise)
     for replica, needed in enumerate(shared.needed_level):
         if not level[replica] > needed:

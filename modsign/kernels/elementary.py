@@ -48,7 +48,9 @@ def exp(power: Vector | float) -> Any:
     rounded = x * (1 / math.log(2)) + _ROUND
     k = rounded - _ROUND
     r = x - k * _LN2 - k * _LN2_REST
-    return (1.0 + r * _series(_EXPM1, r)) * floats((bits(rounded) + 1023) << 52)
+    exponent = bits(rounded) + 1023
+    octaves = floats(exponent << 52)
+    return (1.0 + r * _series(_EXPM1, r)) * octaves
 
 
 @lru_cache(maxsize=256)

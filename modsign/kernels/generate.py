@@ -5,7 +5,6 @@ A `scaled` Langevin chain holds each variable, and its drift, in units of the co
 """
 
 from collections.abc import Iterable
-from functools import lru_cache
 from itertools import count
 
 import numpy as np
@@ -14,6 +13,7 @@ import sympy as sp
 from ..model.calculus import derivative, factors, logarithmic_derivative, symbols_in
 from ..model.controls import controls
 from ..model.integrand import Model
+from ..model.memory import remembered
 from .layout import STEP_LIMIT
 from .source import Kernel
 
@@ -43,7 +43,7 @@ def shift(model: Model, expr: sp.Expr) -> sp.Expr:
     return expr.xreplace({x: x + sp.I * s for x, s in zip(model.variables, shifts, strict=True)})
 
 
-@lru_cache(maxsize=256)
+@remembered
 def shifted(model: Model) -> Model:
     """The model on that contour."""
     return model.with_parts(shift(model, model.action), shift(model, model.f))
@@ -63,7 +63,7 @@ def polar(model: Model) -> tuple[sp.Expr, sp.Expr]:
     return level + _REAL(exponent), phase * _TURN(exponent)
 
 
-@lru_cache(maxsize=256)
+@remembered
 def langevin_kernel(model: Model, adaptive: bool, scaled: bool) -> Kernel:
     """The z, D and dt of `steps.langevin`, arranged so that z + D dt is cheap, and the drifts that it tests."""
     drifts = _drift(model, scaled)
@@ -95,7 +95,7 @@ def langevin_kernel(model: Model, adaptive: bool, scaled: bool) -> Kernel:
     )
 
 
-@lru_cache(maxsize=256)
+@remembered
 def metropolis_kernel(model: Model) -> Kernel:
     """A step needs the level and the drift, and three deviates beside one for each variable."""
     level, _ = polar(model)
@@ -110,7 +110,7 @@ def metropolis_kernel(model: Model) -> Kernel:
     )
 
 
-@lru_cache(maxsize=256)
+@remembered
 def drift_kernel(model: Model, real: bool, scaled: bool) -> Kernel:
     """The drift alone."""
     return Kernel(
@@ -122,7 +122,7 @@ def drift_kernel(model: Model, real: bool, scaled: bool) -> Kernel:
     )
 
 
-@lru_cache(maxsize=256)
+@remembered
 def measure_kernel(
     model: Model, observables: tuple[sp.Expr, ...], extras: tuple[sp.Expr, ...], real: bool, scaled: bool
 ) -> Kernel:
@@ -153,7 +153,7 @@ def measure_kernel(
     )
 
 
-@lru_cache(maxsize=256)
+@remembered
 def _drift(model: Model, scaled: bool) -> tuple[sp.Expr, ...]:
     """`model.drift` in the chain's units, with each quadratic factor of f in its cheapest form."""
     drifts = []

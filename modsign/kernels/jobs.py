@@ -13,7 +13,7 @@ import numpy as np
 from .. import fingerprint
 from . import compiler
 from .driver import LOST, Chain, Shared, Stepping
-from .layout import BINS, DRIFT, GROUPS, IM, LANES, PREVIOUS, STATE
+from .layout import BINS, DRIFT, GROUPS, IM, LANES, PREVIOUS, RE, STATE
 from .noise import SOURCE as NOISE_SOURCE
 from .noise import generators
 
@@ -97,7 +97,7 @@ class Job(NamedTuple):
 
 def run_as_sent(job: Job, code: str) -> list[Measurements]:
     """Run a job, but only if this worker's code is that of the sender."""
-    if code != fingerprint.of_the_kernels():
+    if code != fingerprint.AS_IMPORTED:
         raise RuntimeError(
             "A worker's code differs; install the same modsign, numba and NumPy on both, and restart."
         )
@@ -118,14 +118,17 @@ def run_job(job: Job) -> list[Measurements]:
     run = compiler.driver(*burn_in)
     run(*burn_in)
     snapshots = []
-    between_snapshots = np.diff(np.arange(clock.snapshots + 1) * clock.half // clock.snapshots)
+    marks = np.arange(clock.snapshots + 1) * clock.half // clock.snapshots
+    between_snapshots = np.diff(marks)
     for sums_of_half in sums:
         for samples in between_snapshots:
             run(how, chains, shared, sums_of_half, samples, True)
             snapshots.append(_complex(chains.work[:, STATE]))
     means = np.moveaxis(_complex(sums / clock.half), 0, 2)
-    means[chains.histogram[:, LOST] > 0] = np.nan
-    return list(map(Measurements, means, chains.histogram, np.concatenate(snapshots, -1), chains.visits))
+    is_lost = chains.histogram[:, LOST] > 0
+    means[is_lost] = np.nan
+    clouds = np.concatenate(snapshots, -1)
+    return [*map(Measurements, means, chains.histogram, clouds, chains.visits)]
 
 
 def prepare(job: Job) -> tuple[Chain, Shared]:
@@ -146,16 +149,17 @@ def prepare(job: Job) -> tuple[Chain, Shared]:
         last_region=np.full((count, LANES), -1),
         visits=np.zeros((count, setup.regions), int),
     )  # type: ignore[misc]
+    steps = max(1, _NOISE_ROWS // rows)
+    _, _, *group = work.shape
     shared = Shared(
         generators=states.copy(),
         scale=np.array([setup.noise_scale]),
-        noise=_aligned(max(1, _NOISE_ROWS // rows) + 1, rows, LANES),
+        noise=_aligned(steps + 1, rows, LANES),
         last_noise=setup.noise_scale * last,
         pool=pool,
         watch=np.require(job.watch, requirements="W"),
-        before=_aligned(*work.shape[2:]),
-        noise_left=_aligned(rows, LANES),
-        time_left=_aligned(LANES),
+        noise_left=_aligned(rows),
+        before=_aligned(*group),
         needed_level=_aligned(LANES),
     )
     return chains, shared
@@ -182,11 +186,14 @@ def evaluate(
     blocks = math.ceil(count / LANES)  # the kernels take LANES places at a time
     work = _workspace(np.resize(z.T, (blocks, LANES, size)).mT)
     sums = _aligned(blocks, quantities, 2, LANES)
+    work_size, *_ = work.strides
+    sums_size, *_ = sums.strides
     for source, constants in kernels:
         kernel = _KERNEL(compiler.address(source))
-        for own_work, own_sums in zip(work, sums, strict=True):
-            kernel(own_work.ctypes.data, constants.ctypes.data, own_sums.ctypes.data, 1)
-    drifts, values = (np.hstack(_complex(each))[:, :count] for each in (work[:, DRIFT], sums))
+        z_at, c_at, io_at = (array.ctypes.data for array in (work, constants, sums))
+        for block in range(blocks):
+            kernel(z_at + block * work_size, c_at, io_at + block * sums_size, 1)
+    drifts, values = (np.concatenate(_complex(each), 1)[:, :count] for each in (work[:, DRIFT], sums))
     return drifts, values
 
 
@@ -194,7 +201,8 @@ def _workspace(z: np.ndarray) -> np.ndarray:
     """Those of chains at the places `z[chain, variable, replica]`."""
     count, variables, _ = z.shape
     work = _aligned(count, len(GROUPS), variables, 2, LANES)
-    work[:, STATE] = np.stack([z.real, z.imag], axis=2)
+    work[:, STATE, :, RE] = z.real
+    work[:, STATE, :, IM] = z.imag
     return work
 
 

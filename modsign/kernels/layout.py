@@ -11,8 +11,9 @@ import numpy as np
 
 LANES = 64  # replicas in a group, which is a job of its own
 RE, IM = range(2)
-# The groups of the workspace. STATE is z, and DRIFT is D(z) at the last sample. SIZES begins with the square of the
-# largest |D|. In PREVIOUS, a Metropolis step leaves the real part of each drift, and beside it the level of the weight.
+# The groups of the workspace. STATE is z, and DRIFT is D(z) at the last sample. PREVIOUS is what a step leaves for
+# later: for Langevin its start, and for Metropolis the real part of each drift, with the level of the weight beside it.
+# SIZES has the drifts that a Langevin step tested, or at a sample the square of the largest.
 GROUPS = STATE, PREVIOUS, DRIFT, SIZES = range(4)
 
 # An adaptive step is redone in pieces when a part of the drift has D² h ≥ this, and so outruns the noise.

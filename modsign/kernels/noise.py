@@ -36,7 +36,8 @@ def _uniform(state: Any) -> Vector:
     """Step the generators, and return their top 52 bits as numbers in [1, 2)."""
     a, b, c, count = [bits(state[row]) for row in range(4)]
     drawn = a + b + count
-    stepped = [b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + drawn, count + 1]
+    rotated = (c << 24) | (c >> 40)
+    stepped = [b ^ (b >> 11), c + (c << 3), rotated + drawn, count + 1]
     for row, word in enumerate(stepped):
         state[row] = floats(word)
     return floats(drawn >> 12 | _ONE)
@@ -44,7 +45,9 @@ def _uniform(state: Any) -> Vector:
 
 def normal_pair(state: Any, scale: Any, out: Any) -> None:
     """Two rows of deviates."""
-    radius = sqrt(-2.0 * scale[0] * scale[0] * log(2.0 - _uniform(state)))
+    width = scale[0]
+    uniform = 2.0 - _uniform(state)
+    radius = sqrt(-2.0 * width * width * log(uniform))
     sin, cos = sincos(2.0 * math.pi * _uniform(state))
     first = radius * cos
     second = radius * sin

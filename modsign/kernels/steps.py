@@ -37,12 +37,15 @@ def langevin(formulas: Formulas, work: "Workspace", noise: Any, _: Any) -> list[
     To save multiplications, `formulas` moves constant factors between D and dt, and may move the part of D dt
     that is linear in z into z. The sum z + D dt is the same.
 
-    Returns the drifts of an adaptive step, in units in which they reach 2 when it is too long. That stops the loop
-    round this step, and the driver takes it again in pieces.
+    An adaptive step keeps its start, and its drifts in units in which they reach 2 when it is too long. That stops
+    the loop round this step, and the driver takes it again in pieces.
     """
     z, drift, (dt,), tested = formulas(work[STATE])
 
     work[STATE] = [x + Complex(noise[j]) + dt * drift[j] for j, x in enumerate(z)]
+    if tested:
+        work[PREVIOUS] = z
+        work[SIZES] = tested
     return [*chain(*tested)]
 
 
@@ -104,7 +107,7 @@ def measure(formulas: Formulas, work: "Workspace", sums: Any, _: Any) -> None:
 
 
 class Workspace:
-    """The workspace of `layout` as complex numbers, for a model of `dimension` variables, which Metropolis keeps `real`."""
+    """The workspace of `layout` as complex numbers, for `dimension` variables, which Metropolis keeps `real`."""
 
     def __init__(self, rows: Any, dimension: int, real: bool) -> None:
         self._rows = rows

@@ -198,8 +198,8 @@ def looped(body: Callable[..., list[Vector] | None], registers: int, rows: int, 
     """A numba function (z, c, io, n) that calls `body(z, c, io)` n times for all replicas, `registers` at a time.
 
     `io` moves on by `rows` each time. If the body returns numbers, the loop ends after the first time that one of
-    them is NaN or reaches 2 in size, and returns that time's index; otherwise it returns n. Without `optimize` it compiles
-    several times faster, and runs slower.
+    them is NaN or reaches 2 in size, and returns that time's index; otherwise it returns n. Without `optimize` it
+    compiles several times faster, and runs slower.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -223,7 +223,7 @@ def looped(body: Callable[..., list[Vector] | None], registers: int, rows: int, 
                 moved = builder.add(lane, builder.mul(step.index, _WORD(rows * LANES)))
                 tested = body(_Rows(z, lane), _Constants(c), _Rows(io, moved)) or []
                 builder.store(reduce(or_, map(bits, tested), Vector(builder.load(flags))).value, flags)
-            # Just those floats have the highest bit of their exponent set, and to gather bits costs less than to compare.
+            # Just those have the highest bit of their exponent set, and to gather bits costs less than to compare.
             raised = builder.icmp_signed("<", (Vector(builder.load(flags)) << 1).value, zeros)
             with for_any(Vector(raised)):
                 builder.store(step.index, done)

@@ -107,7 +107,7 @@ def _moved(model: Model, cases: Sequence[Case], c: sp.Symbol) -> Iterator[Kind]:
 
 def _sampled(expr: sp.Expr, case: Case) -> np.ndarray:
     """`expr` at some hundred samples of the quenched weight."""
-    x = tune(case.model.times(1), case.point, None).cloud
+    x = tune(case.model.quenched, case.point, None).cloud
     return case.model.evaluate(expr, x, case.point)
 
 
@@ -116,7 +116,7 @@ def _growth(model: Model, g: sp.Expr, cases: Sequence[Case], c: sp.Symbol, moves
     """The typical log|g/f| where the quenched weight lies, for each of these values of c, in the worst case."""
     typical = []
     for case in cases:
-        some = starts(case.model.times(1), case.point, None)[:, None, ::8]
+        some = starts(case.model.quenched, case.point, None)[:, None, ::8]
         x = np.repeat(some, moves.size, axis=1)  # [variable, move, place]
         point: dict[str, Any] = {**case.point, c.name: moves[:, None]}
         of_f = level(model, x, point)

@@ -35,17 +35,16 @@ def members_of(problem: Problem, case: Case) -> list[Member]:
 def measure(problem: Problem, settings: Settings, protocol: Protocol, variables: Variables) -> list[Run]:
     """Add the lines to `variables`. Returns their runs for f + g, by point and then by line.
 
-    The quenched runs come first, as they tell which lines need a run for g.
+    The quenched runs come first, as they tell which lines need a run for g, and whether ratios can help.
     """
-    size = len(problem.members)
+    rows = [members_of(problem, case) for case in problem.cases]
+    requests = [quenched_request(member, protocol) for member in chain(*rows)]
+    quenched = sample(requests, settings, "sampling <g>")
     members = []
-    for case in problem.cases:
-        row = members_of(problem, case)
-        if ratios.are_wanted(protocol, settings, size):
+    for row, runs in zip(rows, _by_point(quenched, problem), strict=True):
+        if ratios.are_wanted(protocol, settings, runs):
             row = ratios.with_neighbours(row, problem.members)
         members += row
-    quenched = sample([quenched_request(member, protocol) for member in members], settings, "sampling <g>")
-
     for_f_plus_g = [request_for_f_plus_g(member, protocol) for member in members]
     for_g = {}
     for n, run in enumerate(quenched):
@@ -53,19 +52,18 @@ def measure(problem: Problem, settings: Settings, protocol: Protocol, variables:
             for_g[n] = request_for_g(members[n], protocol)
     stage = "searching for g" if protocol.trial else "sampling"
     runs = witness.sample_with_witness([*for_f_plus_g, *for_g.values()], settings, stage)
-    g_runs = dict(zip(for_g, runs[len(members) :], strict=True))
-
+    count = len(members)
+    g_runs = dict(zip(for_g, runs[count:], strict=True))
     every = []
     for n, member in enumerate(members):
         own = LineRuns(member, runs[n], quenched[n], g_runs.get(n))
         every.append(quenched_slope.without_unfit_run(own, protocol.slope))
     lines = []
-    for first in range(0, len(every), size):
-        of_one_point = every[first : first + size]
+    for of_one_point in _by_point(every, problem):
         scale = ratios.scale_of(of_one_point, protocol)
         lines += [line_of(own, protocol, scale) for own in of_one_point]
     _add(variables, problem, every, lines)
-    return runs[: len(members)]
+    return runs[:count]
 
 
 def _add(variables: Variables, problem: Problem, every: list[LineRuns], lines: list[Any]) -> None:
@@ -92,3 +90,8 @@ def _add(variables: Variables, problem: Problem, every: list[LineRuns], lines: l
         [fit.noise_floor(own.f_plus_g.schedule.samples, own.f_plus_g.controlled) for own in every],
     )
     add("step_bias", [own.f_plus_g.step_bias for own in every])
+
+
+def _by_point(items: list[Any], problem: Problem) -> list[list[Any]]:
+    size = len(problem.members)
+    return [items[first : first + size] for first in range(0, len(items), size)]

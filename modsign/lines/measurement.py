@@ -88,10 +88,12 @@ def request_for_f_plus_g(member: Member, protocol: Protocol) -> Request:
 def request_for_g(member: Member, protocol: Protocol) -> Request:
     """The run with the weight g exp(-S_q), for ⟨O⟩_g."""
     g = member.g
+    model = member.model
+    neighbours = member.neighbours.values()
     quantities = {
-        "observable": over_f.for_g(member.model, member.observables),
-        "f_over_g": (member.model.f / g,) if protocol.direct else (),
-        "neighbour_over_g": tuple(neighbour / g for neighbour in member.neighbours.values()),
+        "observable": over_f.for_g(model, member.observables),
+        "f_over_g": (model.f / g,) if protocol.direct else (),
+        "neighbour_over_g": tuple(neighbour / g for neighbour in neighbours),
     }
     return _request(g, quantities, member, protocol, block=1)
 
@@ -105,7 +107,7 @@ def quenched_request(member: Member, protocol: Protocol) -> Request:
         "f": (member.model.f,) if protocol.direct else (),
     }
     stream = 0 if protocol.shared_noise else member.number
-    return Request(member.model.times(1), quantities, member.point, Metropolis(), stream)
+    return Request(member.model.quenched, quantities, member.point, Metropolis(), stream)
 
 
 def _request(

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..errors.replicas import is_known, is_zero, product, quotient, relative_error
+from ..errors.replicas import ARITHMETIC, is_known, is_zero, product, quotient, relative_error
 from ..model.integrand import Point
+from ..sampling.runs import Run
 from ..sampling.settings import Settings
 from .measurement import LineRuns, Member, Protocol
 
@@ -32,10 +33,15 @@ class Ratio(NamedTuple):
     quenched: bool = False
 
 
-def are_wanted(protocol: Protocol, settings: Settings, lines: int) -> bool:
-    """Unless asked, the paper's independent noise and Euler's scheme keep the paper's quenched ⟨g⟩."""
-    as_the_paper = not protocol.shared_noise or settings.scheme == "euler"
-    return lines > 1 and protocol.g_mean in (["ratios"] if as_the_paper else ["ratios", "auto"])
+def are_wanted(protocol: Protocol, settings: Settings, quenched: list[Run]) -> bool:
+    """Unless asked, the paper's independent noise and Euler's scheme keep the paper's quenched ⟨g⟩.
+
+    So do lines whose `quenched` runs have it exactly, as the control variates do for a polynomial in a Gaussian.
+    """
+    if protocol.g_mean != "auto":
+        return protocol.g_mean == "ratios" and len(quenched) > 1
+    is_exact = all(relative_error(run["g"].best()) < ARITHMETIC for run in quenched)
+    return protocol.shared_noise and settings.scheme != "euler" and len(quenched) > 1 and not is_exact
 
 
 def with_neighbours(row: list[Member], family: list[Point]) -> list[Member]:

@@ -86,7 +86,7 @@ def _search(problem: Problem, settings: Settings, protocol: Protocol) -> Choice:
         seed=settings.seed + _OWN_NOISE,
         witness=False,
     )
-    taken = {*any_point, *map(str, problem.model.variables)}
+    taken = {*any_point, *problem.model.names}
     name = "c"
     while name in taken:
         name += "0"

@@ -4,12 +4,12 @@ A determinant's drift repeats one large matrix hundreds of times. SymPy would wa
 walks here remember each subexpression.
 """
 
-from collections.abc import Callable
-from functools import cache, lru_cache
+from collections.abc import Callable, Iterable
 
 import sympy as sp
 
 from .determinants import Det, Trace
+from .memory import remembered
 from .messages import OTHER_FUNCTIONS, brief
 
 _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh)
@@ -30,7 +30,7 @@ _QUOTIENTS = {
 }
 
 
-@lru_cache(maxsize=4096)
+@remembered
 def factors(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
     """`expr` as a product of base^power, in pairs (base, power). An exponential has the base e."""
     return [factor.as_base_exp() for factor in sp.Mul.make_args(expr)]
@@ -41,11 +41,16 @@ def symbols_in(expr: sp.Expr) -> frozenset[sp.Symbol]:
     return nodes(expr, sp.Symbol)
 
 
-@lru_cache(maxsize=131072)
+@remembered
 def nodes(expr: sp.Expr, kind: type | tuple[type, ...]) -> frozenset[sp.Expr]:
     """The subexpressions of one kind, as SymPy's `atoms` gives them."""
     own = [expr] if isinstance(expr, kind) else []
     return frozenset(own).union(*(nodes(arg, kind) for arg in expr.args))
+
+
+def varies(expr: sp.Expr, variables: Iterable[sp.Symbol]) -> bool:
+    """Whether `expr` depends on any of these."""
+    return not symbols_in(expr).isdisjoint(variables)
 
 
 def divisors(expr: sp.Expr) -> set[sp.Expr]:
@@ -58,7 +63,7 @@ def under_logarithms(expr: sp.Expr) -> set[sp.Expr]:
     return {logarithm.args[0] for logarithm in nodes(expr, sp.log)}
 
 
-@lru_cache(maxsize=65536)
+@remembered
 def derivative(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
     """∂expr/∂x. SymPy's own asks whether each result is zero, which can take seconds for a long argument."""
     if x not in symbols_in(expr):
@@ -114,8 +119,7 @@ def logarithmic_derivative(f: sp.Expr, x: sp.Symbol) -> sp.Expr:
     """∂f/f factor by factor, so that powers and exponentials cancel before they can overflow."""
     terms = []
     for base, power in factors(f):
-        if x in symbols_in(base):
-            terms.append(power * derivative(base, x) / base)
+        terms.append(power * derivative(base, x) / base)
         if x in symbols_in(power):
             terms.append(derivative(power, x) * sp.log(base))
     return sp.Add(*terms)
@@ -127,56 +131,28 @@ def mirror_image(
     """The holomorphic function that is the complex conjugate of `expr` for real variables."""
     if expr in variables:
         return expr
-    if symbols_in(expr).isdisjoint(variables):
+    if not varies(expr, variables):
         return of_constant(expr)
     if expr.is_Pow and expr.base.is_negative:  # that lies on the cut, and so is not its own mirror image
         expr = sp.exp(expr.exp * sp.log(expr.base), evaluate=False)
     return expr.func(*(mirror_image(argument, variables, of_constant) for argument in expr.args))
 
 
-@lru_cache(maxsize=1024)
+@remembered
 def holomorphic(expr: sp.Expr, variables: tuple[sp.Symbol, ...], role: str, logarithms: bool) -> sp.Expr:
     """`expr` in the functions that kernels know. Refuses one with no single continuation to complex variables."""
-
-    def is_fixed(part: sp.Expr) -> bool:
-        return symbols_in(part).isdisjoint(variables)
-
-    @cache
-    def continued(node: sp.Expr) -> sp.Expr:
-        """The variables are real, so their conjugate, re, im and |...|² have a continuation too."""
-        arguments = tuple(map(continued, node.args))
-        if arguments != node.args:
-            node = node.func(*arguments)
-        if node.func in _QUOTIENTS:
-            numerator, denominator = _QUOTIENTS[node.func]
-            return numerator(*node.args) / denominator(*node.args)
-        if _is_whole_power(node):  # x^2.0 becomes x^2
-            base = node.base
-            power = int(node.exp)
-            if base.func is sp.Abs and power % 2 == 0 and not is_fixed(base):
-                (z,) = base.args
-                return (z * mirror_image(z, variables)) ** (power // 2)
-            return base**power if node.exp.is_Float else node
-        if node.func in _SHARES and not is_fixed(node):
-            (z,) = node.args
-            own, mirrored = _SHARES[node.func]
-            return own * z + mirrored * mirror_image(z, variables)
-        return node
-
-    plain = continued(expr)
+    plain = _continued(expr, variables)
+    allowed = sp.Symbol, sp.Add, sp.Mul, Det, Trace, *_ENTIRE, *[sp.log] * logarithms
     for node in nodes(plain, sp.Expr):
-        if isinstance(node, (sp.Symbol, sp.Add, sp.Mul, Det, Trace, *_ENTIRE)) or is_fixed(node):
-            continue
-        is_logarithm = node.func is sp.log
-        if is_logarithm and logarithms:
+        if isinstance(node, allowed) or not varies(node, variables):
             continue
         if node.is_Pow:
-            may_turn_out_whole = is_fixed(node.exp) and not node.exp.is_number
-            if is_fixed(node.base) or _is_whole_power(node) or may_turn_out_whole:
+            may_turn_out_whole = not (node.exp.is_number or varies(node.exp, variables))
+            if node.exp.is_Integer or may_turn_out_whole or not varies(node.base, variables):
                 continue
         if node.func in _NOT_HOLOMORPHIC:
             cause = "is not holomorphic, so complex Langevin cannot continue it. Only even powers of abs are"
-        elif node.is_Pow or is_logarithm:
+        elif node.func in (sp.Pow, sp.log):
             cause = "may have a branch cut. Raise variables only to whole numbers"
         else:
             cause = f"is not supported; {OTHER_FUNCTIONS}"
@@ -184,5 +160,21 @@ def holomorphic(expr: sp.Expr, variables: tuple[sp.Symbol, ...], role: str, loga
     return plain
 
 
-def _is_whole_power(node: sp.Expr) -> bool:
-    return node.is_Pow and node.exp.is_Number and float(node.exp).is_integer()
+@remembered
+def _continued(expr: sp.Expr, variables: tuple[sp.Symbol, ...]) -> sp.Expr:
+    """The variables are real, so their conjugate, re, im and |...|² have a continuation too."""
+    arguments = tuple(_continued(argument, variables) for argument in expr.args)
+    if arguments != expr.args:
+        expr = expr.func(*arguments)
+    match expr:
+        case sp.Function(args=(z,)) if expr.func in _QUOTIENTS:
+            numerator, denominator = _QUOTIENTS[expr.func]
+            return numerator(z) / denominator(z)
+        case sp.Function(args=(z,)) if expr.func in _SHARES and varies(z, variables):
+            own, mirrored = _SHARES[expr.func]
+            return own * z + mirrored * mirror_image(z, variables)
+        case sp.Pow(base=base, exp=sp.Float() as power) if float(power).is_integer():  # x^2.0
+            return _continued(base ** int(power), variables)
+        case sp.Pow(base=sp.Abs(args=(z,)), exp=sp.Integer(is_even=True) as power) if varies(z, variables):
+            return (z * mirror_image(z, variables)) ** (power // 2)
+    return expr

@@ -2,12 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import starmap
 
 import sympy as sp
 
 from .integrand import Model
 
 SEPARATE_UP_TO = 3  # with more variables than this, one control of each order is summed over them all
+# By whether the variable is an angle, and whether there are several.
+_ORDERS = {
+    (False, False): (0, 1, 2, 3, 4, 5),
+    (False, True): (0, 1, 2, 3),
+    (True, False): range(-3, 4),
+    (True, True): range(-2, 3),
+}
 
 
 def controls(
@@ -18,28 +26,21 @@ def controls(
     With several variables h is also taken as a function of their sum. The list stays short whatever
     their number, since each control costs the regression one replica's worth of information.
     """
-    single = model.dimension == 1
+    kinds = defaultdict(
+        list
+    )  # the variables on a line and the angles, each in its own units and with its drift
+    for x, d, c, w, is_angle in zip(model.variables, drift, centre, width, model.periodic, strict=True):
+        kinds[is_angle].append((x, d) if is_angle else ((x - c) / w, d * w))
     by_order: dict[int, list[sp.Expr]] = defaultdict(list)
-    for angle in sorted(set(model.periodic)):  # the variables on a line first, then the angles
-        members = []  # each variable of this kind, in its own units, with its drift
-        for x, d, c, w, periodic in zip(model.variables, drift, centre, width, model.periodic, strict=True):
-            if periodic == angle:
-                members.append((x, d) if angle else ((x - c) / w, d * w))
+    for is_angle, members in sorted(kinds.items()):
         count = len(members)
-        coordinates, drifts = zip(*members, strict=True)
-        total = sp.Add(*coordinates)
-        total_drift = sp.Add(*drifts)
-        if angle:
-            highest = 3 if single else 2
-            orders = range(-highest, highest + 1)
-        else:
-            orders = range(6 if single else 4)
-        for k in orders:
-            terms = [_identity(u, d, k, angle, count=1) for u, d in members]
+        total, total_drift = starmap(sp.Add, zip(*members, strict=True))
+        for k in _ORDERS[is_angle, model.dimension > 1]:
+            terms = [_identity(u, d, k, is_angle, count=1) for u, d in members]
             if count > SEPARATE_UP_TO:
                 terms = [sp.Add(*terms)]
             if k and count > 1:
-                terms.append(_identity(total, total_drift, k, angle, count))
+                terms.append(_identity(total, total_drift, k, is_angle, count))
             by_order[abs(k)] += terms
     return [term for order in sorted(by_order) for term in by_order[order]]
 

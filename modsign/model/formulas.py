@@ -6,13 +6,13 @@ import keyword
 import re
 import unicodedata
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
 import sympy as sp
 
 from .determinants import MAX_SIZE, Det, Trace
+from .memory import remembered
 from .messages import OTHER_FUNCTIONS, brief, nearest
 
 Formula: TypeAlias = str | complex | sp.Expr
@@ -153,7 +153,7 @@ def _square(matrix: Any) -> list[sp.Expr]:
     return [entry if isinstance(entry, sp.Expr) else parse(entry) for entry in rows.flat]
 
 
-@lru_cache(maxsize=1024)
+@remembered
 def _read(text: str) -> sp.Expr:
     for pattern, cause in _REFUSED.items():
         if re.search(pattern, text):
@@ -169,7 +169,9 @@ def _build(node: ast.expr) -> sp.Expr:
     """The expression that a node of Python's syntax tree stands for. Any node that is not listed is refused."""
     match node:
         case ast.Constant(value=int() | float() | complex() as number) if cmath.isfinite(number):
-            return sp.Rational(repr(number.real)) + sp.I * sp.Rational(repr(number.imag))
+            real = repr(number.real)  # as decimals, so that 0.1 is one tenth
+            imaginary = repr(number.imag)
+            return sp.Rational(real) + sp.I * sp.Rational(imaginary)
         case ast.Name(id=name):
             if name in _COMMON_FUNCTIONS:
                 raise ValueError(f"{name} is a function; write {name}(x)")

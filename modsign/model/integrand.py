@@ -2,7 +2,7 @@
 
 import copy
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, wraps
 from itertools import compress
 from typing import Any, TypeAlias, TypeVar, cast
@@ -10,8 +10,9 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numpy as np
 import sympy as sp
 
-from .calculus import derivative, holomorphic, logarithmic_derivative, symbols_in
+from .calculus import derivative, holomorphic, logarithmic_derivative, symbols_in, varies
 from .formulas import Formula, parse, symbol
+from .memory import remembered
 from .messages import brief, nearest
 from .numeric import numeric, quiet
 
@@ -47,13 +48,17 @@ class Model:
         self.dimension = len(self.variables)
         if not self.variables or len(set(self.variables)) < self.dimension:
             raise ValueError(f"variables={brief(variables)} must list at least one name, and none twice.")
-        if isinstance(periodic, int | np.bool_):  # True or False
+        if isinstance(periodic, (int, np.bool)):  # True or False
             periodic = self.variables if periodic else ()
         angles = _symbols(periodic)
         for angle in {*angles}.difference(self.variables):
             raise ValueError(f"periodic names {angle}, which is not among the variables; add it to them.")
         self.periodic = tuple(x in angles for x in self.variables)
         self.angles = tuple(compress(self.variables, self.periodic))
+        # Real places that no formula singles out.
+        self.anywhere = np.random.default_rng(0).uniform(-2.3, 1.7, (self.dimension, 32))
+        self.names = [x.name for x in self.variables]
+        self.angle_names = [x.name for x in self.angles]
         self.given = action, f  # as the user wrote them, for a result's record
         self.given_variables = variables  # which may be SymPy symbols with assumptions
         self.action = self.holomorphic(action, "the action", logarithms=True)
@@ -80,7 +85,7 @@ class Model:
         parameter = symbol(name)
         if parameter.name not in self.parameters:
             raise ValueError(
-                f"The model has no parameter {str(name)!r}; {nearest(parameter.name, self.parameters)}"
+                f"The model has no parameter '{name}'; {nearest(parameter.name, self.parameters)}"
             )
         return self._log_weight_derivative(parameter)
 
@@ -96,11 +101,18 @@ class Model:
         other.f = f
         return other
 
-    def times(self, factor: sp.Expr | int) -> "Model":
+    @remembered
+    def times(self, factor: sp.Expr) -> "Model":
         """The quenched weight times `factor`, which is taken unchecked."""
-        return self.with_parts(self.action, sp.sympify(factor))
+        return self.with_parts(self.action, factor)
 
-    def logarithms(self) -> tuple[sp.Expr, list[tuple[sp.Expr, sp.Expr]]]:
+    @property
+    def quenched(self) -> "Model":
+        """The quenched weight alone."""
+        return self.times(sp.S.One)
+
+    @remembered
+    def logarithms(self) -> tuple[sp.Expr, Sequence[tuple[sp.Expr, sp.Expr]]]:
         """The action without its terms -n log(u), and those as (u, n): each is a factor u^n of the weight."""
         rest = []
         powers = []
@@ -114,6 +126,7 @@ class Model:
                     rest.append(piece)
         return sp.Add(*rest), powers
 
+    @property
     def smooth(self) -> "Model":
         """The quenched weight without the factors that stand as logarithms in the action."""
         rest, _ = self.logarithms()
@@ -121,7 +134,7 @@ class Model:
 
     def whole(self, constant: sp.Expr, point: Point) -> int | None:
         """The value of `constant` at `point`, if that is a whole number."""
-        (value,) = self.evaluate(constant, np.zeros((self.dimension, 1)), point)
+        value, *_ = self.evaluate(constant, self.anywhere, point)
         whole = np.rint(value.real)
         return int(whole) if abs(value - whole) < 1e-12 else None
 
@@ -131,7 +144,7 @@ class Model:
 
     def varies(self, expr: sp.Expr) -> bool:
         """Whether `expr` depends on the variables."""
-        return not symbols_in(expr).isdisjoint(self.variables)
+        return varies(expr, self.variables)
 
     def holomorphic(self, formula: Formula, role: str, logarithms: bool = False) -> sp.Expr:
         """Parse a formula, and refuse one that has no single continuation to complex variables."""
@@ -146,38 +159,40 @@ class Model:
     def evaluate(
         self, expr: sp.Expr, z: np.ndarray | list[np.ndarray], point: Point, kind: type = complex
     ) -> np.ndarray:
-        """`expr` at the places `z[variable, ...]`. Overflow and poles give inf or NaN, silently."""
+        """`expr` at the places `z[variable, ...]`. Overflow and poles give inf or NaN, silently.
+
+        In a list, a variable that is the same at all places may be one number.
+        """
         function, names = _function(expr, self.variables)
         parameters = [np.complex128(point[name]) for name in names]
         places = [x + 0j for x in z]
         shape = np.broadcast_shapes(*{x.shape for x in places})  # `expr` need not depend on every variable
         return np.full(shape, function(*places, *parameters), kind)
 
+    @property
     def _identity(self) -> tuple[object, ...]:
         return self.action, self.f, self.variables, self.periodic
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self._identity() == other._identity()
+        return isinstance(other, Model) and self._identity == other._identity
 
     def __hash__(self) -> int:
-        return hash(self._identity())
+        return hash((self.action, self.f))
 
     def __repr__(self) -> str:
-        names = [x.name for x in self.variables]
-        periodic = f", periodic={[x.name for x in self.angles]}" if self.angles else ""
-        return f"Model(action={str(self.action)!r}, f={str(self.f)!r}, variables={names}{periodic})"
+        periodic = f", periodic={self.angle_names}" if self.angles else ""
+        return f"Model(action='{self.action}', f='{self.f}', variables={self.names}{periodic})"
 
 
 def by_name(observables: Observables) -> dict[str, Formula]:
     """One formula, a list or a dict of them, as a dict."""
-    if isinstance(observables, str) or not isinstance(observables, Iterable):
-        observables = [observables]
     if isinstance(observables, Mapping):
-        pairs = [*observables.items()]
+        names = [*observables]
+        formulas = [*observables.values()]
     else:
-        pairs = [(formula, formula) for formula in observables]
-    named = {str(name): formula for name, formula in pairs}
-    if not 0 < len(named) == len(pairs) <= MAX_OBSERVABLES:
+        names = formulas = sp.flatten([observables])
+    named = dict(zip(map(str, names), formulas, strict=True))
+    if not 0 < len(named) == len(formulas) <= MAX_OBSERVABLES:
         raise ValueError(
             f"Give from one to {MAX_OBSERVABLES:,} observables, such as ['x**2'], and none twice."
         )
@@ -199,13 +214,13 @@ def per_point(function: _Function) -> _Function:
     return cast(_Function, call)
 
 
-@lru_cache(maxsize=4096)
+@remembered
 def _needed(model: Model, arguments: tuple[Any, ...]) -> tuple[str, ...]:
     exprs = [argument for argument in arguments if isinstance(argument, sp.Expr)]
     return model.parameters_of(model.action, model.f, *exprs)
 
 
-@lru_cache(maxsize=4096)
+@remembered
 def _function(expr: sp.Expr, variables: tuple[sp.Symbol, ...]) -> tuple[Any, tuple[str, ...]]:
     """`expr` as a NumPy function of the variables and then of some parameters, and the names of those."""
     names = _parameters(expr, variables)

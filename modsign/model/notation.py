@@ -13,5 +13,6 @@ def measured(value: float, error: float) -> str:
         return "no value"
     if not error:
         return f"{value:z.6g}"
-    notation = "fS" if error > 1e-15 and abs(value) + error < 1e6 else "eS"
+    is_short = error > 1e-15 and abs(value) + error < 1e6
+    notation = "fS" if is_short else "eS"
     return f"{ufloat(value, error):{notation}}"

@@ -1,15 +1,14 @@
 """Expressions as NumPy functions."""
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from sympy.codegen.rewriting import expm1_opt
 from sympy.printing.numpy import SciPyPrinter
 
 from .determinants import NUMERIC
+from .memory import remembered
 
 # A decorator, for functions in which an overflow, a pole or a failed run is to give inf or NaN without a warning.
 quiet = np.errstate(all="ignore")
@@ -30,11 +29,12 @@ class _Printer(SciPyPrinter):
         Along an axis most terms are single numbers, and so stay clear of the few that are arrays. And Python cannot
         compile a chain of thousands.
         """
-        count = len(expr.args)
+        constant, rest = expr.as_coeff_Add()
+        multiple, function = rest.as_coeff_Mul()
         # exp(u) - 1, as in Bose's distribution, would lose its digits at small u.
-        if count == 2 and (precise := expm1_opt.replace_in_Add(expr)) != expr:
-            return self._print(precise)
-        if count <= 8:
+        if function.func is sp.exp and multiple == -constant:
+            return f"{multiple}*{self._module_format('numpy.expm1')}({self._print(function.exp)})"
+        if len(expr.args) <= 8:
             return super()._print_Add(expr, order)
         halves = expr.args[::2], expr.args[1::2]
         first, second = (self._print(sp.Add(*half, evaluate=False)) for half in halves)
@@ -45,7 +45,7 @@ class _Printer(SciPyPrinter):
         return f"{number.p}" if abs(number.p) < 2**63 else f"{number.p}.0"
 
 
-@lru_cache(maxsize=1024)
+@remembered
 def numeric(symbols: tuple[sp.Symbol, ...], expr: sp.Expr | sp.Tuple) -> Callable[..., Any]:
     """`expr` as a NumPy function of `symbols`. Users' names do not reach the generated code."""
     safe = sp.symbols(f"v:{len(symbols)}")

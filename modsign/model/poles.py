@@ -1,23 +1,23 @@
 """The one list of what can make an integrand singular, however it is written."""
 
-from functools import lru_cache
-
 import sympy as sp
 
-from .calculus import nodes, under_logarithms
+from .calculus import factors, nodes, under_logarithms
 from .determinants import Trace
 from .integrand import Model
+from .memory import remembered
 
 _ENTIRE_PART = sp.Function("adjugate_trace")  # det M tr(M⁻¹B), which has no poles
 
 
-@lru_cache(maxsize=1024)
+@remembered
 def singular_powers(model: Model, *observables: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
     """The (base, exponent) in the weight, and in it times each observable, that are not plainly harmless.
 
     A pole of an observable that f cancels is none. A logarithm counts as a square root, whose cut it has.
     """
-    rest, powers = model.logarithms()
+    rest, logarithms = model.logarithms()
+    powers = [*logarithms]
     exprs = [rest, *(base for base, _ in powers)]
     exprs += [times_f(model, observable) for observable in (sp.S.One, *observables)]
     for expr in map(_with_plain_poles, exprs):
@@ -31,26 +31,22 @@ def _with_plain_poles(expr: sp.Expr) -> sp.Expr:
     return expr.xreplace({each: _ENTIRE_PART(*each.args) / each.determinant for each in nodes(expr, Trace)})
 
 
-@lru_cache(maxsize=1024)
+@remembered
 def times_f(model: Model, observable: sp.Expr) -> sp.Expr:
     """fO, with every pole of O cancelled that f can cancel."""
     terms = []
     for term in sp.Add.make_args(sp.expand_mul(observable, deep=False)):
-        factors = []
-        for factor in (*sp.Mul.make_args(model.f), *sp.Mul.make_args(term)):
-            base, power = factor.as_base_exp()
-            if base.is_Add:  # without its numerical factor, a sum can cancel its multiples
-                number, rest = base.primitive()
-                factors += [number**power, rest**power]
-            else:
-                factors.append(factor)
-        terms.append(sp.Mul(*factors))
+        pieces = []
+        for base, power in factors(model.f) + factors(term):
+            # Without its numerical factor, a sum can cancel its multiples.
+            pieces += [piece**power for piece in (base.primitive() if base.is_Add else [base])]
+        terms.append(sp.Mul(*pieces))
     return sp.Add(*terms)
 
 
-@lru_cache(maxsize=1024)
+@remembered
 def is_over_f(model: Model, observable: sp.Expr) -> bool:
     """Whether an observable has poles at zeros of f, as a condensate or a density has."""
-    alone = singular_powers(model.times(1), observable)
+    alone = singular_powers(model.quenched, observable)
     with_f = singular_powers(model, observable)
-    return bool(nodes(observable, Trace)) or not set(alone).issubset(with_f)
+    return bool(nodes(observable, Trace) or {*alone}.difference(with_f))

@@ -54,13 +54,13 @@ def lines(result: xr.Dataset, ax: Axes | None = None, x: tuple[float, float] | N
     elif np.isfinite(crossing):
         ax.errorbar(crossing.real, real.value, yerr=real.error, fmt="kD", label="estimate", zorder=4)
     numerator = r"\langle g_0\rangle" if is_relative else "1"
+    fixed = [name for name, coord in result.coords.items() if not coord.dims and name not in OWN_DIMENSIONS]
+    observable = formula(result.observable.item())
     ax.set(
         xlabel=rf"$x = \mathrm{{Re}}\,{numerator}/\langle f\rangle$",
-        ylabel=f"$y$ = Re ⟨{formula(result.observable.item())}⟩$_f$",
+        ylabel=f"$y$ = Re ⟨{observable}⟩$_f$",
         xlim=frame,
-        title=label_of(
-            result, [name for name in result.coords if name not in OWN_DIMENSIONS and not result[name].dims]
-        ),
+        title=label_of(result, fixed),
     )
     ax.ticklabel_format(useOffset=False)  # the frame may be very narrow
     legend_beside(ax)

@@ -99,7 +99,8 @@ def _frame(ax: Axes, data: xr.Dataset) -> None:
     earlier = () if ax.get_autoscaley_on() else ax.get_ylim()
     if is_finite.any() and earlier in ((), getattr(ax, "frame_of_sweeps", ())):
         values = data.value.values[is_finite]
-        margin = 0.1 * np.ptp(values) + 3 * np.median(data.error.values[is_finite]) or 1
+        errors = data.error.values[is_finite]
+        margin = 0.1 * np.ptp(values) + 3 * np.median(errors) or 1
         ends = [*(values - margin), *(values + margin), *earlier]
         ax.frame_of_sweeps = ax.set_ylim(min(ends), max(ends))  # type: ignore[attr-defined]
 
@@ -130,12 +131,13 @@ def _draw_exact(ax: Axes, exact: Any, data: xr.Dataset, x: str, places: np.ndarr
     if x in getattr(exact, "indexes", ()):
         exact = (exact.sortby(x) if is_number_line else exact.sel({x: values})).transpose(x, ...)
         places = exact[x] if is_number_line else places
-    curve = np.array(
-        np.imag(exact) if is_imaginary(data) and np.iscomplexobj(exact) else np.real(exact), float
-    )
+    part = np.imag if is_imaginary(data) and np.iscomplexobj(exact) else np.real
+    curve = np.array(part(exact), float)
     bottom, top = ax.get_ylim()
     height = top - bottom
-    at_pole = abs(np.diff(curve.clip(bottom - height, top + height), axis=0)) > 2 * height
+    near_the_frame = curve.clip(bottom - height, top + height)
+    steps = np.diff(near_the_frame, axis=0)
+    at_pole = abs(steps) > 2 * height
     curve[1:][at_pole] = np.nan  # which breaks the curve there
     first, *_ = ax.plot(places, curve, "k", linewidth=0.9)
     first.set_label("exact")  # one entry in the legend, however many series
@@ -150,8 +152,10 @@ def _matching(exact: xr.Dataset, data: xr.Dataset, x: str) -> xr.DataArray:
     _, exact = _against(x, with_run_labels(exact)[["value"]], "The exact")
     labels = {dim: coord.values for dim, coord in data.coords.items() if dim in exact.indexes and dim != x}
     labels.pop("observable", None)
-    name = data.observable.item() if "observable" in data.coords and "observable" in exact.coords else None
-    return chosen(exact.sel(labels), name).value
+    are_named = "observable" in data.coords and "observable" in exact.coords
+    observable = data.observable.item() if are_named else None
+    exact = exact.sel(labels)
+    return chosen(exact, observable).value
 
 
 def _explain(ax: Axes, marker: str, meaning: str, **marks: Any) -> None:

@@ -60,9 +60,9 @@ class Result(Variables):
         self.coords |= {"observable": self.observables, "part": PARTS, "check": CHECKS, **self.sweep.axes}
         self.attrs = {
             "method": method,
-            "action": str(model.action),
-            "f": str(model.f),
-            "variables": ", ".join(x.name for x in model.variables),
+            "action": f"{model.action}",
+            "f": f"{model.f}",
+            "variables": ", ".join(model.names),
             "fixed_parameters": ", ".join(f"{name}={value}" for name, value in self.sweep.fixed.items()),
             **VERSIONS,
             **options,
@@ -87,7 +87,7 @@ class Result(Variables):
             "replica": np.arange(settings.replicas),
             "half": ["first", "second"],
             "line_run": LINE_RUNS,
-            "variable": [x.name for x in self.problem.model.variables],
+            "variable": self.problem.model.names,
         }
         rows = []
         units = []
@@ -131,10 +131,9 @@ class Result(Variables):
         """The arguments that bear on the numbers, but for the observables, as text for `ast.literal_eval`."""
         model = self.problem.model
         action, f = map(written, model.given)
-        variables, periodic = ([x.name for x in some] for some in (model.variables, model.angles))
         # Python's own types in place of NumPy's.
         options = {name: np.asarray(value).tolist() for name, value in sorted(self.options.items())}
-        given = {"action": action, "f": f, "variables": variables, "periodic": periodic}
+        given = {"action": action, "f": f, "variables": model.names, "periodic": model.angle_names}
         return repr({"model": given, "parameters": self.sweep.given, **options, **changes})
 
     def with_provenance(self) -> xr.Dataset:

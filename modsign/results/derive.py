@@ -60,7 +60,8 @@ def derive(result: xr.Dataset, formulas: Observables) -> xr.Dataset:
     typed = by_name(formulas)
     require_assumptions(typed.values(), [], ANY_COMPLEX)
     exprs = {name: read(formula, names, parameters, variables) for name, formula in typed.items()}
-    used = [name for name in names if sp.Tuple(*exprs.values()).has(average(name))] or names[:1]
+    together = sp.Tuple(*exprs.values())
+    used = [name for name in names if together.has(average(name))] or names[:1]
     labels = dict(zip(_BOTH, [used, PARTS, used, PARTS], strict=True))
     symbols = [*map(average, used), *map(sp.Symbol, parameters)]
     is_quadrature = runs.get("run_method", result.attrs.get("method")) == "exact"
@@ -111,9 +112,10 @@ def derive(result: xr.Dataset, formulas: Observables) -> xr.Dataset:
         found["draws"] = drawn
     of_witness = witness_error(result)
     if of_witness is not None:  # its correlations are not stored, so its error becomes a bound
-        found["witness"], found["witness_error"], *_ = propagate(
-            result.get("witness", missing), of_witness, missing, missing
-        )
+        witness = result.get("witness", missing)
+        witness, bound, *_ = propagate(witness, of_witness, missing, missing)
+        found["witness"] = witness
+        found["witness_error"] = bound.fillna(np.inf)
     coords = dict.fromkeys(("observable", "observable2"), [*exprs])
     steps = [result.attrs.get("derived"), *(f"{name} = {written(each)}" for name, each in typed.items())]
     attrs = {**result.attrs, "confidence": confidence, "derived": "; ".join(filter(None, steps))}

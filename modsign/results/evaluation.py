@@ -1,13 +1,13 @@
 """A formula at draws of the averages: its scatter, and the cause if it has no value or no honest error."""
 
 from collections.abc import Mapping
-from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 
 from ..errors.replicas import ARITHMETIC, RESOLVED, parts
 from ..model.calculus import nodes, symbols_in
+from ..model.memory import remembered
 from ..model.numeric import numeric
 from ..verdict.faults import UNBOUNDED, Check, Fault
 from .propagation import spread
@@ -41,7 +41,7 @@ def values_at(expr: sp.Expr, draws: Draws) -> np.ndarray:
     return np.full_like(first, function(*columns))
 
 
-@lru_cache(maxsize=1024)
+@remembered
 def _principal(expr: sp.Expr) -> sp.Expr:
     """With 0j added under each function. NumPy's root gives NaN for a real -1, and the other branch for -1 - 0j."""
     if not (expr.args and symbols_in(expr)):
@@ -65,9 +65,16 @@ def _is_unbounded(expr: sp.Expr, draws: Draws) -> bool:
 
 def _jumps(expr: sp.Expr, draws: Draws, values: np.ndarray) -> np.bool:
     """Whether it jumps on the way from the value to a draw. A branch cut that cancels in it does no harm."""
-    value, *_ = values
-    furthest = np.argsort(abs(values - value))[-_PATHS:]
-    paths = {symbol: own[0] + _ALONG_A_PATH * (own[furthest] - own[0]) for symbol, own in draws.items()}
+    value = values[0]
+    distances = abs(values - value)
+    furthest = distances.argsort()[-_PATHS:]
+    paths = {}
+    for symbol, own in draws.items():
+        start = own[0]
+        ends = own[furthest]
+        paths[symbol] = start + _ALONG_A_PATH * (ends - start)
     along = values_at(expr, paths)
     steps = np.diff(along, axis=0)
-    return np.any(abs(steps) > _JUMP * abs(along - value).max(0) + ARITHMETIC * abs(value))
+    reach = abs(along - value).max(0)
+    rounding = ARITHMETIC * abs(value)
+    return np.any(abs(steps) > _JUMP * reach + rounding)

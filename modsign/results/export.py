@@ -31,10 +31,18 @@ class Table(pd.DataFrame):
     def to_latex(self, *arguments: Any, columns: Any = None, escape: Any = None, **options: Any) -> Any:
         """As pandas's, with formulas set as mathematics. With `escape=True`, it needs only the package booktabs."""
         as_typed = _latex if escape else str
-        plain = self._rewritten(columns, lambda text: typeset(text) or as_typed(text))
+
+        def shown(text: str) -> str:
+            return typeset(text) or as_typed(text)
+
+        formatters = options.get("formatters")
+        if isinstance(formatters, dict):
+            options["formatters"] = {shown(f"{label}"): each for label, each in formatters.items()}
+        plain = self._rewritten(columns, shown)
         # pandas would give six decimals, and so show 1e-7 as zero.
+        plain = plain.rename(index=as_text, columns=as_text)
         options = {"float_format": as_text, "na_rep": "", "multirow": not escape, **options}
-        return plain.rename(index=as_text, columns=as_text).to_latex(*arguments, escape=False, **options)
+        return plain.to_latex(*arguments, escape=False, **options)
 
     def _rewritten(self, columns: Any, rewrite: Callable[[str], str]) -> pd.DataFrame:
         """A plain copy of these columns, with the text of its entries, its labels and their names rewritten."""

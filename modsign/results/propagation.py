@@ -30,14 +30,17 @@ def draws(value: np.ndarray, error: np.ndarray, covariance: np.ndarray) -> tuple
     root = axes * np.sqrt(variances.clip(0)) @ axes.T
     offsets = sizes * (root @ deviates(value.size))
     offsets[:, 0] = 0
-    return [1, 1j] @ (value[..., None] + offsets.reshape(*value.shape, -1)), is_known
+    drawn = value[..., None] + offsets.reshape(*value.shape, -1)
+    return [1, 1j] @ drawn, is_known
 
 
 @cache
 def deviates(count: int) -> np.ndarray:
     """A zero, and then normal deviates in opposite pairs with exactly unit covariance. So a sum's error is exact."""
     half = DRAWS // 2
-    independent, _ = np.linalg.qr(np.random.default_rng(0).standard_normal((half, count)))
+    rng = np.random.default_rng(0)
+    normal = rng.standard_normal((half, count))
+    independent, _ = np.linalg.qr(normal)
     return np.sqrt(half) * np.vstack([np.zeros(count), independent, -independent]).T
 
 

@@ -39,7 +39,8 @@ def calling(options: dict[str, Any], takes_steps: bool = True) -> Iterator[Setti
         )
     settings = Settings(**options)
     if not takes_steps:
-        settings = Settings(**options | {"scheme": Settings.scheme})
+        options = {**options, "scheme": Settings.scheme}
+        settings = Settings(**options)
     address = os.getenv(SCHEDULER_VARIABLE)
     with one_blas_thread(), ExitStack() as stack:
         if address and not (settings.executor or settings.workers):

@@ -13,7 +13,7 @@ from ..model.integrand import Model, Point
 from ..survey.conditioning import rounding
 from ..survey.prepare import Case
 from ..survey.regions import Regions, regions
-from ..survey.wells import require_weight
+from ..survey.wells import log_size
 from .samplers import Dynamics, Langevin, Metropolis, Quantities, all_of
 from .settings import Settings
 
@@ -62,7 +62,7 @@ def plan(request: Request, settings: Settings) -> Plan:
     model = request.model
     point = request.point
     sampler = request.sampler
-    require_weight(model, point)
+    log_size(model, point)  # for its refusal
     of_weight = regions(model, point, sampler.shift)
     own_regions = regions(model, point, sampler.shift, *request.observables)
     dynamics = sampler.dynamics(model, request.quantities, point, settings)

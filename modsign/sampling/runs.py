@@ -8,7 +8,7 @@ estimate, and their scatter gives its error. `run["observable"].best()` is such 
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -18,15 +18,17 @@ from ..errors.replicas import Mean, is_known
 from ..errors.tails import ROUNDING, tails
 from ..kernels import jobs
 from ..kernels.jobs import Measurements, Schedule
+from ..model.memory import remembered
 from ..model.numeric import quiet
 from ..survey.roots import COMPLEX_NAN
+from ..verdict.checks import diverged
 from ..verdict.diagnostics import Diagnostics
 from ..verdict.faults import UNBOUNDED, Check, Fault, Faults
 from .plan import Plan, Request
 from .settings import Settings
 
 _SHOWN = 1024  # samples kept for pictures
-_text = lru_cache(maxsize=256)(str)  # SymPy prints slowly
+_text = remembered(str)  # SymPy prints slowly
 
 
 @dataclass(eq=False, kw_only=True)
@@ -54,10 +56,12 @@ class Run:
 
     def __getitem__(self, group: str) -> Averages:
         """The averages of one group of quantities, in the run's complex weight."""
-        averages = self.measured[group]
-        if divisor := self.request.sampler.divisor:
-            return averages / self.measured[divisor]
-        return averages
+        return self._in_its_weight[group]
+
+    @cached_property
+    def _in_its_weight(self) -> dict[str, Averages]:
+        divisor = self.request.sampler.divisor
+        return {name: own / self.measured[divisor] if divisor else own for name, own in self.measured.items()}
 
     def faults_of(self, *used: Averages) -> Faults:
         """Why these of the run's averages cannot be trusted; empty if they can."""
@@ -89,12 +93,12 @@ def assess(plan: Plan, groups: Sequence[Measurements], settings: Settings) -> Ru
         rows[name] = slice(first, count)
     run = _diagnostics(plan, groups, count, settings)
 
-    faults = run.faults(request.sampler.fatal_checks)[:1]
+    faults = run.faults([diverged])
     if faults:  # nothing else can be judged
         lead = np.full((1, count, settings.replicas), COMPLEX_NAN)
         whole = Averages(lead, np.ones((1, count)))
     else:
-        faults = run.faults(request.sampler.other_checks)
+        faults = run.faults(request.sampler.checklist)
         used = count
         # The controls assume the very identities that a wrong run may break.
         if settings.control_variates and not faults:
@@ -131,16 +135,17 @@ def _diagnostics(plan: Plan, groups: Sequence[Measurements], count: int, setting
     halves = np.concatenate(means, axis=-1)
     cloud = np.concatenate(clouds, axis=-1) * plan.dynamics.scales[:, None]
     clock = plan.setup.schedule
+    request = plan.request
+    drifts = np.sum(histograms, axis=0)
     return Diagnostics(
-        model=plan.request.model,
-        observables=plan.request.observables,
-        names=plan.request.names,
-        point=plan.request.point,
+        model=request.model,
+        observables=request.observables,
+        names=request.names,
+        point=request.point,
         adaptive=settings.adaptive,
-        start=settings.start,
         halves=halves,
-        controls=len(halves) - count - plan.request.model.dimension,
-        drifts=np.sum(histograms, axis=0),
+        controls=len(halves) - count - request.model.dimension,
+        drifts=drifts,
         cloud=cloud,
         visits=np.sum(visits, axis=0),
         samples=clock.samples,

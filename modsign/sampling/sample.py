@@ -68,7 +68,7 @@ def sample(requests: list[Request], settings: Settings, stage: str = "sampling")
                 _WILL_BE_DEAR, at(wanted.request.point), wanted.dynamics.dearness, wanted.setup.schedule.step
             )
             break
-    with closing(_simulate(_batches(waiting), settings, stage, code)) as finished:
+    with closing(_simulate(_batches(waiting), settings, stage)) as finished:
         for wanted, group, measurements in finished:
             if settings.store:
                 store.write(path(wanted, group), measurements)
@@ -90,7 +90,7 @@ def _batches(waiting: Waiting) -> list[tuple[Job, list[Plan]]]:
 
 
 def _simulate(
-    batches: list[tuple[Job, list[Plan]]], settings: Settings, stage: str, code: str
+    batches: list[tuple[Job, list[Plan]]], settings: Settings, stage: str
 ) -> Generator[tuple[Plan, int, Measurements], None, None]:
     """Run the jobs. As each ends, it gives the plan, the group and the measurements of each of its chains."""
     jobs = [job for job, _ in batches]
@@ -102,13 +102,15 @@ def _simulate(
             # One worker means one core, so it also rests while this thread judges what it has finished.
             while batches and not (running and settings.workers == 1):
                 job, plans = batches.pop(0)
-                running[settings.executor.submit(run_as_sent, job, code)] = job, plans
+                future = settings.executor.submit(run_as_sent, job, fingerprint.AS_IMPORTED)
+                running[future] = job, plans
             for future in wait(running, _REPORT_SECONDS, FIRST_COMPLETED).done:
                 job, plans = running.pop(future)
                 job.watch[SAMPLES] = job.setup.schedule.intervals
                 yield from zip(plans, repeat(job.group), future.result(), strict=False)
             shares = [job.watch[SAMPLES] / job.setup.schedule.intervals for job in jobs]
-            progress.update(np.dot(shares, costs) - progress.n)
+            done = np.dot(shares, costs)
+            progress.update(done - progress.n)
     except CancelledError as error:
         raise ConnectionError(
             "The cluster dropped these jobs; see whether its scheduler still runs."

@@ -52,8 +52,7 @@ class Langevin:
     divisor = None
     jumps = False
     needs_witness = True
-    fatal_checks = (checks.start_on_a_zero, checks.diverged)
-    other_checks = (
+    checklist = (
         checks.endless_weight,
         checks.trapped,
         checks.singular_drift,
@@ -102,8 +101,7 @@ class Metropolis:
     divisor = "phase"
     jumps = True
     needs_witness = False
-    fatal_checks = (checks.diverged,)
-    other_checks = (checks.endless_weight, checks.too_short, checks.not_mixing)
+    checklist = (checks.endless_weight, checks.too_short, checks.not_mixing)
 
     def dynamics(self, model: Model, quantities: Quantities, point: Point, settings: Settings) -> Dynamics:
         """It takes as many samples as Langevin would, with steps that `tune` fits to the weight."""

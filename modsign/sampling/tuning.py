@@ -74,7 +74,8 @@ def burst(known: Regions, shift: Shift | None, start: Tuning) -> tuple[Tuning, n
         jumps=known.are_several,
     )
     chain = jobs.Inputs(lengths, constants, constants, known.table(1), starts=start.cloud[:, -8 * LANES :])
-    (measurements,) = jobs.run_job(jobs.Job(setup, 0, [chain], watch=np.zeros(2, int)))
+    job = jobs.Job(setup, 0, [chain], watch=np.zeros(2, int))
+    (measurements,) = jobs.run_job(job)
     return _fit(model, point, measurements.cloud.real)
 
 
@@ -92,7 +93,8 @@ def _fit(model: Model, point: Point, x: np.ndarray) -> tuple[Tuning, np.ndarray]
     sizes = abs(drifts)
     # A sample may lie next to a zero, so the largest hundredth is cut down.
     _, count = x.shape
-    largest = np.sort(sizes)[:, [round(0.99 * (count - 1))]]
+    rank = round(0.99 * (count - 1))
+    largest = np.sort(sizes)[:, [rank]]
     drifts = drifts * np.fmin(1, largest / sizes)
     centre, offsets = about_centre(model, x)
     width = np.sqrt(np.mean(offsets**2, axis=1))

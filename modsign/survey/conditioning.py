@@ -24,7 +24,7 @@ def rounding(model: Model, point: Point, *observables: sp.Expr) -> float:
     together = sp.Tuple(model.action, model.f, *observables)
     total = 0.0
     for det in {getattr(node, "determinant", node) for node in nodes(together, (Det, Trace))}:
-        x = starts(model.times(1), point, None)[:, ::16]
+        x = starts(model.quenched, point, None)[:, ::16]
         matrices = stacked(*(model.evaluate(entry, x, point) for entry in det.args))
         sizes = abs(matrices * inverse(matrices).mT).sum(axis=(1, 2))
         total += _EPSILON * np.median(np.fmin(sizes, np.inf))  # which takes NaN for infinite

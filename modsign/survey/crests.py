@@ -63,7 +63,9 @@ def _uphill(height: Function, z: np.ndarray, direction: np.ndarray, step: np.nda
 
     stencil = np.outer([0, -1, 1], step)
     near = here, behind, ahead = heights(stencil)
-    vertex = np.nan_to_num(step * (ahead - behind) / abs(2 * here - ahead - behind) / 2)
+    rise = ahead - behind
+    bend = abs(2 * here - ahead - behind)
+    vertex = np.nan_to_num(step * rise / bend / 2)
     leaps = np.outer([1, 3], vertex)  # to the top of a parabola, and of a quartic
     best = np.argmax([*near, *heights(leaps)], axis=0)
     move = np.choose(best, [*stencil, *leaps])

@@ -12,18 +12,17 @@ import numpy as np
 import sympy as sp
 
 from ..model import calculus
-from ..model.calculus import divisors, factors, nodes, under_logarithms
+from ..model.calculus import divisors, nodes, under_logarithms
 from ..model.formulas import MAX_EXPONENT
-from ..model.integrand import MAX_VARIABLES, Model, Point
+from ..model.integrand import Model, Point
 from ..model.messages import brief
 from ..model.numeric import quiet
 from .conditioning import rounding
-from .profiles import at, level
+from .profiles import at
 from .survey import shape_of
-from .wells import require_weight, starts, support
+from .wells import log_size, support
 
 _LARGE = 150  # the statistics take fourth powers of f, so a size beyond exp(±this) is divided out
-_ANYWHERE = np.random.default_rng(0).uniform(-2.3, 1.7, (MAX_VARIABLES, 32))
 _LOG_SCALE = sp.Symbol("#log_scale")
 
 
@@ -43,28 +42,20 @@ def prepare(
     model: Model, observables: Mapping[str, sp.Expr], point: Point, g: sp.Expr, family: list[Point]
 ) -> Case:
     """The case at `point`. Refuses a model that defines no average there."""
-    action = _plain(model, model.action, point)
-    f = _plain(model, model.f, point)
-    for base, _ in factors(f):
-        terms = [model.evaluate(term, _generic(model), point) for term in sp.Add.make_args(base)]
-        if np.all(abs(sum(terms)) < 1e-14 * sum(np.abs(terms))):  # as in sin² + cos² - 1
-            raise ValueError(
-                f"f = {brief(f)} is identically zero{at(point)}, so no average exists; give another f."
-            )
+    action, f, *measured = (
+        _plain(model, expr, point) for expr in (model.action, model.f, *observables.values())
+    )
     model = real_action(model.with_parts(action, f), point)
-    rounding(model, point)  # these two for their refusals
-    require_weight(model, point)
-    x = starts(model, point, None)
-    log_size = np.nanmedian(level(model, x, point) - level(model.times(1), x, point))
-    log_scale = 0
+    rounding(model, point)  # for its refusal
+    log_scale = log_size(model, point)
     unit = sp.S.One
-    if _LARGE < abs(log_size) < np.inf:
-        log_scale = round(log_size)
+    if abs(log_scale) > _LARGE:
         unit = sp.exp(_LOG_SCALE)
         point = {**point, _LOG_SCALE.name: log_scale}
-    measured = tuple(_plain(model, observable, point) for observable in observables.values())
+    else:
+        log_scale = 0
     gs = [_plain(model, g, {**point, **member}) / unit for member in family]
-    return Case(model.times(model.f / unit), measured, tuple(observables), point, gs, log_scale)
+    return Case(model.times(model.f / unit), tuple(measured), tuple(observables), point, gs, log_scale)
 
 
 def _plain(model: Model, expr: sp.Expr, point: Point) -> sp.Expr:
@@ -74,25 +65,20 @@ def _plain(model: Model, expr: sp.Expr, point: Point) -> sp.Expr:
     """
     exponentials = {}
     for wave in nodes(expr, (sp.sinh, sp.cosh)):
-        if len(wave.free_symbols.intersection(model.variables)) > 1:
+        if len(wave.free_symbols & {*model.variables}) > 1:
             exponentials[wave] = wave.rewrite(sp.exp, deep=False)
     expr = expr.xreplace(exponentials)
     # A power may stand in the base of another, so one pass need not reach them all.
     while powers := [p for p in nodes(expr, sp.Pow) if not p.exp.is_Number and model.varies(p.base)]:
         expr = expr.xreplace({power: _whole_power(model, power, point) for power in powers})
     for divisor in divisors(expr) | under_logarithms(expr):
-        is_tiny = not model.evaluate(divisor, _generic(model), point).any()
+        is_tiny = not model.evaluate(divisor, model.anywhere, point).any()
         if is_tiny and divisor.subs(point).is_zero:  # and not merely too small for a float
             raise ValueError(
                 f"A formula divides by {brief(divisor)} or takes its logarithm, and that is zero{at(point)}; "
                 "leave out that value."
             )
     return expr
-
-
-def _generic(model: Model) -> np.ndarray:
-    """A few real places that no formula singles out."""
-    return _ANYWHERE[: model.dimension]
 
 
 def _whole_power(model: Model, power: sp.Pow, point: Point) -> sp.Expr:
@@ -114,7 +100,7 @@ def _is_real(model: Model, expr: sp.Expr, point: Point, x: np.ndarray) -> bool:
 
 def mirror_image(model: Model, expr: sp.Expr, point: Point) -> sp.Expr:
     """The conjugate of `expr` for real variables. Constants that are real or imaginary at `point` stay plain."""
-    is_real = partial(_is_real, model, point=point, x=_generic(model))
+    is_real = partial(_is_real, model, point=point, x=model.anywhere)
 
     def of_constant(constant: sp.Expr) -> sp.Expr:
         if is_real(constant):
@@ -126,7 +112,7 @@ def mirror_image(model: Model, expr: sp.Expr, point: Point) -> sp.Expr:
 
 def real_action(model: Model, point: Point) -> Model:
     """The same weight with a real action. A complex logarithm moves into f whole, other terms by half."""
-    x = _generic(model)
+    x = model.anywhere
     if nodes(model.action, sp.log) or _is_real(model, model.action, point, x):
         with suppress(ValueError, OverflowError):  # what counts is where the weight lies, if it can be found
             x = support(model, point)
@@ -144,7 +130,7 @@ def real_action(model: Model, point: Point) -> Model:
     for base, power in powers:
         logarithm = sp.log(base)
         whole = model.whole(power, point)
-        on_a_line = base.has(*set(model.variables).difference(model.angles))
+        on_a_line = base.has(*{*model.variables} - {*model.angles})
         if is_real(power * logarithm):
             real.append(-power * logarithm)
         elif is_real(base) and not is_real(logarithm) and (on_a_line or whole is None):

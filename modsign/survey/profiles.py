@@ -1,7 +1,6 @@
 """The size of the weight f exp(-S_q) at given places and along straight lines."""
 
 from collections.abc import Callable
-from functools import lru_cache
 from itertools import compress
 from typing import Any
 
@@ -11,6 +10,7 @@ from sympy.utilities.lambdify import implemented_function
 
 from ..model.calculus import factors
 from ..model.integrand import Model, Point, Shift
+from ..model.memory import remembered
 from ..model.numeric import quiet
 
 DEPTH = 40.0  # a weight below exp(-DEPTH) of its peak is outside the support
@@ -46,7 +46,7 @@ _LOG_ABS = implemented_function(
 )  # far cheaper than a complex logarithm
 
 
-@lru_cache(maxsize=4096)
+@remembered
 def logarithm(f: sp.Expr, with_phase: bool = True) -> sp.Expr:
     """log f, factor by factor, so that no power or exponential overflows."""
     terms = []
@@ -59,7 +59,7 @@ def logarithm(f: sp.Expr, with_phase: bool = True) -> sp.Expr:
     return sp.Add(*terms)
 
 
-@lru_cache(maxsize=4096)
+@remembered
 def _level(model: Model) -> sp.Expr:
     return _LEVEL(logarithm(model.f, with_phase=False), model.action, evaluate=False)
 
@@ -143,7 +143,7 @@ def resolved(model: Model, point: Point, origin: np.ndarray, direction: np.ndarr
         finer = np.union1d(t, low + (high - low) * _CLOSER)
     top = height.max()
     if np.isinf(top) and model.f != 1:  # f is zero or overflows all along the line, so do without it
-        return resolved(model.times(1), point, origin, direction, t)
+        return resolved(model.quenched, point, origin, direction, t)
     return t, np.fmax(height - top, -1e300)
 
 
@@ -172,7 +172,9 @@ def require_decay(
     mass = height + volume * np.log(abs(_LINE))  # the logarithm of the weight per unit of log|t|
     known = mass[mass < np.inf]
     top = known.max(initial=-np.inf)
-    last_decade, decade_before = np.maximum(mass, mass[::-1])[:40].reshape(2, -1).max(1)
+    on_either_side = np.maximum(mass, mass[::-1])
+    outermost = on_either_side[:40]
+    last_decade, decade_before = outermost.reshape(2, -1).max(1)
     remedies = (
         "f exp(-S_q) and exp(-S_q) must both decay in every direction. Check the action's sign, mark angles with "
         "periodic=True, or for a half line substitute x = exp(u)."

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
-from scipy.special import softmax
 
 from ..model.integrand import Model, Point, Shift, per_point
 from ..model.numeric import quiet
@@ -26,7 +25,7 @@ _BARRIER = 2  # a dip in the level that is this deep parts two wells
 _FAR = math.sqrt(2 * DEPTH)
 
 # Shares of the way to a place. They crowd towards it, since the dip before a narrow well is close to that well.
-_ON_THE_WAY = 1 - np.geomspace(3 / 4, 1 / 64, 7)[:, None]
+_ON_THE_WAY = 1 - np.vstack([*np.geomspace(0.75, 1 / 64, 7), 0])
 _DISTANCES = np.outer([1, -1], 2.0 ** np.arange(-20, 21))  # to both sides, in widths of the quenched weight
 
 
@@ -67,7 +66,8 @@ class Regions:
         height = self.level(x)
         floor = height.max() - DEEPEST
         counting = [region for region in self.members if region.top >= floor]
-        is_lost = (height < floor) & self._are_left_out(x, counting)
+        is_lost = height < floor
+        is_lost[is_lost] = self._are_left_out(x[:, is_lost], counting)
         # The more variables there are, the fewer wells `starts` covers. With one, it follows the weight exactly.
         centres = np.repeat([region.centre for region in counting], self.model.dimension - 1, axis=0)
         return np.hstack([x[:, ~is_lost], centres.T])
@@ -84,7 +84,8 @@ class Regions:
         """As `kernels.jumps` takes them, for a chain that holds its variables in these units."""
         tops, centres, widths = map(np.array, zip(*self.members, strict=True))
         tops = tops[:, None]
-        chances = softmax(tops + np.log(widths).sum(1, keepdims=True))
+        log_masses = tops + np.log(widths).sum(1, keepdims=True)
+        chances = np.exp(log_masses - np.logaddexp.reduce(log_masses))
         periods = np.where(self.model.periodic, math.tau, np.inf)
         columns = np.broadcast_arrays(centres / scales, widths / scales, periods / scales, tops, chances)
         return np.stack(columns, axis=1)
@@ -115,13 +116,13 @@ class Regions:
 
     def _are_left_out(self, x: np.ndarray, members: Sequence[Region]) -> np.ndarray:
         """Which places lie far from each of these regions, or behind a barrier."""
-        height = self.level(x)
-        are_left_out = np.ones_like(height, bool)
-        for region in members:
+        _, count = x.shape
+        are_left_out = np.ones(count, bool)
+        for region in members if count else ():
             u = self._in_widths(region, x)
             way = u * region.width[:, None]
-            lowest = self.level(region.centre[:, None, None] + way[:, None] * _ON_THE_WAY).min(0)
-            is_behind_a_barrier = lowest < height - _BARRIER
+            *on_the_way, height = self.level(region.centre[:, None, None] + way[:, None] * _ON_THE_WAY)
+            is_behind_a_barrier = np.min(on_the_way, axis=0) < height - _BARRIER
             are_left_out &= is_behind_a_barrier | np.any(abs(u) > _FAR, axis=0)
         return are_left_out
 
@@ -140,7 +141,9 @@ class Regions:
             has_fallen = fall > 0.5
             has_fallen[:, -1] = True  # an angle's level need not fall at all
             first = [0, 1], has_fallen.argmax(1)
-            widths.append(np.mean(abs(t[first]) / np.sqrt(2 * fall[first].clip(0.5, 2))))
+            distance = abs(t[first])
+            drop = fall[first].clip(0.5, 2)
+            widths.append(np.mean(distance / np.sqrt(2 * drop)))
         return Region(top, centre, np.array(widths))
 
 

@@ -10,7 +10,7 @@ from .profiles import Function
 COMPLEX_NAN = complex(np.nan, np.nan)
 
 # A grid in the complex plane, in widths.
-_STARTS = 7 * np.add.outer(np.linspace(-1, 1, 12), 1j * np.array([-0.9, -0.4, -0.05, 0.1, 0.45, 1])).ravel()
+_STARTS = np.add.outer(np.linspace(-7, 7, 12), [-6.3j, -2.8j, -0.35j, 0.7j, 3.15j, 7j]).ravel()
 
 
 @quiet
@@ -37,8 +37,6 @@ def newton(function: Function, t: Any, width: float = 1) -> np.ndarray:
 def roots(function: Function, width: float) -> np.ndarray:
     """The distinct roots within some widths of 0, nearest first."""
     found = newton(function, width * _STARTS, width)
-    found = found[abs(found) < 30 * width]
-    found = found[np.argsort(abs(found))]
-    close = abs(found[:, None] - found) < 1e-2 * width
-    repeated = np.tril(close, -1).any(1)  # close to an earlier one
-    return found[~repeated]
+    found = np.array(sorted(found[abs(found) < 30 * width], key=abs), complex)
+    is_close = abs(np.subtract.outer(found, found)) < width / 100
+    return found[~np.tril(is_close, -1).any(1)]  # to an earlier one

@@ -32,7 +32,7 @@ def singularity_passed(
             continue
         found = _zeros_between(model, base, point, z, reach)
         if found.size:
-            smooth = model.smooth()
+            smooth = model.smooth
             typical = np.nanmedian(level(smooth, z.real[:, ::16], point))
             rise = typical - level(smooth, found.real, point)
             if not np.all(rise > reach.depth):

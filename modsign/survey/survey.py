@@ -72,7 +72,7 @@ class Survey:
 
 def shape_of(model: Model, point: Point) -> Quenched:
     """The shape of the quenched weight, with no demand on f."""
-    return _quenched(model.times(1), point)
+    return _quenched(model.quenched, point)
 
 
 @quiet
@@ -80,10 +80,9 @@ def require_periodic(model: Model, expr: sp.Expr, point: Point, role: str) -> No
     """Refuse an expression that changes when an angle turns by 2π."""
     if not model.angles:
         return
-    z = np.random.default_rng(0).uniform(-1, 1, (model.dimension, 1, 4))
-    turns = math.tau * np.diag(model.periodic)[:, :, None]
+    z = model.anywhere[:, None, :4]
     here = model.evaluate(expr, z, point)
-    turned = model.evaluate(expr, z + turns, point)
+    turned = model.evaluate(expr, z + math.tau * np.diag(model.periodic)[..., None], point)
     if np.any(abs(turned - here) > 1e-8 * abs(here).max()):
         raise ValueError(
             f"{role} {brief(expr)} is not 2π-periodic in the angles. Write it with cos, sin or exp(I*x), "
@@ -119,7 +118,8 @@ def _quenched(model: Model, point: Point) -> Quenched:
         for j, axis in enumerate(axes):
             t, height = profile(model, point, origin, axis)
             width[j] = _variance(t, height) ** 0.5
-            origin[j] += t[height.argmax()] + aside[j] * width[j]
+            top = t[height.argmax()]
+            origin[j] += top + aside[j] * width[j]
     peak = origin
     directions = axes
     if dimension > 1:
@@ -155,7 +155,9 @@ def _oblique(model: Model, peak: np.ndarray, width: np.ndarray, softest: np.ndar
 
 def _differences(height: Function, place: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """How much a function rises from a step behind the place to a step ahead of it, for each variable."""
-    ahead, behind = np.split(height(place[:, None] + np.kron([1, -1], np.diag(steps))), 2)
+    moves = np.kron([1, -1], np.diag(steps))
+    heights = height(place[:, None] + moves)
+    ahead, behind = np.split(heights, 2)
     return ahead - behind
 
 
@@ -234,7 +236,7 @@ def _curvature(model: Model, point: Point, origin: np.ndarray, direction: np.nda
     def size(difference: np.ndarray) -> np.ndarray:
         return np.nan_to_num(abs(difference) / spacing**2, posinf=0) * (weight > 0)
 
-    wall = size(bend(model.smooth().action))  # a logarithm in the action is a factor of f in disguise
+    wall = size(bend(model.smooth.action))  # a logarithm in the action is a factor of f in disguise
     behind, here, ahead = model.evaluate(model.f, z, point)
     of_f = np.log(behind / here * ahead / here)  # the second difference of ln f, free of its cut
     whole = size(of_f - bend(model.action))

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..model.calculus import nodes
+from ..model.calculus import factors, nodes
 from ..model.integrand import Model, Point, Shift, per_point
 from ..model.messages import brief
+from ..model.numeric import quiet
 from .crests import Crests, crests
 from .profiles import (
     DEPTH,
@@ -48,7 +49,8 @@ def about_centre(model: Model, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The middle of real points `[variable, point]`, and their offsets from it; for an angle, on the circle."""
     centre = x.mean(1)
     angles = list(model.periodic)
-    centre[angles] = np.angle(np.exp(1j * x[angles]).mean(1))
+    if model.angles:
+        centre[angles] = np.angle(np.exp(1j * x[angles]).mean(1))
     return centre, shortest(model, x - centre[:, None])
 
 
@@ -56,8 +58,8 @@ def shortest(model: Model, offsets: np.ndarray) -> np.ndarray:
     """Offsets `[variable, point]`, with those of angles taken the short way round."""
     if not model.angles:
         return offsets
-    wrapped = (offsets + np.pi) % math.tau - np.pi
-    return np.where(model.periodic, wrapped.T, offsets.T).T
+    turns = np.rint(offsets.T / math.tau) * model.periodic
+    return offsets - math.tau * turns.T
 
 
 @per_point
@@ -95,12 +97,23 @@ def scouts(model: Model, point: Point, shift: Shift | None) -> np.ndarray:
     return _search(model, point, shift).scouts
 
 
-def require_weight(model: Model, point: Point) -> None:
-    """Refuse a weight that is nowhere a finite number other than zero."""
-    heights = level(model, starts(model, point, None), point)
-    if not np.isfinite(heights).any():
-        fault = "identically zero" if np.isneginf(heights).all() else "not finite"
-        raise ValueError(f"f = {brief(model.f)} is {fault}{at(point)}, so no average exists; change a value. If it is only beyond a float, divide it by a constant.")
+@per_point
+@quiet
+def log_size(model: Model, point: Point) -> int:
+    """The typical log|f| where the weight lies. Refuses a weight that is nowhere a finite number other than zero."""
+    x = starts(model, point, None)
+    sizes = level(model, x, point) - level(model.quenched, x, point)
+    sizes = sizes[np.isfinite(sizes)]
+    for base, _ in factors(model.f):
+        terms = [model.evaluate(term, x, point) for term in sp.Add.make_args(base)]
+        total = np.sum(terms, axis=0)
+        is_rounding = abs(total) < 1e-14 * np.abs(terms).sum(0)  # as in sin² + cos² - 1
+        if is_rounding.all() or not sizes.size:
+            raise ValueError(
+                f"f = {brief(model.f)} is identically zero{at(point)}, or not finite, so no average exists; change a "
+                "value. If it is only beyond a float, divide it by a constant."
+            )
+    return round(sizes.mean())
 
 
 def endless(model: Model, point: Point, observables: tuple[sp.Expr, ...]) -> str:
@@ -140,7 +153,9 @@ def _search(model: Model, point: Point, shift: Shift | None) -> Search:
         if not is_circle(model, direction):  # a narrow well may lie beyond where the weight first falls off
             scan = abs(direction) @ shape.width * _SCAN[::dimension]
             t, height = resolved(model, point, origin, direction, np.union1d(t, scan))
-        tops.append(column.real + np.outer(direction, t[are_tops(height) & (height > -DEPTH)]))
+        is_a_top = are_tops(height) & (height > -DEPTH)
+        to_the_tops = np.outer(direction, t[is_a_top])
+        tops.append(column.real + to_the_tops)
     offsets = [rng.permuted(distances[:dimension], axis=1)]  # each variable from its own axis
     moves = 0
     if dimension > 1:  # with one variable the line is the whole domain

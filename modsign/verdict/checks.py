@@ -1,6 +1,6 @@
 """The checks of one run. Each returns its fault, or None. Each sampler lists those that apply to it."""
 
-from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -24,21 +24,11 @@ SIGNIFICANT_MEMORY = MAX_PULL / 16
 _REACH = Reach(margin=0.3, depth=DEPTH / 2)
 
 
-def start_on_a_zero(run: Diagnostics) -> Fault | None:
-    """The drift is infinite at a zero of f."""
-    if run.start is None:
-        return None
-    start = np.full((run.model.dimension, 1), run.start)
-    if run.model.evaluate(run.model.f, start, run.point) == 0:
-        return Fault(Check.DIVERGED, "the start is a zero of f")
-    return None
-
-
 def diverged(run: Diagnostics) -> Fault | None:
     """The statistics square the averages, so one that is too large for that is as good as infinite."""
     if can_be_squared(run.halves):
         return None
-    return Fault(Check.DIVERGED, "a replica ran away, or a formula overflowed")
+    return Fault(Check.DIVERGED, "a replica ran away or began on a zero of f, or a formula overflowed")
 
 
 def endless_weight(run: Diagnostics) -> Fault | None:
@@ -108,10 +98,13 @@ def _remembered(run: Diagnostics, count: int, limit: float, cause: str = "") -> 
     if not failing.size:
         return None
     # An observable says most to the user, and then a variable. Those are the first and the last quantities.
-    names = dict(enumerate(run.model.variables, start=len(run.halves) - run.model.dimension))
-    names.update(chain(enumerate(run.observables), enumerate(run.names)))
+    variables = [f"the variable {name}" for name in run.model.names]
+    first_variable = len(run.halves) - run.model.dimension
+    names: dict[Any, str] = dict(enumerate(variables, start=first_variable))
+    for quantities in run.observables, run.names:
+        names.update(enumerate(map(brief, quantities)))
     row = min(failing, key=lambda row: row not in names)
-    name = brief(names[row]) if row in names else "a control variate or the weight's phase"
+    name = names.get(row, "a control variate or the weight's phase")
     correlation = correlations[row]
     if correlation > limit:
         finding = f"the two halves of a replica have a correlation of {correlation:.2f} in {name}"

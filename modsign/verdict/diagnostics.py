@@ -21,7 +21,6 @@ class Diagnostics:
     names: tuple[str, ...]  # the user's own, for the first of those
     point: Point
     adaptive: bool
-    start: float | None
     halves: np.ndarray  # the mean of every measured quantity, as [quantity, half, replica]
     controls: int  # how many of those are control variates
     drifts: np.ndarray  # a histogram of |D|
@@ -39,4 +38,6 @@ class Diagnostics:
     @quiet  # a replica may have diverged
     def is_complex(self) -> bool:
         """Whether the samples left the real axis."""
-        return any(abs(self.cloud.imag).max(1) > 1e-6 * self.cloud.real.std(1))
+        heights = abs(self.cloud.imag).max(1)
+        widths = self.cloud.real.std(1)
+        return any(heights > 1e-6 * widths)

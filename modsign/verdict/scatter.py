@@ -51,10 +51,13 @@ def memory(halves: np.ndarray, samples: int) -> tuple[np.ndarray, np.ndarray]:
     both = parts(halves.swapaxes(0, 1), 1)  # [half, part, quantity, replica]
     size = both.std(axis=(0, 3))
     # A part may have no noise at all. What is left of the start in it then counts only beyond `one_sample`.
-    floor = ARITHMETIC * abs(halves).mean(axis=(1, 2)) + error(halves.mean(1)) / samples**0.5
+    rounding = ARITHMETIC * abs(halves).mean(axis=(1, 2))
+    whole = halves.mean(1)
+    floor = rounding + error(whole) / samples**0.5
     first, second = both
     a, b = centred(both)
-    correlation = 2 * np.vecdot(a, b) / (np.vecdot(a, a) + np.vecdot(b, b))
+    squares = np.vecdot(a, a) + np.vecdot(b, b)
+    correlation = 2 * np.vecdot(a, b) / squares
     # One or two replicas that were far out as the halves met are no memory. If they matter, they carry the error.
     correlation[(carriers(a * b) < MIN_CARRIERS) | (size < floor)] = 0
     lead = first - second

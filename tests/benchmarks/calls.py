@@ -34,7 +34,9 @@ CASES = {
     "field": lambda d: ms.multi_modification(FIELD, POWERS, {"K": 0.7 + d, "h": np.arange(1, 7) / 20}, **ONE),
     "angle": lambda d: ms.multi_modification(ANGLE, ["cos(x)"], {"mu": [0, 0.5 + d, 1 + d]}, **ONE),
     "quartic": lambda d: ms.multi_modification(QUARTIC, ["x", "x^2"], {"mu": 0.8 + d, "h": 0.3 + d}, **ONE),
-    "langevin": lambda d: ms.langevin(GAUSSIAN, ["x^2"], {"alpha": np.linspace(3, 5, 100) + d}, **ONE),
+    "across": lambda d: ms.langevin(GAUSSIAN, ["x^2"], {"alpha": np.linspace(0.1, 3, 60) + d}, **ONE),
+    "wide": lambda d: ms.langevin(GAUSSIAN, ["x^2"], {"alpha": np.linspace(0.5, 6, 60) + d}, **ONE),
+    "safe": lambda d: ms.langevin(GAUSSIAN, ["x^2"], {"alpha": np.linspace(3, 5, 60) + d}, **ONE),
     "lines": lambda d: ms.multi_modification(
         GAUSSIAN, ["x^2"], {"alpha": np.arange(1, 31) / 10 + d}, **FAMILY, **ONE
     ),
@@ -94,7 +96,7 @@ def in_turns(case, packages):
         return np.median(rounds, axis=0)
 
 
-def main(commit="6dee209", *cases):
+def main(commit="f792c47", *cases):
     print(
         f"| call | {commit}, s | now, s | faster | in the kernels | error against then | set-up, s | memory, MB |"
     )

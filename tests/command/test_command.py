@@ -245,7 +245,10 @@ def test_a_notebook_that_exits_early_fails(tmp_path, monkeypatch):
     notebook.cells.insert(-2, nbformat.v4.new_code_cell("import sys; sys.exit(0)"))
     nbformat.write(notebook, tmp_path / FIG06.source.name)
     monkeypatch.setattr(catalog, "NOTEBOOKS", tmp_path)
-    with tempfile.TemporaryDirectory(dir="/tmp") as folder, pytest.raises(RuntimeError, match="its last cell"):
+    with (
+        tempfile.TemporaryDirectory(dir="/tmp") as folder,
+        pytest.raises(RuntimeError, match="its last cell"),
+    ):
         execute(FIG06, folder)
 
 

@@ -128,11 +128,11 @@ def test_a_table_as_people_keep_it(frame):
 @pytest.mark.parametrize(
     ("frame", "message"),
     [
-        (read(CLEAN).drop(columns="b_g_error"), "no column b_g_error"),
+        (read(CLEAN).drop(columns="b_g_error"), "just one column b_g_error"),
         (read(CLEAN.replace(",", ";")), "sep=';'"),
-        (read(CLEAN.replace(",", ";").replace(".", ","), sep=";"), "'2,0', which is no number"),
-        (read(CLEAN).assign(A_G=1), "more than one column a_g"),
-        (read(CLEAN.replace("b_g_error", "b_g_error,a_g")), "more than one column a_g"),
+        (read(CLEAN.replace(",", ";").replace(".", ","), sep=";"), "decimal=','"),
+        (read(CLEAN).assign(A_G=1), "just one column a_g"),
+        (read(CLEAN.replace("b_g_error", "b_g_error,a_g")), "just one column a_g"),
         (read(CLEAN.replace("0.02", "-0.02")), "Row 2 .* has a negative error"),
         (read(CLEAN.replace("0.2,", ",")), "Row 1 .* has an empty"),
         (read(CLEAN).assign(a_g_error=0, b_g_error=0), "no error at all"),

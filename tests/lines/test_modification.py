@@ -122,7 +122,7 @@ def test_too_few_good_lines_are_not_reliable():
 def test_the_error_of_the_sampled_g_is_carried(lines, monkeypatch):
     def f_mean(change):
         def changed(runs, *rest):
-            runs.quenched.measured["g"].replicas[:, 0] += change
+            runs.quenched["g"].replicas[:, 0] += change
             return line(runs, *rest)
 
         monkeypatch.setattr(measuring, "line_of", changed)

@@ -112,8 +112,6 @@ def test_exports_follow_pandas(methods):
     assert "33% " in own.to_latex(formatters={"my_value": "{:.0%}".format}, escape=True)
 
 
-
-
 def test_each_call_of_sweep_has_its_own_colour_marker_and_label(methods):
     ax = Figure().subplots()
     for result in methods[:3]:
@@ -172,8 +170,6 @@ def test_results_for_different_observables_merge(method, options):
     merged = xr.merge([one, two], join="outer", compat="no_conflicts")
     assert ms.table(merged).equals(pd.concat([ms.table(one), ms.table(two)]))
     assert merged.formula.values.tolist() == ["x", "x^3"]
-
-
 
 
 def test_one_column_of_the_covariance_is_no_label_of_a_derived_result(methods):

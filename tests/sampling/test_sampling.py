@@ -81,7 +81,7 @@ def test_the_store_is_keyed_on_every_input(change):
 def test_the_store_is_keyed_on_the_code(jobs, monkeypatch):
     run(store=True)
     jobs.clear()
-    monkeypatch.setattr(fingerprint, "_AS_IMPORTED", "edited")
+    monkeypatch.setattr(fingerprint, "AS_IMPORTED", "edited")
     run(store=True)
     assert jobs
 
@@ -89,7 +89,7 @@ def test_the_store_is_keyed_on_the_code(jobs, monkeypatch):
 @pytest.mark.slow
 def test_an_error_that_is_only_rounding_does_not_change_with_the_code(monkeypatch):
     before = ms.langevin(ms.Model("x^2/2"), "x^2", time=1e4)
-    monkeypatch.setattr(fingerprint, "_AS_IMPORTED", "another version")
+    monkeypatch.setattr(fingerprint, "AS_IMPORTED", "another version")
     after = ms.langevin(ms.Model("x^2/2"), "x^2", time=1e4)
     assert before.error.sel(part="im") < 1e-10
     xr.testing.assert_equal(before.error, after.error)
@@ -274,10 +274,10 @@ def test_jobs_that_an_executor_drops_end_in_a_message():
     ],
 )
 def test_a_costly_run_says_so_before_it_starts(method, options, warnings, monkeypatch, caplog):
-    def stop(batches, settings, stage, code, simulate=sampling._simulate):
+    def stop(batches, settings, stage, simulate=sampling._simulate):
         if stage == "sampling":
             raise KeyboardInterrupt
-        return simulate(batches, settings, stage, code)
+        return simulate(batches, settings, stage)
 
     monkeypatch.setattr(sampling, "_simulate", stop)
     with pytest.raises(KeyboardInterrupt):

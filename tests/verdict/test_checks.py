@@ -30,7 +30,7 @@ def test_verdict_on_the_clear_cases_at_any_scale(scale, scheme):
     ("model", "options", "reason"),
     [
         (ms.Model("x^4"), {"scheme": "euler", "dt": 0.3}, "diverged: a replica ran away"),
-        (ms.Model("x^2/2", "x^2"), {"start": 0}, "the start is a zero of f"),
+        (ms.Model("x^2/2", "x^2"), {"start": 0}, "began on a zero of f"),
         (ms.Model("x^2/2", "x + 1"), {}, "trapped: the chain stays on the real axis"),
         (ms.Model("x^2/2 + y^2/2", "(y - 1)^3", "x y"), {}, "trapped: the chain stays on the real axis"),
         (ms.Model("x^2/2", "(x - 1)^4"), {}, "the sectors between the weight's zeros disagree"),

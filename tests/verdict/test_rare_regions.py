@@ -83,7 +83,10 @@ def test_complex_langevin_between_separate_wells_is_no_more_precise_than_its_wit
 def test_the_survey_finds_each_well_with_its_width():
     model = ms.Model("-log(exp(-x^2/2) + 1e-7*exp(-8*(x - 12)^2))")
     tops, centres, widths = map(np.ravel, zip(*regions(model, {}, None).members, strict=True))
-    np.testing.assert_allclose([tops, centres, widths], [[0, np.log(1e-7)], [0, 12], [1, 0.25]], atol=1e-3)
+    # A top is found on a grid whose spacing is at most a third of the well's width.
+    np.testing.assert_allclose(tops, [0, np.log(1e-7)], atol=1 / 72)
+    np.testing.assert_allclose((centres - [0, 12]) / widths, 0, atol=1 / 6)
+    np.testing.assert_allclose(widths, [1, 0.25], rtol=0.02)
     assert not regions(ms.Model("x^2/2 + x^4"), {}, None).are_several
     assert regions(
         ms.Model("x^2/2 - 4*exp(-200*(x - 5)^2)"), {}, None

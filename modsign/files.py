@@ -47,6 +47,7 @@ def set_aside(folder: Path, stem: str, suffixes: tuple[str, ...]) -> None:
     """Move the files that have a figure's names, if there are any, into a new folder beside them."""
     files = [folder / f"{stem}{suffix}" for suffix in suffixes]
     if present := [*filter(Path.exists, files)]:
-        earlier = tempfile.mkdtemp(prefix=time.strftime("earlier-%Y%m%d-%H%M%S-"), dir=folder)
+        prefix = time.strftime("earlier-%Y%m%d-%H%M%S-")
+        earlier = tempfile.mkdtemp(prefix=prefix, dir=folder)
         for file in present:
             file.rename(Path(earlier, file.name))

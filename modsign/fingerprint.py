@@ -10,7 +10,8 @@ _PACKAGES = "modsign", "numba", "numpy", "scipy", "sympy"
 
 def digest(*contents: object) -> str:
     """A hash of text, numbers and bytes."""
-    return hashlib.sha256(repr(contents).encode()).hexdigest()[:40]
+    data = repr(contents).encode()
+    return hashlib.sha256(data).hexdigest()[:40]
 
 
 def _source(pattern: str) -> str:

@@ -30,11 +30,13 @@ def save(dataset: xr.Dataset, path: str | Path) -> None:
             stored.attrs[name] = int(value)
     for name, variable in dataset.variables.items():
         if variable.dtype == complex:
-            stored[name] = variable.dims, variable.values.astype(str), {_COMPLEX: 1, **variable.attrs}
+            text = variable.values.astype(str)
+            stored[name] = variable.dims, text, {_COMPLEX: 1, **variable.attrs}
         elif variable.dtype == object:  # masking and joining put NaN among text and truth values
             is_text = any(isinstance(entry, str) for entry in variable.values.flat)
             stored[name] = variable.fillna("").astype(str) if is_text else variable.astype(float)
-    write_atomically(path, stored.to_netcdf(engine="h5netcdf").tobytes())
+    contents = stored.to_netcdf(engine="h5netcdf")
+    write_atomically(path, bytes(contents))
 
 
 def load(path: str | Path) -> xr.Dataset:
@@ -51,7 +53,8 @@ def load(path: str | Path) -> xr.Dataset:
         )
     for name, variable in dict(dataset.variables).items():
         if variable.attrs.pop(_COMPLEX, None):
-            dataset[name] = variable.dims, variable.values.astype(complex), variable.attrs
+            numbers = variable.values.astype(complex)
+            dataset[name] = variable.dims, numbers, variable.attrs
     if "used" in dataset and not dataset.used.attrs:  # before version 0.5, a result did not count its lines
         dim = dataset.attrs.get("line_dimension")
         dataset.used.attrs = {"line_dimension": dim, "lines": dataset.sizes.get(dim, 1)} if dim else {}

@@ -37,7 +37,8 @@ def read_file(path: Path) -> dict[str, Any]:
     """The `name: value` pairs of a YAML file in UTF-8, UTF-16 or UTF-32."""
     data = path.expanduser().read_bytes()
     try:
-        pairs = _yaml(data.decode(json.detect_encoding(data)))  # YAML tells its encodings apart as JSON does
+        text = data.decode(json.detect_encoding(data))  # YAML tells its encodings apart as JSON does
+        pairs = _yaml(text)
     except ValueError as error:
         raise ValueError(f"Cannot read {path}, which must be YAML in UTF-8: {error}") from None
     if not isinstance(pairs, dict):
@@ -76,7 +77,8 @@ def convert(name: str, typed: Any, default: Any) -> Any:
         case str(), str():
             return typed.strip()
         case list(), str():
-            return convert(name, _yaml(re.sub(r"(?s)^\s*\[?(.*?)\]?\s*$", r"[\1]", typed, count=1)), default)
+            in_brackets = re.sub(r"(?s)^\s*\[?(.*?)\]?\s*$", r"[\1]", typed, count=1)
+            return convert(name, _yaml(in_brackets), default)
         case dict(), str() if isinstance(pairs := _yaml(typed), dict):
             return convert(name, pairs, default)
         case list(), [_, *_]:

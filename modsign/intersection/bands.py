@@ -90,9 +90,11 @@ def overlap(bands: Bands) -> list[Piece]:
     # The bands overlap along a whole stretch between two marks or nowhere on it, so one x tests each.
     beyond = 2 + 2 * abs(landmarks).max()  # much further out, rounding would hide the intercepts
     middles = np.convolve(marks, [0.5, 0.5], "valid").clip(-beyond, beyond)
-    is_open = np.less_equal(*bands.overlap_at(middles))
+    floor, ceiling = bands.overlap_at(middles)
+    is_open = floor <= ceiling
     outline = np.array([marks, *bands.overlap_at(marks)])
-    outline[abs(outline) > _ENDLESS] *= np.inf
+    is_endless = abs(outline) > _ENDLESS
+    outline[is_endless] *= np.inf
     pieces = []
     opens_and_closes = np.flatnonzero(np.diff(is_open, prepend=False, append=False))
     for first, last in opens_and_closes.reshape(-1, 2):

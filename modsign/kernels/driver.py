@@ -103,12 +103,12 @@ def _draw(how: Stepping, shared: Shared, noise: np.ndarray) -> None:
     """Fill `noise[step, row, replica]`. The kernel makes two rows at a time."""
     _call(how.noise, shared.generators, shared.scale, noise, math.ceil(noise.size / LANES / 2))
     if how.averaged:
-        last = shared.last_noise
-        for now in noise:
-            for cell in range(last.size):
-                fresh = now.flat[cell]
-                now.flat[cell] = 0.5 * (fresh + last[cell])
-                last[cell] = fresh
+        for rows in noise:
+            for now, last in zip(rows, shared.last_noise):  # noqa: B905
+                for replica in range(now.size):
+                    fresh = now[replica]
+                    now[replica] = 0.5 * (fresh + last[replica])
+                    last[replica] = fresh
 
 
 @internal

@@ -171,7 +171,7 @@ def _seeded(seed: int, stream: tuple[int, ...], noise_rows: int) -> tuple[np.nda
     for_steps, for_others = np.random.SeedSequence(seed, spawn_key=stream).spawn(2)
     rng = np.random.default_rng(for_others)
     picks = rng.random(LANES)
-    first = rng.standard_normal(noise_rows * LANES)
+    first = rng.standard_normal((noise_rows, LANES))
     return generators(for_steps), picks, first, rng.standard_normal(_POOL)
 
 

@@ -41,7 +41,8 @@ def are_wanted(protocol: Protocol, settings: Settings, quenched: list[Run]) -> b
     if protocol.g_mean != "auto":
         return protocol.g_mean == "ratios" and len(quenched) > 1
     is_exact = all(relative_error(run["g"].best()) < ARITHMETIC for run in quenched)
-    return protocol.shared_noise and settings.scheme != "euler" and len(quenched) > 1 and not is_exact
+    as_the_paper = not protocol.shared_noise or settings.scheme == "euler"
+    return len(quenched) > 1 and not (as_the_paper or is_exact)
 
 
 def with_neighbours(row: list[Member], family: list[Point]) -> list[Member]:

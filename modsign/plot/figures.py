@@ -33,7 +33,8 @@ def stamp(figure: Figure, result: xr.Dataset) -> None:
         if name == "control_variates":
             word = "control variates"
         elif isinstance(value, float):
-            word = f"{name} ${_POWERS_OF_TEN.format_data(float(f'{value:.3g}'))}$"
+            three_digits = float(f"{value:.3g}")
+            word = f"{name} ${_POWERS_OF_TEN.format_data(three_digits)}$"
         else:
             word = text(value)
         words.append(word)

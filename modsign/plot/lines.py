@@ -32,9 +32,8 @@ def lines(result: xr.Dataset, ax: Axes | None = None, x: tuple[float, float] | N
         crossing = np.median(on_each_line) if is_relative else 1 / complex_values(result.f_mean)
     middle = np.nan_to_num(crossing)
     is_bands = result.attrs.get("estimator") == "bands"
-    height, together = (
-        (0, a.size) if is_bands else (middle.imag, 1)
-    )  # Im x; the bands know only the real parts
+    together = a.size if is_bands else 1
+    height = 0 if is_bands else middle.imag  # Im x; the bands know only the real parts
     k = bands.half_width(result.attrs.get("confidence", 0.95), together)
     b, a_error, covariance, b_error = np.atleast_1d(
         real.b_g, real.a_g_error, real.ab_covariance, real.b_g_error

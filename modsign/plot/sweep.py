@@ -45,14 +45,17 @@ def sweep(
     if exact is not None:
         _draw_exact(ax, exact, data, x, places)
     earlier = [line.get_marker() for line in ax.lines if line.get_gid() == "sweep"]
-    marker = _MARKERS[len({*earlier}) % len(_MARKERS)]
+    calls = len({*earlier})
+    marker = _MARKERS[calls % len(_MARKERS)]
     for j, (label, series) in enumerate(cases(data, keep=x), start=len(earlier)):
         method, *others = distinct(series.get("run_method", "")) or [PASSES]
         name = label or (PASSES if others else method)
         filled: dict[str, Any] = {"color": f"C{j}", "marker": marker, "label": name, "gid": "sweep", **marks}
         hollow: dict[str, Any] = {**filled, "mfc": "w", "label": None, "gid": None}
         # Among joined runs, some may have intervals and others none.
-        one_error = xr.Dataset({"lower": series.value - series.error, "upper": series.value + series.error})
+        lower = series.value - series.error
+        upper = series.value + series.error
+        one_error = xr.Dataset({"lower": lower, "upper": upper})
         series = series.combine_first(one_error)
         points = np.array([places, series.value, series.lower, series.upper])
         passes = np.broadcast_to(series.reliable == 1, places.shape)

@@ -94,7 +94,8 @@ def derive(result: xr.Dataset, formulas: Observables) -> xr.Dataset:
     )
     log_failures("derive", failed.values.reshape(-1, len(exprs), CHECKS.size))
     confidence = result.attrs.get("confidence", 0.95)
-    reach = student(result.attrs.get("replicas", REPLICAS), confidence) * error
+    replicas = result.attrs.get("replicas", REPLICAS)
+    reach = student(replicas, confidence) * error
     centre = value.where(error < np.inf, 0)
     reasons = runs.reason.astype(object) + "; " + own
     found = {
@@ -135,7 +136,9 @@ def _at_one_point(
     """The formulas' values, errors, covariance, draws, reason and failed checks."""
 
     def with_parameters(averages: np.ndarray) -> Draws:
-        return dict(zip(symbols, np.array(np.broadcast_arrays(*averages, *parameters)), strict=True))
+        columns = np.broadcast_arrays(*averages, *parameters)
+        numbers = np.array(columns)  # so the parameters are complex too
+        return dict(zip(symbols, numbers, strict=True))
 
     averages, are_correlated = draws(value, error, covariance)
     numbers = with_parameters(averages)
@@ -149,7 +152,9 @@ def _at_one_point(
         if not is_quadrature:  # whose errors are bounds anyway
             faults.append(_NOT_KNOWN)
     stored = with_parameters([1, 1j] @ stored_draws)
-    carried = parts(np.array([values_at(expr, stored) for expr in exprs.values()]), 1)
-    words = reason(faults, "derive from exact" if is_quadrature else "derive")
+    of_stored = [values_at(expr, stored) for expr in exprs.values()]
+    carried = parts(np.array(of_stored), 1)
+    method = "derive from exact" if is_quadrature else "derive"
+    words = reason(faults, method)
     failed = np.array([failed_checks(concerning(name, faults)) for name in exprs])
     return value, error, covariance_matrix(drawn, error), carried, words, failed

@@ -24,11 +24,14 @@ def draws(value: np.ndarray, error: np.ndarray, covariance: np.ndarray) -> tuple
     has_size = np.isfinite(np.log(sizes))
     correlation = covariance.reshape(independent.shape) / sizes / sizes.T
     correlation = np.where(has_size & has_size.T, correlation, independent)
-    is_known = np.allclose(correlation, correlation.T) and np.allclose(correlation.diagonal(), 1)
+    is_symmetric = np.allclose(correlation, correlation.T)
+    diagonal = correlation.diagonal()
+    is_known = is_symmetric and np.allclose(diagonal, 1)
     variances, axes = np.linalg.eigh(correlation if is_known else value.size * independent)
     # The symmetric root, which a change in the last digits of the matrix cannot turn.
     root = axes * np.sqrt(variances.clip(0)) @ axes.T
-    offsets = sizes * (root @ deviates(value.size))
+    moves = root @ deviates(value.size)
+    offsets = sizes * moves
     offsets[:, 0] = 0
     drawn = value[..., None] + offsets.reshape(*value.shape, -1)
     return [1, 1j] @ drawn, is_known
@@ -46,4 +49,5 @@ def deviates(count: int) -> np.ndarray:
 
 def spread(drawn: np.ndarray) -> np.ndarray:
     """For each part of complex draws, the root mean square distance from the first. `hypot` cannot underflow."""
-    return np.hypot.reduce(parts(drawn - drawn[0])) / DRAWS**0.5
+    distances = drawn - drawn[0]
+    return np.hypot.reduce(parts(distances)) / DRAWS**0.5

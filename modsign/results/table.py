@@ -47,13 +47,17 @@ def table(result: xr.Dataset) -> pd.DataFrame:
     if "value" in result and (error := witness_error(result)) is not None:
         errors = _by_part(error)
         words = ", ".join(f"±{{:.1g}}{_UNITS[part]}" for part in errors)
-        is_confirmed = runs.reliable & (sum(errors.values()) < np.inf)
-        columns["confirmed"] = for_each_entry(words.format, *errors.values()).where(is_confirmed, "no")
+        has_numbers = sum(errors.values()) < np.inf
+        is_confirmed = runs.reliable & has_numbers
+        confirmed = for_each_entry(words.format, *errors.values())
+        columns["confirmed"] = confirmed.where(is_confirmed, "no")
     small = xr.Dataset(columns)
     if "observable" not in small.dims and ("observable" in small.coords or not small.dims):
         small = small.expand_dims("observable")
-    frame = small.to_dataframe(sorted(small.dims, key="observable".__eq__))
-    return Table(frame[[*frame.columns.drop(columns), *columns]])
+    levels = sorted(small.dims, key=lambda dim: dim == "observable")
+    frame = small.to_dataframe(levels)
+    labels = frame.columns.drop(columns)
+    return Table(frame[[*labels, *columns]])
 
 
 def _by_part(array: xr.DataArray) -> dict[str, xr.DataArray]:

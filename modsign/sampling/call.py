@@ -44,10 +44,12 @@ def calling(options: dict[str, Any], takes_steps: bool = True) -> Iterator[Setti
     address = os.getenv(SCHEDULER_VARIABLE)
     with one_blas_thread(), ExitStack() as stack:
         if address and not (settings.executor or settings.workers):
-            settings.executor = stack.enter_context(connect(address)).get_executor()
+            client = stack.enter_context(connect(address))
+            settings.executor = client.get_executor()
         if not settings.executor:
             cores = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]  # by default, all that we may use
-            settings.executor = stack.enter_context(ThreadPoolExecutor(settings.workers or cores))
+            threads = ThreadPoolExecutor(settings.workers or cores)
+            settings.executor = stack.enter_context(threads)
         cluster = getattr(settings.executor, "_client", None)  # that of a Dask executor
         if cluster and not cluster.nthreads():
             LOG.warning("modsign: the Dask cluster has no workers yet, so this call waits for one.")
@@ -69,7 +71,9 @@ def connect(address: str) -> Any:
 def bar(settings: Settings, stage: str, total: float) -> tqdm:
     """The progress bar of one stage. It is plain text, since a closed widget leaves an error in a saved notebook."""
     in_notebook = "ipykernel" in sys.modules
-    is_shown = in_notebook or sys.stderr.isatty() if settings.progress is None else settings.progress
+    is_shown = settings.progress
+    if is_shown is None:
+        is_shown = in_notebook or sys.stderr.isatty()
     return tqdm(
         desc=stage,
         total=total,

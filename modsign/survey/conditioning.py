@@ -26,8 +26,10 @@ def rounding(model: Model, point: Point, *observables: sp.Expr) -> float:
     for det in {getattr(node, "determinant", node) for node in nodes(together, (Det, Trace))}:
         x = starts(model.quenched, point, None)[:, ::16]
         matrices = stacked(*(model.evaluate(entry, x, point) for entry in det.args))
-        sizes = abs(matrices * inverse(matrices).mT).sum(axis=(1, 2))
-        total += _EPSILON * np.median(np.fmin(sizes, np.inf))  # which takes NaN for infinite
+        products = matrices * inverse(matrices).mT
+        sizes = abs(products).sum(axis=(1, 2))
+        sizes = np.fmin(sizes, np.inf)  # which takes NaN for infinite
+        total += _EPSILON * np.median(sizes)
     if total > _HOPELESS:
         raise ValueError(
             f"A determinant's matrix is singular everywhere{at(point)}, or so ill-conditioned that rounding leaves no "

@@ -37,6 +37,10 @@ def newton(function: Function, t: Any, width: float = 1) -> np.ndarray:
 def roots(function: Function, width: float) -> np.ndarray:
     """The distinct roots within some widths of 0, nearest first."""
     found = newton(function, width * _STARTS, width)
-    found = np.array(sorted(found[abs(found) < 30 * width], key=abs), complex)
-    is_close = abs(np.subtract.outer(found, found)) < width / 100
-    return found[~np.tril(is_close, -1).any(1)]  # to an earlier one
+    is_near = abs(found) < 30 * width
+    nearest_first = sorted(found[is_near], key=abs)
+    found = np.array(nearest_first, complex)
+    gaps = np.subtract.outer(found, found)
+    is_close = abs(gaps) < width / 100
+    is_repeated = np.tril(is_close, -1).any(1)
+    return found[~is_repeated]

@@ -82,7 +82,8 @@ def require_periodic(model: Model, expr: sp.Expr, point: Point, role: str) -> No
         return
     z = model.anywhere[:, None, :4]
     here = model.evaluate(expr, z, point)
-    turned = model.evaluate(expr, z + math.tau * np.diag(model.periodic)[..., None], point)
+    turns = math.tau * np.diag(model.periodic)
+    turned = model.evaluate(expr, z + turns[..., None], point)
     if np.any(abs(turned - here) > 1e-8 * abs(here).max()):
         raise ValueError(
             f"{role} {brief(expr)} is not 2π-periodic in the angles. Write it with cos, sin or exp(I*x), "

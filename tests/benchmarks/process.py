@@ -24,7 +24,9 @@ def seconds(package, cache):
     example, *_ = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
     own = {"PYTHONPATH": str(package), "MODSIGN_CACHE": str(package / cache)}
     start = time.perf_counter()
-    subprocess.run([sys.executable, "-c", example], env=os.environ | own, cwd=package, check=True, capture_output=True)
+    subprocess.run(
+        [sys.executable, "-c", example], env=os.environ | own, cwd=package, check=True, capture_output=True
+    )
     return time.perf_counter() - start
 
 

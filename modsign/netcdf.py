@@ -26,8 +26,9 @@ def save(dataset: xr.Dataset, path: str | Path) -> None:
         )
     stored = dataset.drop_encoding().assign_attrs({_VERSION: FORMAT_VERSION})
     for name, value in dataset.attrs.items():
-        if isinstance(value, bool | np.bool):  # netCDF has no truth values
-            stored.attrs[name] = int(value)
+        array = np.asarray(value)
+        if array.dtype.kind in "bU":  # netCDF has no truth values, and takes only Python's own text
+            stored.attrs[name] = array.astype(int) if array.dtype == bool else array.tolist()
     for name, variable in dataset.variables.items():
         if variable.dtype == complex:
             text = variable.values.astype(str)

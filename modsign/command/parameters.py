@@ -38,11 +38,11 @@ def read_file(path: Path) -> dict[str, Any]:
     data = path.expanduser().read_bytes()
     try:
         text = data.decode(json.detect_encoding(data))  # YAML tells its encodings apart as JSON does
-        pairs = _yaml(text)
+        pairs = _yaml(text.replace("\xa0", " "))  # text from a web page has no-break spaces
     except ValueError as error:
         raise ValueError(f"Cannot read {path}, which must be YAML in UTF-8: {error}") from None
     if not isinstance(pairs, dict):
-        raise ValueError(f"{path} must hold lines 'name: value', with a plain space after each colon.")
+        raise ValueError(f"{path} must hold lines 'name: value', with a space after each colon.")
     return pairs
 
 

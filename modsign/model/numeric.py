@@ -20,6 +20,7 @@ _PRINTING = {
     "allow_unknown_functions": True,
     "order": "none",
 }
+_EXPM1 = sp.Function("expm1")  # NumPy's
 
 
 class _Printer(SciPyPrinter):
@@ -33,7 +34,7 @@ class _Printer(SciPyPrinter):
         multiple, function = rest.as_coeff_Mul()
         # exp(u) - 1, as in Bose's distribution, would lose its digits at small u.
         if function.func is sp.exp and multiple == -constant:
-            return f"{multiple}*{self._module_format('numpy.expm1')}({self._print(function.exp)})"
+            return self._print(multiple * _EXPM1(function.exp))
         if len(expr.args) <= 8:
             return super()._print_Add(expr, order)
         halves = expr.args[::2], expr.args[1::2]

@@ -138,7 +138,7 @@ def test_an_exact_curve_for_another_parameter_is_refused():
 
 
 def test_attributes_that_netcdf_lacks(runs, tmp_path):
-    result = runs[0].assign_attrs(checked=True, final=np.False_)
+    result = runs[0].assign_attrs(checked=True, flags=[True, False], name=np.str_("a"))
     ms.save(result, tmp_path / "r.nc")
     xr.testing.assert_identical(ms.load(tmp_path / "r.nc"), result)
     for value in None, {"a": 1}:

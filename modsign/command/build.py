@@ -1,6 +1,6 @@
 """Make a set of figures, and put each one's files in place."""
 
-import filecmp
+import re
 import shutil
 import sys
 import tempfile
@@ -10,7 +10,9 @@ from contextlib import suppress
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
+from matplotlib.image import imread
 from tqdm import tqdm
 
 from ..files import SUFFIXES, require_replaceable, set_aside
@@ -18,6 +20,8 @@ from ..fingerprint import VERSIONS
 from ..netcdf import load
 from .catalog import Figure
 from .notebook import execute
+
+_FAINT = 0.1  # the change in a pixel's colour that rounding may cause
 
 
 def build(figures: list[Figure], out: Path, at_a_time: int, keeps_old_files: bool) -> bool:
@@ -86,9 +90,15 @@ def publish(made: Path, out: Path, stem: str, keeps_old_files: bool) -> str:
 
 def _are_alike(new: Path, old: Path) -> bool:
     """Whether two copies of a figure show the same, and their numbers differ by no more than rounding can cause."""
-    with suppress(OSError, ValueError, AssertionError):
+    with suppress(OSError, ValueError, SyntaxError, AssertionError):  # a damaged PNG is a SyntaxError
         first, second = (load(f"{each}.nc").assign_attrs(VERSIONS) for each in (new, old))
         xr.testing.assert_allclose(first, second, rtol=1e-4)
-        look_alike = all(filecmp.cmp(f"{new}{suffix}", f"{old}{suffix}") for suffix in (".png", ".ipynb"))
-        return look_alike and f"{first.attrs}" == f"{second.attrs}"
+        np.testing.assert_allclose(imread(f"{new}.png"), imread(f"{old}.png"), atol=_FAINT)
+        return _words(new) == _words(old) and f"{first.attrs}" == f"{second.attrs}"
     return False
+
+
+def _words(figure: Path) -> str:
+    """The executed notebook without its pictures."""
+    text = Path(f"{figure}.ipynb").read_text(encoding="utf-8")
+    return re.sub('"image/png": .*', "", text)

@@ -15,6 +15,7 @@ import pytest
 import xarray as xr
 from common import COMMAND, ROOT, modsign
 from matplotlib.figure import Figure
+from matplotlib.image import imread, imsave
 
 import modsign as ms
 from modsign.command import build, catalog
@@ -235,7 +236,19 @@ def test_a_figure_is_left_alone_only_if_numbers_and_looks_are_the_same(tmp_path)
     for shift, status in (1e-6, "unchanged"), (1, "ok"):
         ms.save(data.assign(value=data.value + shift * data.error), made / f"{stem}.nc")
         assert build.publish(made, out, stem, keeps_old_files=False) == status
-    shutil.copy(made / "fig08_z2.png", made / f"{stem}.png")
+    picture = imread(made / f"{stem}.png")
+    for shade, status in (0.99, "unchanged"), (0.5, "ok"):
+        picture[0, 0, :3] = shade
+        imsave(made / f"{stem}.png", picture)
+        assert build.publish(made, out, stem, keeps_old_files=False) == status
+    notebook = made / f"{stem}.ipynb"
+    for old, new, status in (
+        ("iVBOR", "other", "unchanged"),
+        ("Langevin", "other", "ok"),
+    ):  # a PNG's first letters
+        notebook.write_text(notebook.read_text().replace(old, new))
+        assert build.publish(made, out, stem, keeps_old_files=False) == status
+    (out / f"{stem}.png").write_text("damaged")
     assert build.publish(made, out, stem, keeps_old_files=False) == "ok"
 
 

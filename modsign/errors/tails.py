@@ -107,6 +107,31 @@ def tails(
     )
 
 
+def judged_by_the_tops(
+    far: Tails, regions: Regions, measure: Callable[[np.ndarray], np.ndarray], replicas: int
+) -> Tails:
+    """With another `one_visit`, for a run whose samples the regions do not describe.
+
+    The wells of a gauge theory, for example, are long valleys. Then neither the visits nor the stretched points tell of
+    other wells. So a well's share and its effect are both judged at its top, against that of the highest well.
+    That counts with the chance that no replica is in the well, since otherwise their own scatter shows it.
+    """
+    tops = regions.level(regions.summits)
+    highest = tops.argmax()
+    shares = np.exp(tops - tops[highest])
+    copies = np.sum(abs(tops - tops[:, None]) < 0.01, axis=0)  # which count as one well, in quadrature
+    unseen = shares * np.exp(-replicas * shares) / np.sqrt(copies)
+    values = np.hstack([far.values, measure(on_contour(regions.summits, regions.shift))])
+    at_the_top = np.eye(tops.size, values.shape[1], far.weights.size)
+    return Tails(
+        values=values,
+        weights=np.pad(far.weights, (0, tops.size)),
+        within_reach=np.pad(far.within_reach, (0, tops.size)),
+        one_visit=unseen[:, None] * (at_the_top - at_the_top[highest]),
+        samples=far.samples,
+    )
+
+
 def _stretched(regions: Regions, home: np.integer, samples: np.ndarray, share: float) -> Points:
     """Points all over every region, from the `samples` in the region `home`, which has this `share` of them all."""
     model = regions.model

@@ -15,7 +15,7 @@ import numpy as np
 from ..errors.averages import MIN_SEEN, Averages
 from ..errors.regression import regress
 from ..errors.replicas import Mean, is_known
-from ..errors.tails import ROUNDING, tails
+from ..errors.tails import ROUNDING, judged_by_the_tops, tails
 from ..kernels import jobs
 from ..kernels.jobs import Measurements, Schedule
 from ..model.memory import remembered
@@ -166,6 +166,8 @@ def _averages(
         return values[:used]
 
     far = tails(plan.regions, run.point, run.observables, measure, run.cloud, run.visits, run.samples)
+    if plan.regions.are_several and not plan.regions.describe(run.cloud.real):
+        far = judged_by_the_tops(far, plan.regions, measure, replicas=run.halves.shape[-1])
     # Each run gets a scatter of its own. `plan.key` is no seed for it: that changes with the processor.
     values = [f"{value:.6g}" for value in run.point.values()]
     seed = [zlib.crc32(f"{_text(run.model.f)} {values}".encode()), setup.seed, *setup.stream]

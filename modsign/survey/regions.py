@@ -20,6 +20,7 @@ from .survey import climb, shape_of
 from .wells import DEEPEST, scouts, shortest, starts, wells
 
 _MOST_REGIONS = 16  # for a weight, and as many again for its observables
+_CLIMBS = 16  # in search of more wells, where the regions do not describe a run's samples
 _BARRIER = 2  # a dip in the level that is this deep parts two wells
 # In widths. A Gaussian has nothing left there, so a place that is further out needs a region of its own.
 _FAR = math.sqrt(2 * DEPTH)
@@ -78,6 +79,24 @@ class Regions:
             region.top - np.sum(self._in_widths(region, x) ** 2, axis=0) / 2 for region in self.members
         ]
         return np.argmax(heights, axis=0)
+
+    def describe(self, x: np.ndarray) -> bool:
+        """Whether most of these places lie near a region's centre, with no barrier between. A few dozen are tried."""
+        dimension, count = x.shape
+        if dimension == 1:  # the survey has then seen the whole domain
+            return True
+        some = x[:, :: 1 + count // 32]
+        return self._are_left_out(some, self.members).mean() < 0.5
+
+    @cached_property
+    @quiet
+    def summits(self) -> np.ndarray:
+        """The centres, and the tops that are reached from places scattered far and wide."""
+        centres = np.transpose([region.centre for region in self.members])
+        shape = shape_of(self.model, self.point)
+        scattered = np.random.default_rng(0).normal(shape.origin, _FAR * shape.width, (_CLIMBS, len(centres)))
+        reached = [climb(self.level, place, shape.width) for place in scattered]
+        return np.column_stack([centres, *reached])
 
     @quiet
     def table(self, scales: np.ndarray | int) -> np.ndarray:

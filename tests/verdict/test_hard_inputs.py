@@ -139,8 +139,9 @@ def test_the_witness_speaks_where_its_average_phase_is_lost():
     assert "rules that out" in against_false[0].finding and not against_true
 
 
-@pytest.mark.long
-def test_a_gauge_theory_that_is_frozen_in_one_sector_is_right_or_flagged():
+def gauge_theory(coupling):
+    """U(1) on 4 × 4 sites with θ = π, and its topological charge."""
+
     def link(x, y, direction):
         return f"a{x % 4}{y % 4}{direction}"
 
@@ -150,12 +151,28 @@ def test_a_gauge_theory_that_is_frozen_in_one_sector_is_right_or_flagged():
     ]
     cosines, sines = (" + ".join(name + loop for loop in loops) for name in ("cos", "sin"))
     links = [link(x, y, direction) for x, y in sites for direction in (0, 1)]
-    model = ms.Model(f"-6*({cosines}) - I*({sines})/2", 1, links, periodic=True)
-    # Langevin stays in one topological sector, and gives 0.001214(9)i for 0.00206536i.
-    # The witness reaches the others too seldom to be precise, if it has a value at all.
+    model = ms.Model(f"-{coupling}*({cosines}) - I*({sines})/2", 1, links, periodic=True)
+    return model, {"Q": f"({sines})/(2*pi)"}
+
+
+def exact_charge(coupling):
+    """Its imaginary part, from the expansion in characters."""
+    p = np.linspace(-np.pi, np.pi, 256, endpoint=False)
+    weight = np.exp(coupling * np.cos(p) + 0.5j * np.sin(p) + 1j * np.outer(range(-30, 31), p))
+    plain = weight.mean(1)
+    with_sine = (weight * np.sin(p)).mean(1)
+    return (16 * np.sum(with_sine * plain**15) / np.sum(plain**16)).imag / (2 * np.pi)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("method", "coupling"), [(ms.langevin, 6), (ms.contour, 7), (ms.contour, 8)])
+def test_a_gauge_theory_that_is_frozen_in_one_sector_is_right_or_flagged(method, coupling):
+    # At the coupling 6, Langevin stays in one topological sector, and gives 0.001214(9)i for 0.00206536i.
+    # A contour reaches the others too seldom to be precise, and at 8 the survey's first search misses them.
+    model, charge = gauge_theory(coupling)
     for seed in range(8):
-        result = ms.langevin(model, {"Q": f"({sines})/(2*pi)"}, seed=seed).isel(observable=0).sel(part="im")
-        assert not result.reliable or abs(result.value - 0.00206536) < 2 * result.error < 0.01
+        result = method(model, charge, seed=seed).isel(observable=0).sel(part="im")
+        assert not result.reliable or abs(result.value - exact_charge(coupling)) < 2 * result.error < 0.01
 
 
 def test_a_witness_without_power_says_nothing():

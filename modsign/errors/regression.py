@@ -47,9 +47,8 @@ def regress(
     rows = count + len(tails.one_visit)
     drawn = rng.standard_normal((rows, 2 * size)).view(complex)
     for_rounding, for_regions = np.split(np.sqrt(size) * centred(drawn), [count])
-    if (
-        not is_complex
-    ):  # complex Langevin does not know the phase of a region's weight, and may move either part
+    # Complex Langevin does not know the phase of a region's weight, and may move either part.
+    if not is_complex:
         for_regions = for_regions.real
     fit = _fit(halves, tails.values, count)
     scatter = fit.scatter + fit.far @ tails.one_visit.T @ for_regions

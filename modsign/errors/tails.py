@@ -26,6 +26,8 @@ _STRETCH = 1.5
 _STRETCHES = 5  # so the factors are 1, 1.5, ..., 1.5⁴
 # In samples. Elsewhere one is enough, since many that are nearly as far out come before it.
 _NEEDED_AT_A_POLE = 30
+# A well that is judged by its top may hold this much more: it is often wider than the highest, and has a mirror image.
+_WIDER = 4
 
 # The weights also need the level where each sample would lie if it were shrunk by the same factors.
 _POWERS = np.arange(1 - _STRETCHES, _STRETCHES)[:, None]
@@ -118,7 +120,7 @@ def judged_by_the_tops(
     """
     tops = regions.level(regions.summits)
     highest = tops.argmax()
-    shares = np.exp(tops - tops[highest])
+    shares = _WIDER * np.exp(tops - tops[highest])
     copies = np.sum(abs(tops - tops[:, None]) < 0.01, axis=0)  # which count as one well, in quadrature
     unseen = shares * np.exp(-replicas * shares) / np.sqrt(copies)
     values = np.hstack([far.values, measure(on_contour(regions.summits, regions.shift))])

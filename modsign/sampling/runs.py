@@ -38,9 +38,8 @@ class Run:
     request: Request
     measured: dict[str, Averages]  # each group, not yet divided by the phase; NaN if a replica diverged
     asked: Averages  # the groups of the request, as one
-    halves: list[
-        dict[str, Averages]
-    ]  # `measured` for each half, if the run is for the user's own observables
+    # `measured` for each half, if the run is for the user's own observables
+    halves: list[dict[str, Averages]]
     faults: Faults  # of the run as a whole
     histogram: np.ndarray  # of |D|, on the bins of `EDGES`
     cloud: np.ndarray  # samples of the first variable
@@ -166,9 +165,11 @@ def _averages(
         return values[:used]
 
     far = tails(plan.regions, run.point, run.observables, measure, run.cloud, run.visits, run.samples)
-    if plan.regions.are_several and not plan.regions.describe(run.cloud.real):
+    is_complex = run.is_complex
+    if not plan.regions.describe(run.cloud.real):
         far = judged_by_the_tops(far, plan.regions, measure, replicas=run.halves.shape[-1])
+        is_complex |= np.iscomplex(far.values).any()  # the phase at a top says little of that in its well
     # Each run gets a scatter of its own. `plan.key` is no seed for it: that changes with the processor.
     values = [f"{value:.6g}" for value in run.point.values()]
     seed = [zlib.crc32(f"{_text(run.model.f)} {values}".encode()), setup.seed, *setup.stream]
-    return regress(run.halves[:used], far, count, divisor, max(ROUNDING, plan.rounding), run.is_complex, seed)
+    return regress(run.halves[:used], far, count, divisor, max(ROUNDING, plan.rounding), is_complex, seed)

@@ -56,7 +56,7 @@ def summary(rows):
     )
 
 
-def main(start=10_000, seeds=400):
+def main(start=20_000, seeds=400):
     with ProcessPoolExecutor() as pool:
         table = pd.concat(pool.map(rows_of, range(start, start + seeds)), ignore_index=True)
     reliable = table[table.reliable]

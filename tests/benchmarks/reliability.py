@@ -2,7 +2,7 @@
 
     reliability.py [FIRST SEED [MODELS]]
 
-Seeds below 10,000 are for developing the checks. The default ones are for reporting, and no check is tuned on them.
+Seeds below 20,000 are for developing the checks. The default ones are for reporting, and no check is tuned on them.
 """
 
 import logging
@@ -99,7 +99,7 @@ def worth(table):
         print(f"| {name} |", " | ".join(cells), "|")
 
 
-def main(first=10_000, models=500):
+def main(first=20_000, models=500):
     seeds = sorted(range(first, first + models), key=lambda seed: seed % 1000 % FORMS)
     with ProcessPoolExecutor() as pool:
         of_hard_inputs = pool.map(of_a_hard_input, HARD)

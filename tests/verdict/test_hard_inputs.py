@@ -139,13 +139,13 @@ def test_the_witness_speaks_where_its_average_phase_is_lost():
     assert "rules that out" in against_false[0].finding and not against_true
 
 
-def gauge_theory(coupling):
-    """U(1) on 4 × 4 sites with θ = π, and its topological charge."""
+def gauge_theory(side, coupling):
+    """U(1) on a square lattice with θ = π, and its topological charge."""
 
     def link(x, y, direction):
-        return f"a{x % 4}{y % 4}{direction}"
+        return f"a{x % side}{y % side}{direction}"
 
-    sites = list(np.ndindex(4, 4))
+    sites = list(np.ndindex(side, side))
     loops = [
         f"({link(x, y, 0)} + {link(x + 1, y, 1)} - {link(x, y + 1, 0)} - {link(x, y, 1)})" for x, y in sites
     ]
@@ -155,24 +155,30 @@ def gauge_theory(coupling):
     return model, {"Q": f"({sines})/(2*pi)"}
 
 
-def exact_charge(coupling):
+def exact_charge(side, coupling):
     """Its imaginary part, from the expansion in characters."""
     p = np.linspace(-np.pi, np.pi, 256, endpoint=False)
     weight = np.exp(coupling * np.cos(p) + 0.5j * np.sin(p) + 1j * np.outer(range(-30, 31), p))
     plain = weight.mean(1)
     with_sine = (weight * np.sin(p)).mean(1)
-    return (16 * np.sum(with_sine * plain**15) / np.sum(plain**16)).imag / (2 * np.pi)
+    volume = side**2
+    return (volume * np.sum(with_sine * plain ** (volume - 1)) / np.sum(plain**volume)).imag / (2 * np.pi)
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("method", "coupling"), [(ms.langevin, 6), (ms.contour, 7), (ms.contour, 8)])
-def test_a_gauge_theory_that_is_frozen_in_one_sector_is_right_or_flagged(method, coupling):
+@pytest.mark.parametrize(
+    ("method", "side", "coupling"),
+    [(ms.langevin, 4, 6), (ms.contour, 4, 7), (ms.contour, 4, 8), (ms.contour, 5, 12)],
+)
+def test_a_gauge_theory_that_is_frozen_in_one_sector_is_right_or_flagged(method, side, coupling):
     # At the coupling 6, Langevin stays in one topological sector, and gives 0.001214(9)i for 0.00206536i.
-    # A contour reaches the others too seldom to be precise, and at 8 the survey's first search misses them.
-    model, charge = gauge_theory(coupling)
+    # A contour reaches the others too seldom to be precise, and from 8 on the survey's first search misses them.
+    model, charge = gauge_theory(side, coupling)
     for seed in range(8):
         result = method(model, charge, seed=seed).isel(observable=0).sel(part="im")
-        assert not result.reliable or abs(result.value - exact_charge(coupling)) < 2 * result.error < 0.01
+        assert (
+            not result.reliable or abs(result.value - exact_charge(side, coupling)) < 2 * result.error < 0.01
+        )
 
 
 def test_a_witness_without_power_says_nothing():

@@ -15,6 +15,7 @@ dependencies:
   - numpy>=2.0
   - pandas>=2.2.2
   - papermill>=2.6
+  - pillow>=10.0
   - platformdirs>=4.0
   - pylatexenc>=2.10
   - ruamel.yaml>=0.18

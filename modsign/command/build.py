@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from matplotlib.image import imread
+from PIL import Image
 from tqdm import tqdm
 
 from ..files import SUFFIXES, require_replaceable, set_aside
@@ -21,7 +21,7 @@ from ..netcdf import load
 from .catalog import Figure
 from .notebook import execute
 
-_FAINT = 0.1  # the change in a pixel's colour that rounding may cause
+_FAINT = 25  # the change in a pixel's colour that rounding may cause, out of 255
 
 
 def build(figures: list[Figure], out: Path, at_a_time: int, keeps_old_files: bool) -> bool:
@@ -93,9 +93,14 @@ def _are_alike(new: Path, old: Path) -> bool:
     with suppress(OSError, ValueError, SyntaxError, AssertionError):  # a damaged PNG is a SyntaxError
         first, second = (load(f"{each}.nc").assign_attrs(VERSIONS) for each in (new, old))
         xr.testing.assert_allclose(first, second, rtol=1e-4)
-        np.testing.assert_allclose(imread(f"{new}.png"), imread(f"{old}.png"), atol=_FAINT)
+        np.testing.assert_allclose(_pixels(new), _pixels(old), atol=_FAINT)
         return _words(new) == _words(old) and f"{first.attrs}" == f"{second.attrs}"
     return False
+
+
+def _pixels(figure: Path) -> np.ndarray:
+    with Image.open(f"{figure}.png") as picture:
+        return np.asarray(picture, int)
 
 
 def _words(figure: Path) -> str:

@@ -174,7 +174,11 @@ def unbroken(tmp_path_factory):
 @pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_run_resumes_to_the_same_digits(stop, unbroken, tmp_path):
-    with subprocess.Popen([*COMMAND, *STOPPED, tmp_path / "out"], stderr=subprocess.PIPE, text=True) as run:
+    def as_at_a_terminal():  # a shell's background job, and so its children, ignore Ctrl-C
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    command = [*COMMAND, *STOPPED, tmp_path / "out"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=as_at_a_terminal) as run:
         while len(list(tmp_path.glob("store/*.npz"))) < 6:
             assert run.poll() is None
             time.sleep(0.02)

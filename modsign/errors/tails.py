@@ -193,5 +193,6 @@ def _on_the_peak(
     is_near = (abs(t.real) < 1) & (half_length < 1) & (b > ROUNDING)
     z = points.z + direction * (t.real + b)  # the direction's sign decides the side
     height = regions.level(z)
-    weight = np.where(is_near, points.weight * half_length * np.exp(height - points.level), 0)
+    weight = points.weight * half_length * np.exp(height - points.level)
+    weight = np.where(is_near, weight.clip(max=1), 0)
     return Points(z, height, weight, points.region).with_weight(), np.where(is_near, abs(t), np.nan)

@@ -60,14 +60,12 @@ def checks_but(ignored):
         yield failed
 
 
-def no_extra_visit(*arguments, original=runs.tails):
-    found = original(*arguments)
-    return found._replace(one_visit=0 * found.one_visit)
+def no_extra_visit(halves, far, *arguments, original=runs.regress):
+    return original(halves, far._replace(one_visit=np.zeros_like(far.one_visit)), *arguments)
 
 
-def nothing_expected(*arguments, original=runs.tails):
-    found = original(*arguments)
-    return found._replace(samples=float("inf"))
+def endless_run(halves, far, *arguments, original=runs.regress):
+    return original(halves, far._replace(samples=float("inf")), *arguments)
 
 
 def no_bias(_, claim, between_wells):
@@ -77,8 +75,8 @@ def no_bias(_, claim, between_wells):
 # For each: the methods that have it, and what to replace so that it does nothing.
 SAFEGUARDS = {
     "jumps between regions": (METROPOLIS + LANGEVIN, [(samplers.Metropolis, "jumps", False)]),
-    "one more visit to each region": (METROPOLIS + LANGEVIN, [(runs, "tails", no_extra_visit)]),
-    "the variance that the replicas must show": (METROPOLIS + LANGEVIN, [(runs, "tails", nothing_expected)]),
+    "one more visit to each region": (METROPOLIS + LANGEVIN, [(runs, "regress", no_extra_visit)]),
+    "the variance that the replicas must show": (METROPOLIS + LANGEVIN, [(runs, "regress", endless_run)]),
     "points on a pole's peak": (METROPOLIS + LANGEVIN, [(tails, "singular_powers", lambda *_: [])]),
     "enough replicas carry the error": (METROPOLIS + LANGEVIN, [(averages, "MIN_CARRIERS", 0)]),
     "one sample in each part": (LANGEVIN, [(regression, "one_sample", lambda *_: 0)]),

@@ -9,7 +9,7 @@ $(foreach name,ONLY OUT PARAMS SCHEDULER FIGURES,$(eval override $(name) := $$(v
 export ONLY OUT PARAMS SCHEDULER FIGURES
 WHICH = $(if $(ONLY),--only="$$ONLY") $(if $(SCHEDULER),--scheduler="$$SCHEDULER") $(if $(CORES),--cores=$(CORES))
 HOW = $(if $(filter-out 0 no false,$(QUICK)),--quick) $(if $(OUT),--out="$$OUT") $(if $(PARAMS),-f "$$PARAMS") $(ARGS)
-PYTEST = $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+PYTEST = $(BIN)/python -m pytest -n logical --maxprocesses 4 --dist worksteal
 CHROMIUM := $(shell command -v chromium || command -v chromium-browser)
 RUNTIME := .venv/.installed $(if $(SCHEDULER),.venv/.with-dask)
 
@@ -55,7 +55,8 @@ lint: .venv/.with-dev .venv/.with-site
 	$(BIN)/lint-imports
 
 lab: .venv/.with-lab
-	PATH="$$PWD/$(BIN):$$PATH" jupyter lab . --LabApp.app_settings_dir="$$PWD/.jupyter" --LabApp.default_url=/lab/tree/notebooks/start_here.ipynb $(ARGS)
+	PATH="$$PWD/$(BIN):$$PATH" JUPYTER_CONFIG_PATH="$$PWD/.jupyter" jupyter lab . \
+		--LabApp.app_settings_dir="$$PWD/.jupyter" --LabApp.default_url=/lab/tree/figures/start_here.ipynb $(ARGS)
 
 bench: .venv/.with-bench
 	$(BIN)/python tests/benchmarks/speed.py

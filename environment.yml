@@ -6,9 +6,9 @@ dependencies:
   - python>=3.11
   - h5netcdf>=1.3
   - h5py>=3.11
-  - ipykernel>=6.29
+  - ipykernel>=6.17.1
   - jinja2>=3.1.2
-  - jupyter_client>=8.6
+  - jupyter_client>=7.4.9
   - matplotlib>=3.9
   - nbformat>=5.10
   - numba>=0.61,<0.69

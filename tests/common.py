@@ -84,6 +84,25 @@ def tagged(name, tag):
     return "\n".join(cell.source for cell in cells if tag in cell.metadata.get("tags", ()))
 
 
+def copy_for_readers(folder):
+    """Copy what the site and the lab show."""
+    for name in ("docs", "figures", "notebooks", ".jupyter"):
+        shutil.copytree(ROOT / name, folder / name)
+    for name in ("README.md", "CITATION.cff", "Makefile", ".gitignore"):
+        shutil.copy(ROOT / name, folder)
+
+
+def git(folder, *arguments):
+    settings = "-c user.name=test -c user.email=test@example.invalid -c commit.gpgsign=false"
+    return subprocess.check_output(["git", *settings.split(), *arguments], cwd=folder, text=True).strip()
+
+
+def commit_all(folder):
+    """Make a new repository of the folder's files."""
+    for arguments in (["init", "--quiet"], ["add", "."], ["commit", "--quiet", "-m", "A copy"]):
+        git(folder, *arguments)
+
+
 def edited_copy(folder, file="kernels/noise.py", old="", new=""):
     """Copy the package into `folder` with one edit; returns the options for a process that uses the copy."""
     path = (

@@ -13,12 +13,14 @@ import venv
 
 import pytest
 import yaml
-from common import ROOT, modsign, printed
+from common import ROOT, commit_all, copy_for_readers, modsign, printed
 from packaging.requirements import Requirement
 
 import modsign as ms
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+# The Jupyter that Colab runs on, by the list in googlecolab/backend-info of autumn 2026. pip must not replace it.
+COLAB = ["ipykernel==6.17.1", "ipython==7.34.0", "jupyter-client==7.4.9", "traitlets==5.7.1"]
 
 
 def test_environment_yml_is_in_step_with_pyproject():
@@ -41,6 +43,12 @@ def test_the_lock_file_pins_every_requirement():
     for wanted in map(Requirement, PROJECT["dependencies"] + extras):
         versions = [next(iter(pin.specifier)).version for pin in pins if pin.name == wanted.name]
         assert versions and all(version in wanted.specifier for version in versions), wanted
+
+
+def test_the_bounds_allow_colabs_own_jupyter():
+    bounds = {each.name: each.specifier for each in map(Requirement, PROJECT["dependencies"])}
+    versions = dict(text.split("==") for text in COLAB)
+    assert all(versions[name] in bounds[name] for name in ("ipykernel", "jupyter-client"))
 
 
 def test_numba_is_held_to_the_releases_that_are_tested():
@@ -101,9 +109,15 @@ def test_installs_from_a_wheel_and_from_git_make_every_figure(tmp_path):
         arguments = "extras", "--quick", "--only", "extra_from_scratch", "-p", "committed_folder", folder
         made = modsign(*arguments, command=[tools / "modsign"], cwd=home, env=os.environ | own)
         assert made.returncode == 0 and sentence in printed(home / "scratch" / "extra_from_scratch.ipynb")
-    if (ROOT / ".git").exists():
-        subprocess.run([*pip, "--force-reinstall", "--no-deps", f"git+{ROOT.as_uri()}"], check=True)
-        make_figures("from git")
+    # The checkout itself may be a shallow clone. If pip clones one of those, git starts itself without end.
+    repository = tmp_path / "repository"
+    for name in ("modsign", "notebooks"):
+        shutil.copytree(ROOT / name, repository / name)
+    for name in ("pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / name, repository)
+    commit_all(repository)
+    subprocess.run([*pip, "--force-reinstall", "--no-deps", f"git+{repository.as_uri()}"], check=True)
+    make_figures("from git")
 
 
 @pytest.mark.long
@@ -111,9 +125,13 @@ def test_installs_from_a_wheel_and_from_git_make_every_figure(tmp_path):
 def test_the_lowest_declared_versions_work_together(tmp_path):
     venv.create(tmp_path / "env", with_pip=True)
     tools = tmp_path / "env" / "bin"
-    lowest = [text.replace(">=", "==") for text in PROJECT["dependencies"]]
-    subprocess.run([tools / "python", "-m", "pip", "install", "--quiet", *lowest, ROOT], check=True)
+    wanted = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["site"]
+    lowest = [text.replace(">=", "==") for text in wanted]
+    subprocess.run([tools / "python", "-m", "pip", "install", "--quiet", *lowest, *COLAB, ROOT], check=True)
     made = modsign("figures", "--quick", "--only", "fig07", command=[tools / "modsign"], cwd=tmp_path)
+    assert made.returncode == 0, made.stderr
+    copy_for_readers(tmp_path / "copy")
+    made = modsign(tmp_path / "copy" / "docs" / "website" / "build.py", command=[tools / "python"])
     assert made.returncode == 0, made.stderr
 
 

@@ -23,6 +23,11 @@ class Table(pd.DataFrame):
         """With every column. pandas would drop those beyond the terminal's width, and the verdict among them."""
         return self.to_string(max_rows=pd.options.display.max_rows)
 
+    def _repr_html_(self) -> str:
+        """In a notebook, with the whole of a long reason."""
+        with pd.option_context("display.max_colwidth", None):
+            return super()._repr_html_()
+
     def to_csv(self, *arguments: Any, columns: Any = None, **options: Any) -> Any:
         """As pandas's. A name that a spreadsheet would run as a formula gets a leading apostrophe."""
         inert = self._rewritten(columns, lambda text: re.sub(_SPREADSHEET_FORMULA, "'", text))

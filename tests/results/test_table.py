@@ -11,6 +11,7 @@ from common import FAMILY, GAUSSIAN
 
 import modsign as ms
 from modsign.model.notation import measured
+from modsign.results.export import Table
 
 
 @pytest.mark.parametrize(
@@ -162,3 +163,8 @@ def test_no_swept_parameter_can_displace_a_variable():
     for name in {name for result in results for name in (*result.variables, *result.dims)} - {"b"}:
         with pytest.raises(ValueError, match="rename that parameter"):
             ms.contour(ms.Model("x^2/2", f"x + I*{name}"), ["x"], {name: [1, 2]})
+
+
+def test_a_notebook_shows_the_whole_of_a_long_reason():
+    reason = "too few good lines, the runs contradict the crossing, singular drift"
+    assert reason in Table({"reason": [reason]})._repr_html_()

@@ -10,6 +10,7 @@ import nbformat
 import numpy as np
 import sympy as sp
 import xarray as xr
+from bs4 import BeautifulSoup
 from scipy.optimize import brentq
 from scipy.special import eval_hermitenorm
 
@@ -73,9 +74,16 @@ def modsign(*arguments, command=COMMAND, **options):
 
 
 def printed(path):
-    """The text of an executed notebook's outputs."""
+    """The text of an executed notebook's outputs. A table has a line for each row."""
+
+    def text(output):
+        if "text/html" in output.get("data", ()):
+            rows = BeautifulSoup(output.data["text/html"], "html.parser").find_all("tr")
+            return "\n".join(row.get_text(" ", strip=True) for row in rows)
+        return output.get("text") or output.data["text/plain"]
+
     outputs = [output for cell in nbformat.read(path, 4).cells for output in cell.get("outputs", ())]
-    return "\n".join(output.get("text") or output.data["text/plain"] for output in outputs)
+    return "\n".join(map(text, outputs))
 
 
 def tagged(name, tag):

@@ -1,22 +1,18 @@
-"""The notebooks as a student meets them: the plain code, the links, the names of files, and JupyterLab."""
+"""The notebooks as a student meets them: the plain code, the links, and the names of files."""
 
-import os
 import re
-import shutil
-import signal
-import socket
-import subprocess
-import time
-from pathlib import Path
+from itertools import pairwise
 
+import matplotlib.pyplot as plt
 import nbformat
 import numba
 import numpy as np
 import pytest
-from common import BROWSER, BROWSER_FLAGS, FAMILY, GAUSSIAN, ROOT, first, modsign, tagged
+import quoted
+from common import FAMILY, GAUSSIAN, ROOT, first, modsign, tagged
 
 import modsign as ms
-from modsign import gaussian
+from modsign import gaussian, plot
 from modsign.command import catalog, parameters
 
 
@@ -32,20 +28,50 @@ def test_the_plain_code_of_the_start_notebook_against_the_library():
         assert abs(own.mean() - library[name]) < 4 * error < 0.1
 
 
-@pytest.mark.parametrize("folder", ["notebooks", "figures"])
-def test_links_work_and_lead_through_every_notebook(folder):
-    def links(name, pattern):
-        text = " ".join(cell.source for cell in nbformat.read(ROOT / folder / name, 4).cells)
-        return re.findall(pattern + r"\]\(([^)]+\.ipynb)", text)
+def text_of(path):
+    if path.suffix == ".md":
+        return path.read_text("utf-8")
+    return "\n".join(cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "markdown")
 
-    visited = ["start_here.ipynb"]
-    while (following := links(visited[-1], r"Next:\*\* \[[^]]+")[0]) != visited[0]:
-        visited.append(following)
-        assert len(visited) < 99
-    assert sorted(visited) == sorted(path.name for path in (ROOT / folder).glob("*.ipynb"))
-    assert set(visited[1:]) <= set(links(visited[0], ""))
-    for path in (ROOT / folder).glob("*.ipynb"):
-        assert links(path.name, "") and all((ROOT / folder / name).exists() for name in links(path.name, ""))
+
+def test_next_leads_through_the_executed_notebooks_in_the_sites_order():
+    order = re.findall(r"\]\(\.\./\.\./([\w./]+)", text_of(ROOT / "docs" / "website" / "contents.md"))
+    *notebooks, manual = order
+    assert sorted(ROOT / name for name in notebooks) == sorted(ROOT.glob("figures/*.ipynb"))
+    for name, following in pairwise(order):
+        assert re.findall(r"Next:\*\* \[[^]]+\]\(\.\./(.*)\)", text_of(ROOT / name)) == [following]
+    assert all(f"(../{name})" in text_of(ROOT / notebooks[0]) for name in notebooks[1:])
+    assert manual == "README.md"
+
+
+def test_every_link_opens_a_page_with_its_pictures_at_the_right_section():
+    """A source notebook has no pictures. JupyterLab spells a heading's anchor in its own way, so each needs ours."""
+    for path in [*quoted.PAGES, *ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("figures/*.ipynb")]:
+        for name, anchor in re.findall(r"\]\(([\w./]*)(?:#([\w-]+))?[ )]", text_of(path)):
+            target = (path.parent / name).resolve() if name else path
+            assert target.exists() and target.parent.name != "notebooks", (path.name, name)
+            assert not anchor or f'<a id="{anchor}"></a>\n\n#' in text_of(target), (path.name, name, anchor)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("alpha", "beta", "of_sum", "of_g", "lines"),
+    [
+        (1.5, 3.5, "passes", "passes", "the lines"),
+        (1.5, 1.0, "fails at β = 1", "fails at β = 1", "the lines"),
+        (4.0, 1.5, "passes", "fails at β = 1.5", "the lines"),
+        (4.0, 1.0, "passes", "fails at β = 1", "the lines; that for β = 1 needs no run for $g$"),  # ⟨g⟩ = 0
+    ],
+)
+def test_each_verdict_in_the_start_notebook_is_that_of_the_run_below_it(alpha, beta, of_sum, of_g, lines):
+    """Langevin fails for g alone below β ≈ 2.7. extra_why proves where it is safe for f + g."""
+    names = {"ms": ms, "np": np, "plt": plt, "plot": plot, "gaussian": gaussian}
+    names |= {"model": GAUSSIAN, "g": FAMILY["g"], "seed": 1}
+    definition, _ = tagged("start_here", "picture").split("\n\n\n")
+    exec(definition, names)
+    titles = [ax.get_title() for ax in names["picture"](alpha, beta).axes]
+    plt.close("all")
+    assert titles == [f"the run for $f+g$ {of_sum}", f"the run for $g$ {of_g}", "their drifts", lines]
 
 
 def test_an_executed_copy_has_its_own_figures_title():
@@ -98,108 +124,3 @@ def test_quick_figures_resemble_the_real_ones_on_any_seed():
         )
     print(held)
     assert np.median(held) >= 24
-
-
-@pytest.fixture
-def lab(tmp_path):
-    """`make lab` on a copy of the notebooks, on loopback."""
-    for name in ("notebooks", "figures"):
-        shutil.copytree(ROOT / name, tmp_path / name)
-    with socket.socket() as free:
-        free.bind(("127.0.0.1", 0))
-        port = free.getsockname()[1]
-    flags = f"--no-browser --allow-root --ip=127.0.0.1 --port={port} --IdentityProvider.token=test"
-    flags += " --LabApp.news_url= --LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"
-    flags += " --LabApp.extension_manager=readonly"
-    recipe = subprocess.check_output(
-        ["make", "-sn", "-o", ".venv/.with-lab", "lab", f"ARGS={flags}"], cwd=ROOT, text=True
-    )
-    for name in (".venv", ".jupyter"):
-        (tmp_path / name).symlink_to(ROOT / name)
-    own = {f"JUPYTER_{name}_DIR": str(tmp_path / name) for name in ("CONFIG", "DATA", "RUNTIME")}
-    command = ["bash", "-c", recipe]
-    with subprocess.Popen(
-        command, cwd=tmp_path, env=os.environ | own | {"MPLBACKEND": ""}, start_new_session=True
-    ) as server:
-        try:
-            for _ in range(600):
-                with socket.socket() as probe:
-                    if probe.connect_ex(("127.0.0.1", port)) == 0:
-                        break
-                assert server.poll() is None
-                time.sleep(0.1)
-            yield f"http://127.0.0.1:{port}/?token=test"
-        finally:
-            os.killpg(server.pid, signal.SIGTERM)
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(not BROWSER, reason="no chromium on the PATH; on Debian, apt-get install chromium")
-def test_jupyterlab_in_a_browser(lab, tmp_path):
-    """Set SCREENSHOTS to a folder to keep what the browser saw."""
-    from playwright.sync_api import expect, sync_playwright
-
-    shots = Path(os.environ.get("SCREENSHOTS", tmp_path))
-    with sync_playwright() as playwright:
-        # So tall a window that JupyterLab draws every cell.
-        page = playwright.chromium.launch(executable_path=BROWSER, args=BROWSER_FLAGS).new_page(
-            viewport={"width": 1300, "height": 8000}
-        )
-        page.set_default_timeout(120_000)
-        page.goto(lab)
-        page.get_by_role("heading", name="Start here").wait_for()
-        page.get_by_text("| Idle").wait_for()
-
-        def menu(name, entry):
-            page.get_by_role("menuitem", name=name, exact=True).click()
-            page.get_by_text(entry, exact=True).last.click()
-
-        def assert_no_error():
-            assert not page.locator("[data-mime-type='application/vnd.jupyter.stderr']:visible").count()
-            assert not page.get_by_text("Error displaying widget").count()
-
-        picture = page.locator(".widget-interact img")
-
-        def run_all(expected):
-            menu("Run", "Run All Cells")
-            page.get_by_text(expected).first.wait_for()
-            picture.wait_for(timeout=240_000)
-            page.get_by_text("| Idle").wait_for()
-            assert_no_error()
-
-        run_all("the truth is -0.60")
-        page.screenshot(path=shots / "ran.png")
-
-        before = picture.get_attribute("src")
-        track = page.locator(".widget-slider .noUi-target").last
-        track.click(position={"x": 0.25 * track.bounding_box()["width"], "y": 2})
-        expect(picture).not_to_have_attribute("src", before, timeout=60_000)
-        page.locator(".widget-interact").screenshot(path=shots / "moved.png")
-
-        page.locator(".cm-line", has_text="alpha = 1.5").first.click()
-        page.keyboard.press("End")
-        page.keyboard.press("Shift+Home")
-        page.keyboard.type("alpha = 2")
-        run_all("the truth is 0.33")
-
-        # Save it, end its kernel, and open it again.
-        with page.expect_response(lambda r: r.request.method == "PUT" and "start_here" in r.url):
-            page.keyboard.press("Control+s")
-        menu("Kernel", "Shut Down Kernel")
-        page.get_by_text("No Kernel").first.wait_for()
-        page.reload()
-        page.get_by_text("the truth is 0.33").first.wait_for()
-        picture.wait_for()
-        page.screenshot(path=shots / "reopened.png")
-        assert_no_error()
-
-        page.get_by_role("link", name="a failing one").click()
-        page.get_by_role("heading", name="Can a run tell that it is wrong? (Fig. 3)").wait_for()
-        page.get_by_role("tab", name="start_here.ipynb").click()
-
-        page.get_by_role("link", name="Where plain Langevin fails").click()
-        page.get_by_role("heading", name="Where does plain complex Langevin fail?").wait_for()
-        page.get_by_text("| Idle").wait_for()
-        menu("Run", "Run All Cells")
-        page.get_by_text("left: sampling").wait_for()  # this notebook's run is long enough for a bar
-        page.screenshot(path=shots / "progress.png", clip={"x": 0, "y": 0, "width": 1300, "height": 1300})

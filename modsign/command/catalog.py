@@ -13,7 +13,6 @@ from ..model.messages import nearest
 
 NOTEBOOKS = Path(CHECKOUT or PACKAGE, "notebooks")
 
-_LINK = r"(?<=\]\()(?:\.\./figures/)?([\w.]+)\.ipynb"  # to a source notebook, or to an executed copy
 _SEVERAL = r"\(Figs\. [^)]*\)(?=\n)"  # ends the title of a notebook that makes several figures
 _NEXT = r"(?<=\*\*Next:\*\* ).*"
 
@@ -50,28 +49,18 @@ class Figure:
     @property
     def name(self) -> str:
         """Such as "Fig. 8"."""
-        return f"Fig. {int(self.number[3:])}"
+        digits = self.number.removeprefix("fig")
+        return f"Fig. {digits.lstrip('0')}"
 
     def read(self) -> Any:
-        """The source notebook under this figure's title, with its links turned to executed copies.
-
-        "Next" leads through all of those.
-        """
+        """The source notebook under this figure's title. "Next" leads through all the figures that it makes."""
         notebook = nbformat.read(self.source, 4)
-        later = [each for each in PAPER if each.notebook == self.notebook and each.number > self.number]
-
-        def executed_copy(link: re.Match[str]) -> str:
-            (name,) = link.groups()
-            stems = [each.stem for each in PAPER if each.notebook == name]
-            return f"{min(stems, default=name)}.ipynb"
-
-        for cell in notebook.cells:
-            if later:
-                following, *_ = later
-                cell.source = re.sub(_NEXT, f"[{following.name}]({following.stem}.ipynb)", cell.source)
-            cell.source = re.sub(_LINK, executed_copy, cell.source)
-        title = notebook.cells[0]
-        title.source = re.sub(_SEVERAL, lambda _: f"({self.name})", title.source, count=1)
+        title, *_, last = notebook.cells
+        title.source = re.sub(_SEVERAL, f"({self.name})", title.source, count=1)
+        for other in PAPER:
+            if other.notebook == self.notebook and other.number > self.number:
+                last.source = re.sub(_NEXT, f"[{other.name}](../figures/{other.stem}.ipynb)", last.source)
+                break
         return notebook
 
 
@@ -97,7 +86,7 @@ PAPER = (
 )
 _SMALL = {"n": 2, "m": 0.1, "mu": 0.6, "samples": 3e4}
 EXTRAS = (
-    Figure("start_here", "start_here", {"explorer": False}, weight=3),
+    Figure("start_here", "start_here", weight=3),
     _extra(
         "extra_why",
         weight=30,

@@ -16,6 +16,7 @@ from traitlets.config import Config
 from .catalog import Figure
 
 INJECTED = "injected-parameters"
+_WIDGET = "application/vnd.jupyter.widget-view+json"
 # The notebooks show their failed runs themselves, so the library need not log them.
 _QUIET = "--IPKernelApp.code_to_run=import logging; logging.getLogger('modsign').setLevel('ERROR')"
 
@@ -80,7 +81,10 @@ def execute(figure: Figure, folder: str) -> Path:
 
 
 def _tidy(cell: Any, stem: str) -> None:
-    """Drop what differs from run to run or names this machine. Warnings go to the terminal instead."""
+    """Drop what differs from run to run or names this machine. Warnings go to the terminal instead.
+
+    Sliders go too, because they end with their kernel. They come back when a reader runs the notebook.
+    """
     tags = cell.metadata.tags
     cell.metadata = {"tags": tags} if tags else {}
     if INJECTED in tags:
@@ -88,4 +92,6 @@ def _tidy(cell: Any, stem: str) -> None:
     for output in [*cell.get("outputs", ())]:
         if output.get("name") == "stderr":
             print(f"{stem}:", output.text, end="", file=sys.stderr)
+            cell.outputs.remove(output)
+        elif _WIDGET in output.get("data", ()):
             cell.outputs.remove(output)

@@ -81,6 +81,11 @@ def test_tail_verdict_depends_on_shape_alone(scale):
 
 
 def test_the_docs_list_every_check_in_order():
-    table = (ROOT / "docs" / "method.md").read_text(encoding="utf-8").split("| check | fails when |\n")[1]
+    table = (
+        (ROOT / "docs" / "method.md")
+        .read_text(encoding="utf-8")
+        .split("| check | fails when | remedy |\n")[1]
+    )
     rows = table.split("\n\n")[0].splitlines()[1:]
     assert [row.split("|")[1].strip().replace("`", "") for row in rows] == [check.label for check in Check]
+    assert all(row.split("|")[3].strip() for row in rows)

@@ -7,7 +7,6 @@ loads from elsewhere, and for TeX that was not drawn. They do not follow links t
 import os
 import re
 import shutil
-import subprocess
 import sys
 import zipfile
 from pathlib import Path
@@ -16,9 +15,10 @@ from urllib.parse import unquote, urlsplit
 import nbformat
 import pytest
 from bs4 import BeautifulSoup
-from common import BROWSER, BROWSER_FLAGS, ROOT, modsign
+from common import BROWSER, BROWSER_FLAGS, ROOT, commit_all, copy_for_readers, git, modsign
 
 from modsign.command import catalog
+from modsign.verdict.faults import Check
 
 pytestmark = pytest.mark.slow
 
@@ -32,7 +32,7 @@ AWKWARD = {
     r"$\Big\langle x\Big\rangle$": "⟨x⟩",
     '<img src="https://example.invalid/a.png">': '<img src="https://example.invalid/a.png">',
 }
-PRINTED = "<x^2> & <b>bold</b>"
+PRINTED = "<x^2> & <b>bold</b>: <f> is complex"
 # The builder runs with this, which ends it if it reaches for the network or for the simulation.
 GUARD = """
 import os, sys
@@ -45,10 +45,7 @@ sys.addaudithook(refuse)
 
 
 def copy_repository(folder):
-    for name in ("docs", "figures"):
-        shutil.copytree(ROOT / name, folder / name)
-    for name in ("README.md", "CITATION.cff", "Makefile"):
-        shutil.copy(ROOT / name, folder)
+    copy_for_readers(folder)
     (folder / "sitecustomize.py").write_text(GUARD)
 
 
@@ -58,19 +55,6 @@ def make_site(folder, *arguments):
     return modsign(
         *arguments, command=command, cwd=folder, env=os.environ | on_github | {"PYTHONPATH": str(folder)}
     )
-
-
-def git(folder, *arguments):
-    command = [
-        "git",
-        "-c",
-        "user.name=test",
-        "-c",
-        "user.email=test@example.invalid",
-        "-c",
-        "commit.gpgsign=false",
-    ]
-    return subprocess.check_output([*command, *arguments], cwd=folder, text=True).strip()
 
 
 def read_pages(site):
@@ -118,9 +102,7 @@ def site(tmp_path_factory):
     notebook.cells += [nbformat.v4.new_markdown_cell(text) for text in AWKWARD]
     nbformat.write(notebook, folder / NEW / "fig06_exact_lines.ipynb")
     shutil.copy(folder / "figures" / "fig08_z2.png", folder / NEW / "fig06_exact_lines.png")
-    (folder / ".gitignore").write_text("__pycache__/\n")
-    for arguments in (["init"], ["add", "."], ["commit", "-m", "A copy"]):
-        git(folder, *arguments)
+    commit_all(folder)
     made = make_site(folder, f"FIGURES={NEW}")
     assert made.returncode == 0, made.stderr
     return folder / "site"
@@ -145,9 +127,9 @@ def test_every_page_has_the_reading_order_and_the_commit(site, pages):
         assert [link["href"] for link in page.select("[aria-current]")] == [name]
         assert commit[:7] in page.footer.text and "not committed" not in page.footer.text
         assert page.footer.a["href"] == f"https://example.invalid/a/b/tree/{commit}"
-        following = page.main.find(string="Next:").find_next("a")["href"] if name != order[-1] else None
-        if name != "extra_random_matrices.html":  # the last notebook leads back to the first
-            assert following == [*order, None][order.index(name) + 1]
+        place = order.index(name)
+        assert [link["href"] for link in page.select("[rel=next]")] == order[place + 1 : place + 2]
+        assert page.main.text.count("Next:") == (name != order[-1])
 
 
 def test_the_site_offers_the_code(site, pages):
@@ -157,13 +139,13 @@ def test_the_site_offers_the_code(site, pages):
 
 def test_the_first_page_is_the_article(pages):
     page = pages["index.html"]
-    pictures = page.main.find_all("img")
+    pictures = page.select(".enlarge img")
     assert [picture["src"] for picture in pictures] == [f"{figure.stem}.png" for figure in catalog.PAPER]
     for number, (picture, figure) in enumerate(zip(pictures, catalog.PAPER, strict=True), start=1):
         caption = picture.find_parent("p").find_next_sibling()
-        assert picture.parent["href"] == f"{figure.stem}.html"
+        assert caption.find(href=f"{figure.stem}.html")
         assert caption.text.startswith(f"Figure {number}.") and caption.find(href=f"{figure.stem}.nc")
-    assert not page.select("main a[title]") and page.main.text.count("Next:") == 1
+    assert not page.select("main a[title]")
     for words in ("The paper replicates", "never seen its pictures", "No check can find", "Nishimura"):
         assert words in page.main.text and words not in (ROOT / "docs" / "article.md").read_text("utf-8")
 
@@ -186,25 +168,137 @@ def test_awkward_text_stays_text(pages):
     assert PRINTED in code.text and output.text.strip() == PRINTED
 
 
-@pytest.mark.skipif(not BROWSER, reason="no chromium on the PATH; on Debian, apt-get install chromium")
-def test_every_page_fits_the_screen(site, pages):
-    """Set SCREENSHOTS to a folder to keep what the browser saw."""
+def test_only_parameters_that_differ_are_shown_as_injected(pages):
+    for figure in catalog.PAPER + catalog.EXTRAS:
+        cells = pages[f"{figure.stem}.html"].select(".celltag_injected-parameters")
+        lines = [line for cell in cells for line in cell.text.strip().splitlines()]
+        assert lines == [f"{name} = {value!r}" for name, value in figure.parameters.items()]
+        assert bool(cells) == bool(lines)
+
+
+def test_every_name_of_a_check_links_to_its_explanation_and_remedy(pages):
+    any_check = re.compile("|".join(rf"(?<!\w){check.label}(?!\w)" for check in Check))
+    followed = set()
+    for name, page in pages.items():
+        for text in page.main.find_all(string=any_check):
+            if text.parent.css.closest("h1, h2, h3, thead, em, .highlight, [id^=check-] > :first-child"):
+                continue
+            link = text.find_parent("a")
+            assert link, (name, text)
+            if text == link.text == any_check.search(text)[0]:
+                row = pages["method.html"].find(id=link["href"].removeprefix("method.html#"))
+                label, explanation, remedy = (cell.text for cell in row.find_all("td"))
+                assert label == text and explanation and remedy
+                followed.add((name, text))
+    assert {("start_here.html", "singular drift"), ("fig06_exact_lines.html", "<f> is complex")} <= followed
+
+
+# The numbers that reach beyond the window or a box that scrolls, and the printed ones that are broken over two lines.
+# Only displayed formulas and the notebooks' code may scroll.
+CUT_OFF = r"""() => {
+    const found = [], texts = document.createTreeWalker(document.querySelector("main"), NodeFilter.SHOW_TEXT);
+    while (texts.nextNode()) {
+        const text = texts.currentNode, parent = text.parentElement;
+        if (parent.closest(".formula, .cell:not([class*=parameters]) .input")) continue;
+        let right = document.documentElement.clientWidth;
+        for (let box = parent; box; box = box.parentElement)
+            if (getComputedStyle(box).overflowX != "visible")
+                right = Math.min(right, box.getBoundingClientRect().right);
+        for (const number of text.data.matchAll(/\d[\d.]*(e[-+]?\d+)?(\([\d.]+\))?/g)) {
+            const range = new Range();
+            range.setStart(text, number.index);
+            range.setEnd(text, number.index + number[0].length);
+            const parts = [...range.getClientRects()].filter(part => part.width);
+            const isBroken = parent.closest(".output") && new Set(parts.map(part => part.top)).size > 1;
+            if (isBroken || parts.some(part => part.left < 0 || part.right > right + 1)) found.push(number[0]);
+        }
+    }
+    return found;
+}"""
+
+
+@pytest.fixture(params=[1366, 360], ids=["desktop", "phone"])
+def browser(request, site):
+    """A browser's page, with no network. Afterwards it must have asked for nothing outside the site."""
+    if not BROWSER:
+        pytest.skip("no chromium on the PATH; on Debian, apt-get install chromium")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=BROWSER, args=BROWSER_FLAGS).new_page(offline=True)
+        chromium = playwright.chromium.launch(executable_path=BROWSER, args=BROWSER_FLAGS)
+        page = chromium.new_page(offline=True, viewport={"width": request.param, "height": 768})
         requested = []
         page.on("request", lambda request: requested.append(request.url))
-        for name in pages:
-            page.goto((site / name).as_uri())
-            assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)"), name
-            for width in (1366, 360):
-                page.set_viewport_size({"width": width, "height": 768})
-                assert page.evaluate("document.documentElement.scrollWidth") <= width, name
-                if folder := os.environ.get("SCREENSHOTS"):
-                    page.screenshot(path=Path(folder) / f"{name}.{width}.png", full_page=True)
+        yield page
     assert (site / "latinmodern-math.woff2").as_uri() in requested
-    assert all(address.startswith(("file:", "data:")) for address in requested)
+    assert all(address.startswith((site.as_uri(), "data:")) for address in requested)
+
+
+def test_next_visits_every_page_once_and_no_number_is_cut_off(browser, site, pages):
+    """Set SCREENSHOTS to a folder to keep what the browser saw."""
+    width = browser.viewport_size["width"]
+
+    def walk(direction):
+        link = browser.locator(f"a[rel={direction}]")
+        for _ in pages:
+            yield browser.url.rpartition("/")[2]
+            if not link.count():
+                return
+            with browser.expect_navigation():
+                link.click()
+        pytest.fail("the reading order has no end")
+
+    browser.goto((site / "index.html").as_uri())
+    visited = []
+    for name in walk("next"):
+        visited.append(name)
+        assert browser.evaluate("[...document.images].every(image => image.naturalWidth > 0)"), name
+        assert browser.evaluate("document.documentElement.scrollWidth") <= width, name
+        assert browser.evaluate(CUT_OFF) == [], name
+        if folder := os.environ.get("SCREENSHOTS"):
+            browser.screenshot(path=Path(folder) / f"{name}.{width}.png", full_page=True)
+    assert sorted(visited) == sorted(pages)
+    assert list(walk("prev")) == visited[::-1]
+
+
+def test_the_search_for_cut_numbers_finds_them(browser, site):
+    browser.goto((site / "start_here.html").as_uri())
+    browser.add_style_tag(content=".output pre { white-space: pre; width: 8em }")
+    assert "0.0006" in browser.evaluate(CUT_OFF)
+
+
+def test_the_stepper_changes_its_picture_and_a_click_enlarges_it(browser, site):
+    browser.goto((site / "start_here.html").as_uri())
+    step = browser.locator(".step:visible")
+    picture = step.locator(".enlarge img")
+    looks = set()
+    for number, button in enumerate(browser.locator(".stepper label").all(), start=1):
+        button.click()
+        assert step.inner_text().count(f"Step {number}.") == 1 and browser.evaluate(CUT_OFF) == []
+        looks.add((site / picture.get_attribute("src")).read_bytes())
+    assert len(looks) == number > 3
+
+    picture.click()
+    large = browser.locator(":popover-open img")
+    assert large.bounding_box()["width"] > 1.5 * picture.bounding_box()["width"]
+    browser.mouse.click(100, 100)
+    assert not large.count()
+
+
+def test_a_notebook_and_its_dataset_are_saved_and_not_shown(browser, site, tmp_path):
+    browser.goto((site / "start_here.html").as_uri())
+    for words in ("the notebook", "its dataset"):
+        with browser.expect_download() as download:
+            browser.get_by_role("link", name=words, exact=True).click()
+        download.value.save_as(tmp_path / download.value.suggested_filename)
+    assert (tmp_path / "start_here.nc").read_bytes() == (ROOT / "figures" / "start_here.nc").read_bytes()
+    saved, source = (
+        nbformat.read(folder / "start_here.ipynb", 4) for folder in (tmp_path, ROOT / "notebooks")
+    )
+    injected = "# Parameters\nstem = 'start_here'\n"  # which switches no sliders off
+    assert [cell.source for cell in saved.cells if cell.source != injected] == [
+        cell.source for cell in source.cells
+    ]
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,10 @@ These are the rules for a page.
 - The first page is `docs/article.md`. It keeps only the captions, and takes its other text from where that already
   stands. For this, a link that stands alone and has the title "The site shows this section here." is replaced by
   the section that it leads to, up to the next heading or horizontal rule.
-- Every page must be listed in the reading order, `contents.md`.
+- Every page must be listed in the reading order, `contents.md`, from which "Previous" and "Next" are made.
+- A notebook's cell with the tag `steps` shows a caption and a picture in turn. The site shows one pair at a time.
 - A link is written so that it works in the repository, and must lead to a page, to a figure's file or to the web.
+- A heading that a link leads to needs a line such as <a id="the-fit"></a> before it, or JupyterLab cannot find it.
 - A formula is TeX between dollar signs, or in a fenced block marked `math`. HTML tags are shown as text, so <f> is
   safe.
 
@@ -29,15 +31,13 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from itertools import cycle
 from pathlib import Path
 from urllib.parse import quote, unquote, urlsplit
-from urllib.request import urlopen
 
 import jinja2
+import reading
 import render
 from bs4 import BeautifulSoup
-from PIL import Image
 from pygments.formatters import HtmlFormatter
 
 HERE = Path(__file__).resolve().parent
@@ -46,9 +46,6 @@ FIGURES = ROOT / "figures"
 NEW_NAMES = {ROOT / "docs" / "article.md": "index", ROOT / "README.md": "readme"}
 INCLUDE = 'p > a[title="The site shows this section here."]'
 HEADINGS = ["h1", "h2", "h3", "h4"]
-SCREEN_DPI = 80  # that of the plots in a notebook
-WIDE = 650  # pixels
-SENTENCE = 70  # characters
 
 
 def name_on_site(path: Path) -> str:
@@ -70,12 +67,6 @@ def read(source: Path, files: dict[Path, Path]) -> BeautifulSoup:
         raise ValueError(f"{source.relative_to(ROOT)}: {error}") from None
     for heading in page.find_all(HEADINGS):  # the same anchors as on GitHub
         heading["id"] = re.sub(r"[^\w\- ]", "", heading.get_text().lower()).replace(" ", "-")
-    for table in page.find_all("table"):
-        table.wrap(page.new_tag("div", attrs={"class": "scrolls"}))
-        if any(len(cell.text) > SENTENCE for cell in table.find_all("td")):
-            table["class"] = "prose"  # which a phone shows as a list
-            for cell, heading in zip(table.find_all("td"), cycle(table.select("thead th"))):
-                cell["data-heading"] = heading.text
     return page
 
 
@@ -103,20 +94,6 @@ def include_sections(page: BeautifulSoup, pages: dict[str, BeautifulSoup]) -> No
                 break
             section.append(copy.copy(element))
         link.find_parents("p")[0].replace_with(*section)
-
-
-def size_pictures(page: BeautifulSoup, out: Path) -> None:
-    """Give all plots letters of one size. Mark those that a phone cannot show whole."""
-    for picture in page.select('img[src$=".png"], img[src^="data:image/png"]'):
-        address = str(picture["src"])
-        if urlsplit(address).netloc:
-            continue
-        with urlopen(address) if address.startswith("data:") else (out / unquote(address)).open("rb") as file:
-            image = Image.open(file)
-        scale = SCREEN_DPI / image.info.get("dpi", [SCREEN_DPI])[0]
-        picture["width"], picture["height"] = (str(round(scale * side)) for side in image.size)
-        if scale * image.width > WIDE:
-            picture["class"] = "wide"
 
 
 def git(*arguments: str) -> str:
@@ -150,7 +127,7 @@ def build(out: Path, new_figures: Path | None) -> int:
             raise ValueError(f"there are no figures in {new_figures}; make them with `make figures OUT=...`")
         files |= found
     for path, actual in files.items():
-        if path.suffix != ".md":
+        if path.suffix not in (".md", ".ipynb"):
             shutil.copyfile(actual, out / path.name)
     shutil.copytree(HERE / "font", out, dirs_exist_ok=True)
     colours = HtmlFormatter(style="default").get_style_defs(".highlight")
@@ -170,17 +147,28 @@ def build(out: Path, new_figures: Path | None) -> int:
     origin = write_origin(out)
     for page in pages.values():
         include_sections(page, pages)
-    for link, following in zip(order, [*order[1:], None], strict=True):
+    checks = reading.anchor_checks(pages["method.html"])
+    for place, link in enumerate(order):
         name = unquote(str(link["href"]))
         page, source = pages[name], sources[name]
-        size_pictures(page, out)
+        reading.link_checks(page, checks)
+        reading.keep_numbers_whole(page)
+        reading.fit_printed_tables(page)
+        reading.stack_wide_tables(page)
+        reading.make_steppers(page)
+        reading.make_pictures_enlarge(page, out, source.stem)
         link["aria-current"] = "page"
         html = template.render(
             **origin,
             page=page,
             contents=contents,
             source=source,
-            following=following,
+            neighbours=[
+                (rel, order[n])
+                for rel, n in [("prev", place - 1), ("next", place + 1)]
+                if 0 <= n < len(order)
+            ],
+            download=source.suffix == ".ipynb" and render.download(files[source].read_text("utf-8")),
             is_new=files[source] != source,
         )
         del link["aria-current"]

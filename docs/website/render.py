@@ -1,6 +1,7 @@
 """Markdown and notebooks as HTML. Formulas become MathML, which a browser draws with no script."""
 
 import re
+from base64 import b64encode
 from html import unescape
 from itertools import pairwise
 from typing import Any
@@ -11,9 +12,13 @@ from latex2mathml.converter import convert_to_element
 from latex2mathml.symbols_parser import convert_symbol
 from nbconvert import HTMLExporter
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
+from nbconvert.preprocessors import ClearOutputPreprocessor
 from traitlets.config import Config
 
 _COMMENT = re.compile(r"<!--((?!-->).)*-->\s*", re.S)
+_ANCHOR = re.compile(r'^<a id="[\w-]+"></a>$', re.M)  # for JupyterLab; the site's headings have their own
+_NEXT = re.compile(r"(\n---\s*)?^\*\*Next:\*\* .*", re.M)  # the site has its own at the foot of each page
+_NO_CHANGE = re.compile(r"^(# Parameters|stem = .*)\n", re.M)  # what papermill injects into every notebook
 _FORMULA_AND_STOP = re.compile(r"<math>((?!</math>).)*</math>[.,;:?)]+")  # no line may break between them
 _WIDE_SPACES = ("1em", "2em")  # \quad and \qquad
 _TIGHT_SIGNS = ("|", "/", "(", ")", "⟨", "⟩")  # TeX puts no space round these, but a browser may
@@ -87,7 +92,7 @@ class _Renderer(IPythonRenderer):
 def markdown(text: str) -> str:
     """A page of the docs, or a notebook's text cell."""
     renderer = _Renderer(escape=True, exclude_anchor_links=True)
-    html = MarkdownWithMath(renderer).render(text)
+    html = MarkdownWithMath(renderer).render(_ANCHOR.sub("", text))
     return _FORMULA_AND_STOP.sub(r'<span class="unbroken">\g<0></span>', html)
 
 
@@ -96,8 +101,22 @@ def notebook(text: str) -> str:
     cells: Any = nbformat.reads(text, 4)
     for cell in cells.cells:
         cell.metadata["alt"] = "The plot that the code above draws"
+        if cell.cell_type == "markdown":
+            cell.source = _NEXT.sub("", cell.source)
+        elif "injected-parameters" in cell.metadata.get("tags", ()):
+            cell.source = _NO_CHANGE.sub("", cell.source)
+    cells.cells = [cell for cell in cells.cells if cell.source]
     html, _ = _EXPORTER.from_notebook_node(cells)
     return html
+
+
+def download(text: str) -> str:
+    """An address that holds the notebook itself, without its outputs.
+
+    Without a server, a browser would open a link to a file as JSON, and not save it.
+    """
+    cells, _ = ClearOutputPreprocessor().preprocess(nbformat.reads(text, 4), {})
+    return f"data:application/x-ipynb+json;base64,{b64encode(nbformat.writes(cells).encode()).decode()}"
 
 
 _EXPORTER = HTMLExporter(

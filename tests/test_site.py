@@ -177,7 +177,8 @@ def test_only_parameters_that_differ_are_shown_as_injected(pages):
 
 
 def test_every_name_of_a_check_links_to_its_explanation_and_remedy(pages):
-    any_check = re.compile("|".join(rf"(?<!\w){check.label}(?!\w)" for check in Check))
+    labels = "|".join(check.label for check in Check).replace(" ", r"\s+")
+    any_check = re.compile(rf"(?<!\w)({labels})(?!\w)")
     followed = set()
     for name, page in pages.items():
         for text in page.main.find_all(string=any_check):
@@ -188,7 +189,7 @@ def test_every_name_of_a_check_links_to_its_explanation_and_remedy(pages):
             if text == link.text == any_check.search(text)[0]:
                 row = pages["method.html"].find(id=link["href"].removeprefix("method.html#"))
                 label, explanation, remedy = (cell.text for cell in row.find_all("td"))
-                assert label == text and explanation and remedy
+                assert label.split() == text.split() and explanation and remedy
                 followed.add((name, text))
     assert {("start_here.html", "singular drift"), ("fig06_exact_lines.html", "<f> is complex")} <= followed
 

@@ -148,7 +148,7 @@ def build(out: Path, new_figures: Path | None) -> int:
     for page in pages.values():
         include_sections(page, pages)
     checks = reading.anchor_checks(pages["method.html"])
-    for place, link in enumerate(order):
+    for previous, link, following in zip([None, *order[:-1]], order, [*order[1:], None], strict=True):
         name = unquote(str(link["href"]))
         page, source = pages[name], sources[name]
         reading.link_checks(page, checks)
@@ -163,11 +163,8 @@ def build(out: Path, new_figures: Path | None) -> int:
             page=page,
             contents=contents,
             source=source,
-            neighbours=[
-                (rel, order[n])
-                for rel, n in [("prev", place - 1), ("next", place + 1)]
-                if 0 <= n < len(order)
-            ],
+            previous=previous,
+            following=following,
             download=source.suffix == ".ipynb" and render.download(files[source].read_text("utf-8")),
             is_new=files[source] != source,
         )

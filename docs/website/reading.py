@@ -13,6 +13,7 @@ from PIL import Image
 SCREEN_DPI = 80  # that of the plots in a notebook
 PHONE = 42  # the characters of a table that fit across a phone
 _NUMBER = r"[-−±]?\d[\d.e+()-]*(?: ± \d[\d.e+-]*)?"
+_MAIN_PICTURE = '.code_cell:has(.input:-soup-contains("plot.save(")) .output_area:last-child img'
 _NO_LINKS = ["a", "h1", "h2", "h3", "h4", "math", "thead", "em"]  # italics may be a paper's title
 
 
@@ -36,10 +37,11 @@ def anchor_checks(method: BeautifulSoup) -> dict[str, str]:
 
 def link_checks(page: BeautifulSoup, anchors: dict[str, str]) -> None:
     """Link each check's name to its row, wherever it is written or printed."""
-    names = "|".join(map(re.escape, anchors))
+    names = "|".join(map(re.escape, anchors)).replace("\\ ", r"\s+")  # a line may end within a name
 
-    def link(name: str) -> Tag:
-        return page.new_tag("a", href=f"method.html#{anchors[name.lower()]}", string=name)
+    def link(text: str) -> Tag:
+        name = " ".join(text.lower().split())
+        return page.new_tag("a", href=f"method.html#{anchors[name]}", string=text)
 
     barred = ", ".join([*_NO_LINKS, ".highlight", "[id^=check-] > :first-child"])
     _wrap(page, f":not({barred}, :is({barred}) *)", rf"(?<!\w)(?i:{names})(?!\w)", link)
@@ -47,12 +49,11 @@ def link_checks(page: BeautifulSoup, anchors: dict[str, str]) -> None:
 
 def keep_numbers_whole(page: BeautifulSoup) -> None:
     """No line may break within a printed number, as it could in 1e-06, or before its error."""
-    _wrap(
-        page,
-        ".output :is(pre, th, td)",
-        _NUMBER,
-        lambda text: page.new_tag("span", attrs={"class": "unbroken"}, string=text),
-    )
+
+    def unbroken(number: str) -> Tag:
+        return page.new_tag("span", attrs={"class": "unbroken"}, string=number)
+
+    _wrap(page, ".output :is(pre, th, td)", _NUMBER, unbroken)
 
 
 def fit_printed_tables(page: BeautifulSoup) -> None:
@@ -64,7 +65,7 @@ def fit_printed_tables(page: BeautifulSoup) -> None:
 
 def stack_wide_tables(page: BeautifulSoup) -> None:
     """Mark the tables that a phone must show as a list, and tell each of their cells its column's heading."""
-    for table in page.select("table:not(:has(img))"):
+    for table in page.select("table:has(thead):not(:has(img))"):
         table.wrap(page.new_tag("div", attrs={"class": "scrolls"}))
         levels = [
             [cell.text for cell in row.select("th") for _ in range(int(str(cell.get("colspan", "1"))))]
@@ -92,6 +93,8 @@ def make_steppers(page: BeautifulSoup) -> None:
     for group, stepper in enumerate(page.select(".celltag_steps .output")):
         stepper["class"] = "output stepper"
         outputs = stepper.select(".output_area")
+        if len(outputs) != 2 * len(stepper.select("img")):
+            raise ValueError("a cell with the tag `steps` must `display` one caption before each picture")
         for number, (caption, picture) in enumerate(zip(outputs[::2], outputs[1::2], strict=True), start=1):
             step = caption.wrap(page.new_tag("div", attrs={"class": "step"}))
             step.append(picture)
@@ -103,10 +106,8 @@ def make_steppers(page: BeautifulSoup) -> None:
 
 def make_pictures_enlarge(page: BeautifulSoup, out: Path, stem: str) -> None:
     """Give all plots letters of one size, and let a click open one over the whole window."""
-    for cell in page.select(
-        '.code_cell:has(.input:-soup-contains("plot.save(")) .output_area:last-child img'
-    ):
-        cell["src"] = f"{quote(stem)}.png"  # the main picture, in a finer resolution
+    for picture in page.select(_MAIN_PICTURE):
+        picture["src"] = f"{quote(stem)}.png"  # the same, in a finer resolution
     for number, picture in enumerate(page.select('img[src$=".png"], img[src^="data:image/png"]')):
         address = str(picture["src"])
         if urlsplit(address).netloc or picture.find_parent("a"):
@@ -122,6 +123,5 @@ def make_pictures_enlarge(page: BeautifulSoup, out: Path, stem: str) -> None:
         target = f"picture-{number}"
         large = page.new_tag("button", id=target, popover="", popovertarget=target)
         large.append(copy.copy(picture))
-        picture.wrap(
-            page.new_tag("button", attrs={"class": "enlarge", "popovertarget": target})
-        ).insert_after(large)
+        small = page.new_tag("button", attrs={"class": "enlarge", "popovertarget": target})
+        picture.wrap(small).insert_after(large)

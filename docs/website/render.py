@@ -17,7 +17,7 @@ from traitlets.config import Config
 
 _COMMENT = re.compile(r"<!--((?!-->).)*-->\s*", re.S)
 _ANCHOR = re.compile(r'^<a id="[\w-]+"></a>$', re.M)  # for JupyterLab; the site's headings have their own
-_NEXT = re.compile(r"(\n---\s*)?^\*\*Next:\*\* .*", re.M)  # the site has its own at the foot of each page
+_NEXT = re.compile(r"(^---\s*)?^\*\*Next:\*\* .*", re.M)  # the site has its own at the foot of each page
 _NO_CHANGE = re.compile(r"^(# Parameters|stem = .*)\n", re.M)  # what papermill injects into every notebook
 _FORMULA_AND_STOP = re.compile(r"<math>((?!</math>).)*</math>[.,;:?)]+")  # no line may break between them
 _WIDE_SPACES = ("1em", "2em")  # \quad and \qquad

@@ -1,8 +1,11 @@
 """A number with its error, as physicists write it."""
 
 import math
+import re
 
 from uncertainties import ufloat
+
+_SIGN_OF_ZERO = r"^-(?=[0.]+\()"  # in -0.000(8); it may come from rounding, and so differ between processors
 
 
 def measured(value: float, error: float) -> str:
@@ -15,4 +18,5 @@ def measured(value: float, error: float) -> str:
         return f"{value:z.6g}"
     is_short = error > 1e-15 and abs(value) + error < 1e6
     notation = "fS" if is_short else "eS"
-    return f"{ufloat(value, error):{notation}}"
+    text = f"{ufloat(value, error):{notation}}"
+    return re.sub(_SIGN_OF_ZERO, "", text)

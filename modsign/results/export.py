@@ -25,8 +25,7 @@ class Table(pd.DataFrame):
 
     def _repr_html_(self) -> str:
         """In a notebook, with the whole of a long reason."""
-        with pd.option_context("display.max_colwidth", None):
-            return super()._repr_html_()
+        return self.to_html(max_rows=pd.options.display.max_rows)
 
     def to_csv(self, *arguments: Any, columns: Any = None, **options: Any) -> Any:
         """As pandas's. A name that a spreadsheet would run as a formula gets a leading apostrophe."""

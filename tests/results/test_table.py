@@ -168,3 +168,8 @@ def test_no_swept_parameter_can_displace_a_variable():
 def test_a_notebook_shows_the_whole_of_a_long_reason():
     reason = "too few good lines, the runs contradict the crossing, singular drift"
     assert reason in Table({"reason": [reason]})._repr_html_()
+
+
+def test_a_value_that_rounds_to_zero_has_no_sign():
+    assert measured(-1e-17, 8e-13) == measured(1e-17, 8e-13) == "0.0000000000000(8)"
+    assert measured(-0.3, 5.0) == "0(5)" and measured(-0.001, 0.008) == "-0.001(8)"

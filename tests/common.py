@@ -10,7 +10,6 @@ import nbformat
 import numpy as np
 import sympy as sp
 import xarray as xr
-from bs4 import BeautifulSoup
 from scipy.optimize import brentq
 from scipy.special import eval_hermitenorm
 
@@ -75,6 +74,7 @@ def modsign(*arguments, command=COMMAND, **options):
 
 def printed(path):
     """The text of an executed notebook's outputs. A table has a line for each row."""
+    from bs4 import BeautifulSoup  # the benchmarks import this file without the tests' packages
 
     def text(output):
         if "text/html" in output.get("data", ()):

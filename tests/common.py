@@ -1,6 +1,7 @@
 """The paper's model, and the assertions that many tests share."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -17,14 +18,6 @@ import modsign as ms
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-c", "import sys; from modsign.command.cli import main; sys.exit(main())"]
-
-BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
-BROWSER_FLAGS = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-]
 
 GAUSSIAN = ms.Model("x**2/2", "(x + I*alpha)**2")
 MODIFIED = ms.Model("x**2/2", "(x + I*alpha)**2 + (x + I*beta)**2")
@@ -90,6 +83,18 @@ def tagged(name, tag):
     """The code of a source notebook's cells that have this tag."""
     cells = nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", 4).cells
     return "\n".join(cell.source for cell in cells if tag in cell.metadata.get("tags", ()))
+
+
+def text_of(path):
+    """The Markdown of a page or of a notebook."""
+    if path.suffix == ".md":
+        return path.read_text("utf-8")
+    return "\n".join(cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "markdown")
+
+
+def reading_order():
+    """The executed notebooks and then the README, as the site's contents list them."""
+    return re.findall(r"\]\(\.\./\.\./([\w./]+)", text_of(ROOT / "docs" / "website" / "contents.md"))
 
 
 def copy_for_readers(folder):

@@ -1,4 +1,5 @@
 import os
+import shutil
 from unittest.mock import patch
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already run in parallel
@@ -21,6 +22,19 @@ def private_store(tmp_path, monkeypatch):
     monkeypatch.delenv("MODSIGN_SCHEDULER", raising=False)
     with patch.dict(os.environ):  # the command sets variables for its notebooks
         yield
+
+
+@pytest.fixture
+def chromium():
+    """A real browser. Without one the test is skipped."""
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not program:
+        pytest.skip("no chromium on the PATH; on Debian, apt-get install chromium")
+    from playwright.sync_api import sync_playwright
+
+    flags = "--disable-background-networking --disable-component-update --disable-sync --disable-quic"
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=flags.split())
 
 
 @pytest.fixture(scope="session")

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import signal
 import socket
 import subprocess
@@ -11,14 +10,9 @@ from itertools import pairwise
 from pathlib import Path
 
 import pytest
-from common import BROWSER, BROWSER_FLAGS, ROOT, commit_all, copy_for_readers, git
+from common import ROOT, commit_all, copy_for_readers, git, reading_order
 
-from modsign.command import catalog
-
-pytestmark = [
-    pytest.mark.slow,
-    pytest.mark.skipif(not BROWSER, reason="no chromium on the PATH; on Debian, apt-get install chromium"),
-]
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
@@ -62,13 +56,9 @@ def address(clone, tmp_path):
 
 
 @pytest.fixture
-def page(address):
+def page(chromium, address):
     """The lab as it first opens."""
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=BROWSER, args=BROWSER_FLAGS)
-        page = chromium.new_page(viewport={"width": 1300, "height": 900})
+    with chromium.new_page(viewport={"width": 1300, "height": 900}) as page:
         page.set_default_timeout(120_000)
         page.goto(f"{address}/?token=test")
         page.get_by_role("heading", name="Start here").wait_for()
@@ -106,11 +96,9 @@ def close(page, name):
 
 def test_opening_and_closing_every_executed_notebook_changes_no_file(page, clone):
     """Each shows a picture, and stands up even to the keys for saving."""
-    order = re.findall(
-        r"figures/([\w.]+\.ipynb)", (ROOT / "docs" / "website" / "contents.md").read_text("utf-8")
-    )
-    assert len(order) == len(catalog.PAPER + catalog.EXTRAS)
-    for name, following in pairwise([*order, "README.md"]):
+    order = [Path(path).name for path in reading_order()]
+    assert set(order) > {path.name for path in ROOT.glob("figures/*.ipynb")}
+    for name, following in pairwise(order):
         page.locator(".jp-NotebookPanel:visible .jp-RenderedImage img").first.wait_for(state="attached")
         page.locator(".lm-TabBar-tab.jp-mod-dirty", has_text=name).wait_for()
         page.locator(".jp-NotebookPanel:visible h1").first.click()

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 import pytest
 import quoted
-from common import FAMILY, GAUSSIAN, ROOT, first, modsign, tagged
+from common import FAMILY, GAUSSIAN, ROOT, first, modsign, reading_order, tagged, text_of
 
 import modsign as ms
 from modsign import gaussian, plot
@@ -28,14 +28,8 @@ def test_the_plain_code_of_the_start_notebook_against_the_library():
         assert abs(own.mean() - library[name]) < 4 * error < 0.1
 
 
-def text_of(path):
-    if path.suffix == ".md":
-        return path.read_text("utf-8")
-    return "\n".join(cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "markdown")
-
-
 def test_next_leads_through_the_executed_notebooks_in_the_sites_order():
-    order = re.findall(r"\]\(\.\./\.\./([\w./]+)", text_of(ROOT / "docs" / "website" / "contents.md"))
+    order = reading_order()
     *notebooks, manual = order
     assert sorted(ROOT / name for name in notebooks) == sorted(ROOT.glob("figures/*.ipynb"))
     for name, following in pairwise(order):

@@ -4,11 +4,10 @@ import os
 import re
 import subprocess
 
-import nbformat
 import pytest
 import quoted
 import yaml
-from common import ROOT
+from common import ROOT, text_of
 
 CI, WEEKLY = (
     yaml.load((ROOT / ".github" / "workflows" / name).read_text(), yaml.BaseLoader)
@@ -88,9 +87,6 @@ def test_no_quoted_number_starts_a_line(page):
 
 def test_overlap_means_only_that_of_the_bands():
     """The literature's name for a mismatch of weights is only quoted, and the check's name is set as code."""
-    texts = {page.name: page.read_text("utf-8") for page in quoted.PAGES}
-    for path in ROOT.glob("notebooks/*.ipynb"):
-        cells = nbformat.read(path, 4).cells
-        texts[path.name] = " ".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    paths = [*quoted.PAGES, *ROOT.glob("notebooks/*.ipynb")]
     other_meaning = r'(?<!")overlap\s+problem|(?<!`)poor\s+overlap|overlap\s+test'
-    assert [name for name, text in texts.items() if re.search(other_meaning, text, re.I)] == []
+    assert [path.name for path in paths if re.search(other_meaning, text_of(path), re.I)] == []

@@ -15,7 +15,7 @@ from urllib.parse import unquote, urlsplit
 import nbformat
 import pytest
 from bs4 import BeautifulSoup
-from common import BROWSER, BROWSER_FLAGS, ROOT, commit_all, copy_for_readers, git, modsign
+from common import ROOT, commit_all, copy_for_readers, git, modsign
 
 from modsign.command import catalog
 from modsign.verdict.faults import Check
@@ -219,18 +219,12 @@ CUT_OFF = r"""() => {
 
 
 @pytest.fixture(params=[1366, 360], ids=["desktop", "phone"])
-def browser(request, site):
+def browser(request, chromium, site):
     """A browser's page, with no network. Afterwards it must have asked for nothing outside the site."""
-    if not BROWSER:
-        pytest.skip("no chromium on the PATH; on Debian, apt-get install chromium")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=BROWSER, args=BROWSER_FLAGS)
-        page = chromium.new_page(offline=True, viewport={"width": request.param, "height": 768})
-        requested = []
-        page.on("request", lambda request: requested.append(request.url))
-        yield page
+    page = chromium.new_page(offline=True, viewport={"width": request.param, "height": 768})
+    requested = []
+    page.on("request", lambda request: requested.append(request.url))
+    yield page
     assert (site / "latinmodern-math.woff2").as_uri() in requested
     assert all(address.startswith((site.as_uri(), "data:")) for address in requested)
 

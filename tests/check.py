@@ -11,6 +11,7 @@ from pathlib import Path
 
 import comparison
 import nbformat
+import new_draws
 import numpy as np
 from matplotlib.image import imread
 
@@ -63,10 +64,15 @@ def damage(figure, folder):
 def differences(figure, remade):
     paths = [folder / figure.stem for folder in (COMMITTED, remade)]
     old, new = (ms.load(f"{path}.nc").drop_vars(TIMINGS.get(figure.stem, [])) for path in paths)
-    yield from comparison.disagreements(old, new)
+    judge = comparison if is_always_made(figure) else new_draws
+    yield from judge.disagreements(old, new)
     old, new = (imread(f"{path}.png") for path in paths)
     if figure in catalog.PAPER and (old.shape != new.shape or np.abs(old - new).mean() > OTHER_PICTURE):
         yield "the picture differs"
+
+
+def is_always_made(figure):
+    return figure in catalog.PAPER or figure.stem == DEFAULTS
 
 
 def target(figure):
@@ -79,7 +85,7 @@ def main(argv=None):
     parser.add_argument("--extras", action="store_true")
     arguments, flags = parser.parse_known_args(argv)
     figures = catalog.select(catalog.PAPER + catalog.EXTRAS, arguments.only.replace(",", " ").split())
-    again = [each for each in figures if arguments.extras or each in catalog.PAPER or each.stem == DEFAULTS]
+    again = [each for each in figures if arguments.extras or is_always_made(each)]
     could_reuse = any(store_folder().glob("*.npz"))
     faults = [(figure, fault) for figure in figures for fault in damage(figure, COMMITTED)]
     if not faults:

@@ -169,6 +169,18 @@ def test_extras_are_compared_when_asked_for_but_not_their_timings(figures, capsy
 
 
 @pytest.mark.parametrize(
+    ("stem", "status"), [("extra_random_matrices", 0), ("extra_zero_mean", 1), ("fig08_z2", 1)]
+)
+def test_only_a_longer_extra_may_hold_a_new_draw(stem, status, figures, monkeypatch):
+    def change(data):
+        data.error.values.flat[np.flatnonzero(np.isfinite(data.error) & (data.error > 0))[0]] *= 2
+        return data
+
+    change_fresh_run(monkeypatch, f"{stem}.nc", change)
+    assert check.main(["--only", stem, "--extras"]) == status
+
+
+@pytest.mark.parametrize(
     ("stem", "name", "error"),
     [
         ("fig01_langevin_failure", "value", "error"),

@@ -97,7 +97,7 @@ def close(page, name):
 def test_opening_and_closing_every_executed_notebook_changes_no_file(page, clone):
     """Each shows a picture, and stands up even to the keys for saving."""
     order = [Path(path).name for path in reading_order()]
-    assert set(order) > {path.name for path in ROOT.glob("figures/*.ipynb")}
+    assert sorted(order) == sorted(["README.md", *(path.name for path in ROOT.glob("figures/*.ipynb"))])
     for name, following in pairwise(order):
         page.locator(".jp-NotebookPanel:visible .jp-RenderedImage img").first.wait_for(state="attached")
         page.locator(".lm-TabBar-tab.jp-mod-dirty", has_text=name).wait_for()
